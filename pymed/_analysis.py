@@ -1,0 +1,183 @@
+"""The pipeline that all three estimators share: rows, imputation, fit and inference."""
+
+import secrets
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymed._errors import DataError, OptionError, PymedError, check_between
+from pymed._numeric import Array
+from pymed._options import Bootstrap, Delta, Impute, Inference, Missing, QuasiBayes, Sampling
+from pymed._plan import Plan
+from pymed._rows import Rows, choose_rows, frames_of
+from pymed.data.columns import Table
+from pymed.data.frame import missing_counts, take_rows
+from pymed.data.sample import Sample
+from pymed.estimators.base import Estimator
+from pymed.inference import delta, resampling
+from pymed.inference.imputation import Imputer
+from pymed.inference.parallel import run_blocks
+from pymed.inference.uncertainty import Draws, Pooled, Uncertainty
+
+Builder = Callable[[Table, Sample], Estimator]
+
+
+class Inferred(NamedTuple):
+    """`estimator` is the first imputation's, if there are several."""
+
+    estimator: Estimator
+    uncertainty: Uncertainty
+    cautions: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """Everything that determines a result. Seeds are fixed, so it can be run again with a twist."""
+
+    plan: Plan
+    rows: Rows
+    inference: Inference
+    sampling: Sampling
+    missing: Missing
+    level: float
+
+    def run(self, build: Builder | None = None) -> Inferred:
+        build = build or self.plan.build
+        with np.errstate(all="ignore"):
+            if isinstance(self.missing, Impute) and self.missing.within_bootstrap:
+                return self._impute_within_bootstrap(build)
+            first, parts, cautions = None, [], []
+            for index, table in enumerate(self._completed(self.rows.tables, 0)):
+                estimator = build(table, self.rows.sample)
+                first = first or estimator
+                _require_alike(first, estimator)
+                parts.append(self._infer(estimator, index))
+                cautions += estimator.cautions
+        assert first is not None
+        # Each imputation words the same caution with its own figures.
+        once = {caution[:25]: caution for caution in reversed(cautions)}
+        distinct = cautions if len(parts) == 1 else list(once.values())
+        return Inferred(first, parts[0] if len(parts) == 1 else Pooled(parts), distinct)
+
+    def _completed(self, tables: list[Table], replicate: int) -> Iterator[Table]:
+        if not isinstance(self.missing, Impute):
+            yield from tables
+            return
+        imputer = Imputer(tables[0], self.plan.formulas, self.plan.exposure)
+        for index in range(self.missing.m if imputer.missing else 1):
+            generator = resampling.block_generator(self.missing.seed, 1, replicate, index)
+            yield imputer.completed(generator, self.missing.iterations)
+
+    def _infer(self, estimator: Estimator, imputation: int) -> Uncertainty:
+        options = self.inference
+        if not np.isfinite(estimator.estimate).all():
+            raise DataError(
+                "A counterfactual mean is infinite or undefined. Check that every term of the "
+                "formulas is defined at the values of control, treated, at and cde_at."
+            )
+        if isinstance(options, Delta):
+            return delta.delta_method(estimator, delta.choose_covariance(estimator, options.cov))
+        if options.seed is not None:
+            options = replace(options, seed=options.seed + (imputation << 64))
+        if isinstance(options, Bootstrap):
+            return resampling.bootstrap(estimator, options, self._replicate_weights(options))
+        root = delta.parameter_root(estimator, delta.choose_covariance(estimator, options.cov))
+        return resampling.quasi_bayes(estimator, options, root)
+
+    def _replicate_weights(self, options: Bootstrap) -> Array | None:
+        if options.replicate_weights is None:
+            return None
+        weights, rows = np.asarray(options.replicate_weights), len(self.rows.kept)
+        if weights.ndim != 2 or len(weights) < 2 or weights.shape[1] != rows:
+            raise OptionError(
+                f"replicate_weights must have two or more rows and {rows:,} columns, one for each "
+                f"row of the data, but its shape is {weights.shape}."
+            )
+        if weights.dtype.kind not in "iuf" or not ((weights >= 0) & np.isfinite(weights)).all():
+            raise OptionError("replicate_weights must be finite numbers, none negative.")
+        return weights[:, self.rows.kept].astype(float)
+
+    def _impute_within_bootstrap(self, build: Builder) -> Inferred:
+        """Resample the incomplete rows, impute, fit and average (Nguyen et al. 2015)."""
+        options, table, sample = self.inference, self.rows.tables[0], self.rows.sample
+        assert isinstance(options, Bootstrap)
+        originals = (build(each, sample) for each in self._completed([table], 0))
+        first = next(originals)
+        estimate = np.array([first.estimate, *(each.estimate for each in originals)])
+
+        def work(index: int) -> resampling.Block:
+            counts = resampling.resample(sample, resampling.block_generator(options.seed, index), 1)
+            rows = np.repeat(np.arange(sample.rows), counts[0].astype(int))
+            weights = (sample.row_weights * sample.rescaling)[rows]
+            drawn = replace(
+                sample, rows=len(rows), weights=None if (weights == 1).all() else weights
+            )
+            drawn = replace(drawn, unit=None if sample.unit is None else sample.unit[rows])
+            resampled = take_rows({k: v[rows] for k, v in table.items()}, np.ones(len(rows), bool))
+            try:
+                fits = (build(each, drawn) for each in self._completed([resampled], index + 1))
+                values = np.array([_require_alike(first, fit).estimate for fit in fits])
+            except PymedError as error:
+                return np.full((1, *estimate.shape), np.nan), {0: str(error).partition(". ")[0]}
+            return np.broadcast_to(values, estimate.shape)[None], {}
+
+        blocks = run_blocks(work, options.draws, options.workers or 1, "Bootstrap with imputation")
+        return Inferred(first, Draws(estimate, *resampling.gather(blocks)), first.cautions)
+
+
+def _require_alike(first: Estimator, other: Estimator) -> Estimator:
+    if (first.means, first.coefficient_labels) != (other.means, other.coefficient_labels):
+        raise DataError(
+            "A level of some variable is absent from one of the data sets. Merge rare levels."
+        )
+    return other
+
+
+def prepare(
+    data: Any,
+    plan_for: Callable[[list[str]], Plan],
+    inference: Inference | None,
+    sampling: Sampling,
+    missing: Missing,
+    level: float,
+) -> Analysis:
+    """`plan_for` makes the plan from the names of the data's columns."""
+    check_between("level", level, 0, 1)
+    inference = Delta() if inference is None else inference
+    if not isinstance(inference, Delta | Bootstrap | QuasiBayes):
+        raise OptionError(
+            f"inference must be Delta(), Bootstrap() or QuasiBayes(), not {inference!r}."
+        )
+    _check_together(inference, missing)
+    frames: list[pd.DataFrame] = frames_of(data, missing)
+    plan = plan_for([str(name) for name in frames[0].columns])
+    with np.errstate(all="ignore"):
+        rows = choose_rows(frames, plan, sampling, missing)
+        plan = plan.settled(rows.tables[0], rows.sample)
+    given = isinstance(inference, Bootstrap) and inference.replicate_weights is not None
+    if not isinstance(inference, Delta) and inference.seed is None and not given:
+        inference = replace(inference, seed=secrets.randbelow(10**9))
+    if isinstance(missing, Impute):
+        missing = (
+            replace(missing, seed=secrets.randbelow(10**9)) if missing.seed is None else missing
+        )
+        if not missing_counts(rows.tables[0]):
+            rows.cautions.append("No value is missing, so nothing was imputed.")
+    return Analysis(plan, rows, inference, sampling, missing, level)
+
+
+def _check_together(inference: Inference, missing: Missing) -> None:
+    is_bootstrap = isinstance(inference, Bootstrap)
+    if isinstance(inference, Bootstrap) and not isinstance(missing, str):
+        if inference.interval == "bca":
+            raise OptionError(
+                "BCa intervals cannot be pooled over imputations. Leave out interval."
+            )
+        is_bootstrap = inference.replicate_weights is None
+    if isinstance(missing, Impute) and missing.within_bootstrap and not is_bootstrap:
+        raise OptionError(
+            "Impute(within_bootstrap=True) needs inference=Bootstrap(), without replicate_weights."
+        )

@@ -1,0 +1,319 @@
+"""`mediate`: the regression-based estimators."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pymed import _limits
+from pymed._analysis import prepare
+from pymed._errors import (
+    FormulaError,
+    LimitError,
+    OptionError,
+    check_between,
+    check_choice,
+    check_flag,
+)
+from pymed._numeric import Array
+from pymed._options import CaseControl, Inference, Missing, Sampling, as_names
+from pymed._plan import Plan, specify
+from pymed.data import exposure as exposures
+from pymed.data.columns import Factor, Table, match_value, plain, two_values
+from pymed.data.design import Design
+from pymed.data.formula import Formula, parse_formula
+from pymed.data.sample import Sample
+from pymed.effects.means import Means, controlled_cells, natural_cells
+from pymed.effects.scales import suitable_scales
+from pymed.estimators.counterfactual import Predictor
+from pymed.estimators.distribution import Levels, Numbers, distribution_of
+from pymed.estimators.integration import Integration
+from pymed.estimators.mediation_formula import MediationFormula
+from pymed.estimators.methods import GAYNOR_SCALE, METHODS
+from pymed.estimators.variable import modelled_name
+from pymed.models.categorical import Ordinal
+from pymed.models.family import Family
+from pymed.models.model import Model
+from pymed.models.registry import FAMILIES, MEDIATOR_FAMILIES
+from pymed.results.result import Result, result_of
+
+_RARE = 0.10
+
+
+@dataclass(frozen=True, kw_only=True)
+class MediationPlan(Plan):
+    outcome: Formula
+    mediator: Formula
+    intermediate: Formula | None
+    exposure: str
+    outcome_family: str | None
+    mediator_family: str | None
+    intermediate_family: str | None
+    control: Any
+    treated: Any
+    event: Any
+    method: str
+    probit_scale: float | str
+    at: Any
+    conditional: bool
+    cde_at: Any
+    firth: bool
+    nonproportional: bool | tuple[str, ...]
+    among_controls: bool
+    mediator_mean: float | None = None
+    fits_among_controls = True
+
+    def __post_init__(self) -> None:
+        outcome, mediator = self.outcome, self.mediator
+        exposures.require_term(self.mediator_name, "mediator", outcome.predictors, "outcome")
+        exposures.require_term(self.exposure, "exposure", mediator.predictors, "mediator")
+        exposures.forbid_terms(outcome.responses, "outcome", mediator.predictors, "mediator")
+        for role, formula in (("outcome", outcome), ("mediator", mediator)):
+            exposures.forbid_terms(formula.responses[:1], role, formula.predictors, role)
+        if self.intermediate is not None:
+            name, role = modelled_name(self.intermediate.response, "intermediate"), "confounder"
+            later = [name, self.mediator_name, *outcome.responses]
+            exposures.require_term(name, role, outcome.predictors, "outcome")
+            exposures.require_term(self.exposure, "exposure", self.intermediate.predictors, role)
+            exposures.forbid_terms(later, "variable", self.intermediate.predictors, role)
+            if name in mediator.predictors:
+                raise FormulaError(
+                    f"Interventional effects draw the mediator given the exposure and baseline "
+                    f"covariates alone. Take {name!r} out of the mediator formula."
+                )
+
+    @property
+    def mediator_name(self) -> str:
+        return modelled_name(self.mediator.response, "mediator")
+
+    @property
+    def title(self) -> str:  # type: ignore[override]
+        return "Randomised interventional effects" if self.intermediate else "Natural effects"
+
+    @property
+    def estimand(self) -> str:  # type: ignore[override]
+        return "interventional" if self.intermediate else "natural"
+
+    @property
+    def formulas(self) -> list[Formula]:
+        return [f for f in (self.outcome, self.mediator, self.intermediate) if f is not None]
+
+    def settled(self, table: Table, sample: Sample) -> "MediationPlan":
+        column = table[self.mediator_name]
+        if isinstance(column, Factor) or np.isnan(column).all():
+            return self
+        known = ~np.isnan(column)
+        mean = np.average(column[known], weights=sample.row_weights[known])
+        return replace(self, mediator_mean=float(mean))
+
+    def build(self, table: Table, sample: Sample) -> MediationFormula:
+        outcome = self._outcome_model(table, sample)
+        population = 1 - outcome.response.values if self.among_controls else sample.row_weights
+        weights = population if self.among_controls else sample.weights
+        models = [self._upstream_model("mediator", table, weights)]
+        if self.intermediate is not None:
+            models.append(self._upstream_model("intermediate", table, weights))
+        if self.firth and not any(model.firth for model in (outcome, *models)):
+            raise OptionError("firth=True penalises logit models, and there is none. Leave it out.")
+        designs = [model.design for model in (outcome, *models)]
+        names = [modelled_name(model.design.formula.response, model.role) for model in models]
+        varying = [self.exposure, *names]
+        covariates = (n for f in self.formulas for n in f.predictors if n not in varying)
+        at = exposures.fixed_covariates(self.at, table, covariates)
+        predictors = [
+            Predictor(model, varying, at, population if self.conditional else None)
+            for model in (outcome, *models)
+        ]
+        distributions = [distribution_of(*pair) for pair in zip(names, predictors[1:], strict=True)]
+        means = self._means(table, designs, outcome, distributions[0])
+        integration = Integration(
+            self.exposure, means, METHODS[self.method], predictors[0], *distributions
+        )
+        estimator = MediationFormula(integration, sample, population, self._probit(outcome, sample))
+        if self.among_controls:
+            estimator.needs_sandwich = "the outcome chooses the rows of the mediator's model"
+            estimator.allows_model_covariance = True
+        self._describe(estimator, table, at)
+        return estimator
+
+    def _is_penalised(self, family: Family) -> bool:
+        return self.firth and family.name == "logit"
+
+    def _outcome_model(self, table: Table, sample: Sample) -> Model:
+        design, family, response = specify(
+            self.outcome, table, "outcome_family", self.outcome_family, FAMILIES, self.event, True
+        )
+        if self.nonproportional:
+            if family.kind != "ordinal":
+                raise OptionError(f"nonproportional needs an ordinal outcome, not {family.name}.")
+            family = Ordinal(family.name, family.link, self.nonproportional)
+        if self.among_controls and family.name != "logit":
+            raise OptionError("Without a prevalence, CaseControl needs outcome_family='logit'.")
+        return Model(
+            "outcome", design, family, response, sample.weights, self._is_penalised(family)
+        )
+
+    def _upstream_model(self, role: str, table: Table, weights: Array | None) -> Model:
+        formula, name = getattr(self, role), getattr(self, f"{role}_family")
+        allowed = MEDIATOR_FAMILIES if role == "mediator" else FAMILIES
+        design, family, response = specify(formula, table, f"{role}_family", name, allowed)
+        if family.kind == "count" and (response.values % 1).any():
+            raise OptionError(
+                f"A {family.name} {role} must hold whole numbers. Use the gamma or linear family."
+            )
+        model = Model(role, design, family, response, weights, self._is_penalised(family))
+        model.require_noise()
+        return model
+
+    def _probit(self, outcome: Model, sample: Sample) -> float | Model:
+        if not isinstance(self.probit_scale, str):
+            return self.probit_scale
+        if outcome.family.name != "logit":
+            return GAYNOR_SCALE
+        return Model("probit", outcome.design, FAMILIES["probit"], outcome.response, sample.weights)
+
+    def _means(
+        self, table: Table, designs: list[Design], outcome: Model, mediator: Levels | Numbers
+    ) -> Means:
+        column = exposures.as_modelled(self.exposure, table[self.exposure], designs)
+        values = exposures.exposure_values(self.exposure, column, self.control, self.treated)
+        held = self._held_values(table, mediator)
+        cells = (*natural_cells(len(values)), *controlled_cells(len(values), len(held)))
+        kind, rare = outcome.family.kind, self.method == "rare_outcome"
+        scales = suitable_scales(kind, rare)[self.among_controls :]
+        return Means(values, cells, kind, scales, outcome.response.levels, held, rare)
+
+    def _held_values(self, table: Table, mediator: Levels | Numbers) -> tuple[Any, ...]:
+        name = self.mediator_name
+        if self.cde_at is None:
+            return mediator.values if isinstance(mediator, Levels) else (plain(self.mediator_mean),)
+        wanted = exposures.several(self.cde_at)
+        if not 0 < len(wanted) <= _limits.RESPONSE_LEVELS:
+            raise LimitError(f"cde_at takes from 1 to {_limits.RESPONSE_LEVELS} values.")
+        return tuple(dict.fromkeys(match_value(table[name], v, name, "cde_at") for v in wanted))
+
+    def _describe(self, estimator: MediationFormula, table: Table, at: dict[str, Any]) -> None:
+        facts, cautions, means = estimator.facts, estimator.cautions, estimator.means
+        for model in estimator.models[: len(self.formulas)]:
+            facts[f"{model.role.capitalize()} model"] = estimator.describe(model)
+        facts["Method"] = self.method
+        if self.method == "probit_normal":
+            facts["Method"] += f", scale {estimator.probit_scale:.4g}"
+        others = "at their means" if self.conditional else "averaged over the sample"
+        facts["Covariates"] = exposures.describe_covariates(at, others)
+        for name, values in [
+            (self.exposure, means.exposures),
+            (self.mediator_name, means.mediator_values),
+        ]:
+            cautions += exposures.extrapolations(name, table[name], values)
+        if self.exposure not in self.outcome.predictors:
+            cautions.append(
+                f"The exposure {self.exposure!r} is not in the outcome formula, "
+                "which forces every direct effect to zero."
+            )
+        for each in estimator.integration.distributions:
+            if isinstance(each, Numbers) and each.lost > 1e-9:
+                cautions.append(
+                    f"The model for {each.name!r} puts {each.lost:.2g} of its probability where the "
+                    f"outcome formula is undefined; that part is left out. Consider log({each.name}) "
+                    "on the left side, or the gamma family."
+                )
+        outcome = estimator.models[0]
+        share = np.average(outcome.response.values > 0, weights=outcome.weights)
+        if self.among_controls:
+            facts["Note"] = (
+                "Without a prevalence, risks are not identified, so differences are left out. The "
+                "mediator is fitted among controls, and the outcome is taken to be rare."
+            )
+        elif means.rare and share > _RARE:
+            cautions.append(
+                f"The outcome is not rare ({share:.0%} of the sample), so method='rare_outcome' is "
+                "biased. Use method='exact'."
+            )
+        column = table[self.mediator_name]
+        if estimator.models[1].family.kind == "continuous" and not isinstance(column, Factor):
+            if two_values(column) and outcome.family.link.name != "identity":
+                cautions.append(
+                    f"{self.mediator_name!r} has two values but is integrated as continuous. "
+                    "Use mediator_family='logit'."
+                )
+
+
+def mediate(
+    data: Any,
+    *,
+    outcome: str,
+    mediator: str,
+    exposure: str,
+    outcome_family: str | None = None,
+    mediator_family: str | None = None,
+    control: Any = None,
+    treated: Any = None,
+    event: Any = None,
+    method: str = "exact",
+    probit_scale: float | str | None = None,
+    at: Mapping[str, Any] | None = None,
+    conditional: bool = False,
+    cde_at: Any = None,
+    firth: bool = False,
+    nonproportional: bool | str | Sequence[str] = False,
+    intermediate: str | None = None,
+    intermediate_family: str | None = None,
+    inference: Inference | None = None,
+    sampling: Sampling = None,
+    missing: Missing = "drop",
+    level: float = 0.95,
+) -> Result:
+    """Natural and controlled effects, from a model for the outcome and one for the mediator.
+
+    >>> mediate(data, outcome="y ~ a * m + age", mediator="m ~ a + age", exposure="a")
+
+    `control` and `treated` are the exposure values compared, and `event` is the value of a binary
+    outcome whose risk is modelled. `method` is "exact", "rare_outcome", "logistic_normal" or
+    "probit_normal". `at` fixes covariates; the others are averaged over the sample, or with
+    `conditional` set to their means. `intermediate` is the formula of a confounder that the
+    exposure affects, and makes the effects interventional. docs/interface.md has every option.
+    """
+    check_choice("method", method, METHODS)
+    check_flag("conditional", conditional)
+    check_flag("firth", firth)
+    if probit_scale is not None and method != "probit_normal":
+        raise OptionError("probit_scale belongs to method='probit_normal'. Leave it out.")
+    if probit_scale is not None and probit_scale != "estimated":
+        check_between("probit_scale (unless 'estimated')", probit_scale, 0, 10)
+    if intermediate is None and intermediate_family is not None:
+        raise OptionError("intermediate_family needs a formula in intermediate=.")
+    among_controls = isinstance(sampling, CaseControl) and sampling.prevalence is None
+    if among_controls and method not in ("exact", "rare_outcome"):
+        raise OptionError(f"method={method!r} needs absolute risks. Give CaseControl(prevalence=).")
+
+    def plan_for(columns: list[str]) -> Plan:
+        return MediationPlan(
+            outcome=parse_formula(outcome, columns, "outcome"),
+            mediator=parse_formula(mediator, columns, "mediator"),
+            intermediate=parse_formula(intermediate, columns, "intermediate")
+            if intermediate
+            else None,
+            exposure=exposure,
+            outcome_family=outcome_family,
+            mediator_family=mediator_family,
+            intermediate_family=intermediate_family,
+            control=control,
+            treated=treated,
+            event=event,
+            method="rare_outcome" if among_controls else method,
+            probit_scale=probit_scale or GAYNOR_SCALE,
+            at=at,
+            conditional=conditional,
+            cde_at=cde_at,
+            firth=firth,
+            nonproportional=(
+                nonproportional
+                if isinstance(nonproportional, bool)
+                else as_names("nonproportional", nonproportional)
+            ),
+            among_controls=among_controls,
+        )
+
+    return result_of(prepare(data, plan_for, inference, sampling, missing, level))

@@ -1,0 +1,255 @@
+"""`natural_effects`: natural effect models, by weighting or by imputation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pymed._analysis import prepare
+from pymed._errors import FormulaError, OptionError, check_count, listed
+from pymed._options import Inference, Missing, Sampling, as_names
+from pymed._plan import Plan, specify
+from pymed.data import exposure as exposures
+from pymed.data.columns import Column, Factor, Table, is_missing, two_values
+from pymed.data.design import Design
+from pymed.data.evaluation import Evaluator
+from pymed.data.expression import deparse, names_in, quote_name
+from pymed.data.formula import Formula, parse_formula
+from pymed.data.sample import Sample
+from pymed.estimators import natural_effect_model as nem
+from pymed.models.family import Family, Response
+from pymed.models.links import LOG
+from pymed.models.model import Model
+from pymed.models.quasi import Quasi
+from pymed.models.registry import FAMILIES, GLM_FAMILIES, choose_family, code_response
+from pymed.results.result import Result, result_of
+
+_FINAL_FAMILIES = {name: family for name, family in GLM_FAMILIES.items() if name != "negbin"}
+_FINAL_FAMILIES["gamma"] = Quasi("gamma", LOG, "mu^2")
+
+
+@dataclass(frozen=True, kw_only=True)
+class NaturalEffectPlan(Plan):
+    model: Formula
+    working: Formula
+    exposure_model: Formula | None
+    is_weighting: bool
+    exposure: str
+    copy_names: tuple[str, str]
+    mediators: tuple[str, ...]
+    family: str | None
+    working_family: str | None
+    exposure_family: str | None
+    control: Any
+    treated: Any
+    event: Any
+    at: Any
+    quantiles: int | None
+    title = "Natural effect model"
+
+    def __post_init__(self) -> None:
+        model, working = self.model, self.working
+        role = "weighting" if self.is_weighting else "imputation"
+        for name in self.copy_names:
+            exposures.require_term(
+                name, "exposure's copy", model.predictors, "natural effect model's"
+            )
+        exposures.forbid_terms(self.mediators, "mediator", model.predictors, "natural effect")
+        exposures.forbid_terms(
+            [self.exposure], "exposure itself,", model.predictors, "natural effect"
+        )
+        exposures.require_term(self.exposure, "exposure", working.predictors, role)
+        if not self.is_weighting:
+            for name in self.mediators:
+                exposures.require_term(name, "mediator", working.predictors, role)
+            if working.response != model.response:
+                raise FormulaError(
+                    "model and imputation must have the same left side. Make them agree."
+                )
+        elif working.responses != list(self.mediators):
+            raise FormulaError(
+                f"weighting must model the one mediator, but it models {listed(working.responses)} "
+                f"and mediators is {listed(self.mediators)}. For joint mediators, use imputation=."
+            )
+        else:
+            exposures.forbid_terms(model.responses, "outcome", working.predictors, role)
+        if self.exposure_model is not None:
+            if self.exposure_model.responses != [self.exposure]:
+                raise FormulaError(f"exposure_model must have {self.exposure!r} on its left side.")
+            later = (*self.mediators, *model.responses)
+            exposures.forbid_terms(later, "variable", self.exposure_model.predictors, "exposure")
+
+    @property
+    def formulas(self) -> list[Formula]:
+        terms = [t for t in self.model.terms if not self._reads_copy(t)]
+        mentioned = [node for node in self.model.mentioned if not self._reads_copy([node])]
+        own = replace(self.model, terms=tuple(terms), mentioned=tuple(mentioned))
+        first = [own, self.working] if self.is_weighting else [self.working, own]
+        return first + ([self.exposure_model] if self.exposure_model else [])
+
+    def _reads_copy(self, nodes: Sequence[Any]) -> bool:
+        return any(name in self.copy_names for node in nodes for name in names_in(node))
+
+    @property
+    def names(self) -> list[str]:
+        return [
+            n
+            for n in dict.fromkeys([*super().names, *self.model.names])
+            if n not in self.copy_names
+        ]
+
+    @property
+    def may_be_missing(self) -> list[str]:
+        return [] if self.is_weighting else self.model.responses
+
+    def build(self, table: Table, sample: Sample) -> nem.NaturalEffectModel:
+        known = ~np.logical_or.reduce([is_missing(table[name]) for name in self.model.responses])
+        # Rows with no outcome borrow one, and get no weight where it would count.
+        lender = np.where(known, np.arange(len(known)), known.argmax())
+        table = table | {name: table[name][lender] for name in self.model.responses}
+        outcome = Design(replace(self.model, terms=(), offsets=(), intercept=True), table)
+        column = outcome.checked(self.model.response)
+        family = choose_family("family", self.family, column, _FINAL_FAMILIES)
+        observed = code_response(column, deparse(self.model.response), family, self.event)
+        working = [self._working_model(table, sample, known)]
+        if self.exposure_model is not None:
+            parts = specify(self.exposure_model, table, "exposure_family", self.exposure_family)
+            working.append(Model("exposure", *parts, sample.weights))
+        exposure = exposures.as_modelled(
+            self.exposure, table[self.exposure], [model.design for model in working]
+        )
+        values = exposures.exposure_values(self.exposure, exposure, self.control, self.treated)
+        expansion = self._expansion(table, sample, exposure)
+        estimator = nem.NaturalEffectModel(expansion, self.model, family, observed, working, sample)
+        covariates = [name for name in self.model.predictors if name not in self.copy_names]
+        at = exposures.fixed_covariates(self.at, table, covariates)
+        estimator.compare(values, at)
+        self._describe(estimator, table, at, int((~known).sum()))
+        return estimator
+
+    def _working_model(self, table: Table, sample: Sample, known: Any) -> Model:
+        parts: tuple[Design, Family, Response]
+        if self.is_weighting:
+            parts = specify(self.working, table, "mediator_family", self.working_family)
+            model = Model("mediator", *parts, sample.weights)
+            model.require_noise()
+            return model
+        column = Evaluator().column(self.working.response, table)
+        is_binary = choose_family("family", None, column).kind == "binary"
+        name = self.working_family or (None if is_binary else self.family)
+        parts = specify(self.working, table, "outcome_family", name, GLM_FAMILIES, self.event, True)
+        return Model(
+            "imputation", *parts, sample.weights if known.all() else sample.row_weights * known
+        )
+
+    def _expansion(self, table: Table, sample: Sample, modelled: Column) -> nem.Expansion:
+        column = table[self.exposure]
+        if isinstance(modelled, Factor) or two_values(modelled):
+            if self.quantiles is not None:
+                raise OptionError("quantiles is for a continuous exposure. Leave it out.")
+            hypothetical = nem.every_level(column)
+        else:
+            others = [
+                n for n in self.working.predictors if n not in (self.exposure, *self.mediators)
+            ]
+            text = f"{quote_name(self.exposure)} ~ {' + '.join(['1', *map(quote_name, others)])}"
+            parts = specify(parse_formula(text), table, "", "linear", FAMILIES)
+            shares = np.linspace(0.05, 0.95, self.quantiles or 5)
+            hypothetical = nem.conditional_quantiles(
+                Model("exposure", *parts, sample.weights), shares
+            )
+        levels = modelled.levels if isinstance(modelled, Factor) else ()
+        return nem.Expansion(
+            table, self.exposure, self.copy_names, hypothetical, self.is_weighting, levels
+        )
+
+    def _describe(
+        self, estimator: nem.NaturalEffectModel, table: Table, at: dict[str, Any], unknown: int
+    ) -> None:
+        facts = {f"{m.role.capitalize()} model": estimator.describe(m) for m in estimator.models}
+        facts["Mediators"] = ", ".join(self.mediators)
+        has_covariates = set(self.model.predictors) - set(self.copy_names)
+        others = "conditional, at their means" if has_covariates else "none in the model"
+        others += "; weighted to the population" if self.exposure_model else ""
+        facts["Covariates"] = exposures.describe_covariates(at, others)
+        if unknown:
+            facts["Missing outcomes"] = f"{unknown:,}, predicted by the imputation model"
+        estimator.facts = facts | estimator.facts
+        values = estimator.means.exposures
+        estimator.cautions += exposures.extrapolations(self.exposure, table[self.exposure], values)
+
+
+def _copy_names(exposure: str, model: Formula) -> tuple[str, str]:
+    own = (f"{exposure}0", f"{exposure}1")
+    uses_generic = {"a0", "a1"} <= set(model.predictors) and not set(own) & set(model.predictors)
+    return ("a0", "a1") if uses_generic else own
+
+
+def natural_effects(
+    data: Any,
+    *,
+    model: str,
+    exposure: str,
+    mediators: str | Sequence[str],
+    weighting: str | None = None,
+    imputation: str | None = None,
+    family: str | None = None,
+    mediator_family: str | None = None,
+    outcome_family: str | None = None,
+    exposure_model: str | None = None,
+    exposure_family: str | None = None,
+    control: Any = None,
+    treated: Any = None,
+    event: Any = None,
+    at: Mapping[str, Any] | None = None,
+    quantiles: int | None = None,
+    inference: Inference | None = None,
+    sampling: Sampling = None,
+    missing: Missing = "drop",
+    level: float = 0.95,
+) -> Result:
+    """Fit a model for the nested counterfactuals, whose coefficients are natural effects.
+
+    >>> natural_effects(data, model="y ~ a0 * a1 + age", exposure="a", mediators="m",
+    ...                 weighting="m ~ a + age")
+
+    In `model`, the exposure's name with 0 acts directly and with 1 through the mediators. Give
+    either `weighting`, a formula for the mediator, or `imputation`, one for the outcome.
+    `exposure_model` weights to the population. docs/interface.md has every option.
+    """
+    if (weighting is None) == (imputation is None):
+        raise OptionError("Give one of weighting='m ~ a + ...' and imputation='y ~ a * m + ...'.")
+    for option, value, needs, given in [
+        ("mediator_family", mediator_family, "weighting", weighting),
+        ("outcome_family", outcome_family, "imputation", imputation),
+        ("exposure_family", exposure_family, "exposure_model", exposure_model),
+    ]:
+        if value is not None and given is None:
+            raise OptionError(f"{option} belongs to the formula in {needs}=. Leave it out.")
+    if quantiles is not None:
+        check_count("quantiles", quantiles, 2, 100)
+    if not as_names("mediators", mediators):
+        raise OptionError("mediators must name at least one column.")
+
+    def plan_for(columns: list[str]) -> Plan:
+        formula = parse_formula(model, (), "model")
+        return NaturalEffectPlan(
+            model=formula,
+            working=parse_formula(imputation if weighting is None else weighting, columns),
+            exposure_model=parse_formula(exposure_model, columns) if exposure_model else None,
+            is_weighting=weighting is not None,
+            exposure=exposure,
+            copy_names=_copy_names(exposure, formula),
+            mediators=as_names("mediators", mediators),
+            family=family,
+            working_family=mediator_family or outcome_family,
+            exposure_family=exposure_family,
+            control=control,
+            treated=treated,
+            event=event,
+            at=at,
+            quantiles=quantiles,
+        )
+
+    return result_of(prepare(data, plan_for, inference, sampling, missing, level))

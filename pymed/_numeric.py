@@ -1,0 +1,63 @@
+"""Array types and the numerical helpers that every layer shares."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# A few float64 arrays of this many values stay in a core's cache.
+CACHE_VALUES = 48_000
+
+# No subtraction is involved, so the step can be far below rounding error.
+COMPLEX_STEP = 1e-40
+
+
+def row_chunks(rows: int, width: int) -> Iterator[slice]:
+    """Slices that cover the rows, each with about CACHE_VALUES values at the given width."""
+    pieces = max(1, round(rows * width / CACHE_VALUES))
+    size = max(256, -(-rows // pieces))
+    return (slice(start, min(start + size, rows)) for start in range(0, rows, size))
+
+
+def analytic(value: Callable[[Array], Array], slope: Callable[[Array], Array], x: Array) -> Array:
+    """Apply a real function so that a complex step passes through it."""
+    if np.iscomplexobj(x):
+        return value(x.real) + 1j * x.imag * slope(x.real)
+    return value(x)
+
+
+def directional_derivatives(
+    function: Callable[[Array], Array], point: Array, directions: Array
+) -> Array:
+    """Derivatives of a batched function along each row of `directions`.
+
+    The complex step of Squire and Trapp (1998), exact to rounding error.
+    """
+    return function(point + 1j * COMPLEX_STEP * directions).imag / COMPLEX_STEP
+
+
+def triangular_root(blocks: Iterable[Array]) -> Array:
+    """R such that R'R = X'X, where X is the blocks of rows stacked."""
+    root = None
+    for block in blocks:
+        root = np.linalg.qr(block if root is None else np.vstack([root, block]), mode="r")
+    assert root is not None
+    return root
+
+
+def solve_each(matrices: Array, vectors: Array) -> Array:
+    """Solve a batch of systems. A singular one gives NaN and spares the others."""
+    return (invert_each(matrices) @ vectors[..., None])[..., 0]
+
+
+def invert_each(matrices: Array) -> Array:
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        inverses = np.full_like(matrices, np.nan)
+        regular = np.linalg.slogdet(np.nan_to_num(matrices))[0] != 0
+        inverses[regular] = np.linalg.pinv(np.nan_to_num(matrices[regular]), rcond=0.0)
+        return inverses

@@ -1,0 +1,70 @@
+"""An analysis before it meets rows: what it reads, and how it is fitted."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from pymed._errors import OptionError
+from pymed._numeric import Array
+from pymed.data.columns import Column, Table
+from pymed.data.design import Design
+from pymed.data.evaluation import Evaluator
+from pymed.data.formula import Formula
+from pymed.data.sample import Sample
+from pymed.estimators.base import Estimator
+from pymed.models.family import Family, Response
+from pymed.data.expression import deparse
+from pymed.models.registry import FAMILIES, choose_family, code_response
+
+
+class Plan(ABC):
+    title: str
+    exposure: str
+    event: Any
+    # Whether a case-control sample can be analysed without the outcome's prevalence.
+    fits_among_controls = False
+    estimand = "natural"
+
+    @property
+    @abstractmethod
+    def formulas(self) -> list[Formula]:
+        """Formulas on the data's own columns, the outcome's first."""
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(name for formula in self.formulas for name in formula.names))
+
+    @property
+    def may_be_missing(self) -> list[str]:
+        """Columns whose missing values the estimator itself deals with."""
+        return []
+
+    def settled(self, table: Table, sample: Sample) -> "Plan":
+        """The plan with its data-dependent defaults fixed, so that all imputations share them."""
+        return self
+
+    @abstractmethod
+    def build(self, table: Table, sample: Sample) -> Estimator: ...
+
+    def is_case(self, table: Table) -> Array:
+        node = self.formulas[0].response
+        column = Evaluator().column(node, table)
+        if choose_family("family", None, column).kind != "binary":
+            raise OptionError(f"CaseControl needs a binary outcome, and {deparse(node)} is not.")
+        return code_response(column, deparse(node), FAMILIES["logit"], self.event).values == 1
+
+
+def specify(
+    formula: Formula,
+    table: Table,
+    option: str,
+    family: str | None,
+    allowed: dict[str, Family] = FAMILIES,
+    event: Any = None,
+    needs_direction: bool = False,
+) -> tuple[Design, Family, Response]:
+    """What a Model needs, from a formula and the name of a family."""
+    design = Design(formula, table)
+    column: Column = design.checked(formula.response)
+    chosen = choose_family(option, family, column, allowed)
+    name = deparse(formula.response)
+    return design, chosen, code_response(column, name, chosen, event, needs_direction)

@@ -1,0 +1,121 @@
+"""The one choice of rows for all the models of an analysis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymed._errors import DataError, OptionError, check_choice
+from pymed._numeric import Array
+from pymed._options import CaseControl, Impute, Imputed, Missing, Sampling, Survey, as_names
+from pymed._plan import Plan
+from pymed.data.columns import Factor, Table, as_factor, is_missing
+from pymed.data.frame import (
+    as_frame,
+    column_names,
+    complete_rows,
+    missing_counts,
+    select,
+    take_rows,
+)
+from pymed.data.sample import Sample, case_control_sample, survey_sample
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """One table, or one for each imputation made elsewhere. `kept` marks the data's rows."""
+
+    tables: list[Table]
+    sample: Sample
+    kept: Array
+    cautions: list[str] = field(default_factory=list)
+
+
+def frames_of(data: Any, missing: Missing) -> list[pd.DataFrame]:
+    if not isinstance(missing, Impute | Imputed):
+        check_choice("missing", missing, ("drop", "error"))
+    if not isinstance(missing, Imputed):
+        return [as_frame(data)]
+    if isinstance(data, Sequence) and not isinstance(data, str):
+        frames = [as_frame(each) for each in data]
+    else:
+        long = as_frame(data)
+        number = select(long, [missing.column])[missing.column]
+        if is_missing(number).any():
+            raise DataError(f"{missing.column!r} is missing in some rows. Number every row.")
+        sets = as_factor(number)
+        wanted = [code for code, level in enumerate(sets.levels) if str(level) != "0"]
+        frames = [long[sets.codes == code].drop(columns=missing.column) for code in wanted]
+        if ".id" in column_names(long):
+            frames = [f.sort_values(".id", kind="stable").drop(columns=".id") for f in frames]
+    sizes = sorted({len(frame) for frame in frames})
+    if len(frames) < 2 or len(sizes) > 1:
+        raise DataError(
+            f"Imputed() needs two or more data sets with the same rows, but got {len(frames)} "
+            f"with {sizes} rows. Pass every completed data set."
+        )
+    return frames
+
+
+def choose_rows(
+    frames: list[pd.DataFrame], plan: Plan, sampling: Sampling, missing: Missing
+) -> Rows:
+    if not isinstance(sampling, Survey | CaseControl | None):
+        raise OptionError(f"sampling must be Survey(...) or CaseControl(...), not {sampling!r}.")
+    count = len(frames[0])
+    sample = survey_sample(frames[0], sampling) if isinstance(sampling, Survey) else Sample(count)
+    if isinstance(missing, Impute):
+        table = _for_imputation(frames[0], plan, sampling, missing)
+        kept, tables, cautions = np.ones(count, dtype=bool), [table], []
+    else:
+        tables = [select(frame, plan.names) for frame in frames]
+        needed = [{k: v for k, v in t.items() if k not in plan.may_be_missing} for t in tables]
+        kept = np.logical_and.reduce([complete_rows(table) for table in needed])
+        if missing == "error" and missing_counts(tables[0]):
+            raise DataError(
+                f"Values are missing ({missing_counts(tables[0])}). "
+                "Use missing='drop' or missing=Impute(), or fill them in."
+            )
+        lost = f"Dropped {count - kept.sum():,} of {count:,} rows with missing values"
+        cautions = [] if kept.all() else [f"{lost} ({missing_counts(needed[0])})."]
+    tables, sample = [take_rows(table, kept) for table in tables], sample.take(kept)
+    if isinstance(sampling, CaseControl):
+        sample = _case_control(tables, plan, sampling)
+    freedom = sample.units - len(sample.strata)
+    if sample.rescaled and freedom < 30:
+        cautions.append(
+            f"The design has only {freedom} degrees of freedom (sampling units less strata), "
+            "so intervals are too narrow."
+        )
+    return Rows(tables, sample, kept, cautions)
+
+
+def _for_imputation(frame: pd.DataFrame, plan: Plan, sampling: Sampling, impute: Impute) -> Table:
+    table = select(frame, [*plan.names, *as_names("auxiliary", impute.auxiliary)])
+    if isinstance(sampling, Survey):
+        # The design may predict what is missing, so it helps to impute.
+        if sampling.weights:
+            table = select(frame, [sampling.weights]) | table
+        if sampling.strata:
+            strata = as_factor(select(frame, [sampling.strata])[sampling.strata])
+            if isinstance(strata, Factor) and len(strata.levels) <= len(frame) / 20:
+                table = {sampling.strata: strata} | table
+    return table
+
+
+def _case_control(tables: list[Table], plan: Plan, sampling: CaseControl) -> Sample:
+    if sampling.prevalence is None and not plan.fits_among_controls:
+        raise OptionError(
+            "This estimator needs the outcome's prevalence. Give CaseControl(prevalence=), "
+            "or use pymed.mediate, which can fit the mediator among controls."
+        )
+    if any(is_missing(tables[0][name]).any() for name in plan.formulas[0].responses):
+        raise DataError("In a case-control sample the outcome cannot be missing. Drop those rows.")
+    cases = [plan.is_case(table) for table in tables]
+    if any((each != cases[0]).any() for each in cases):
+        raise DataError(
+            "The imputed data sets disagree on who is a case. Do not impute the outcome."
+        )
+    return case_control_sample(cases[0], sampling.prevalence)

@@ -1,0 +1,185 @@
+"""The two kinds of column, numbers and factors, and how a data frame's columns become them."""
+
+import numbers
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymed._errors import DataError, OptionError, listed, suggestion
+from pymed._numeric import Array
+
+_ANSWERS = ({"no": 0, "yes": 1}, {"n": 0, "y": 1}, {"false": 0, "true": 1})
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """Codes into `levels`; -1 is missing.
+
+    `directed` says that the order of the levels means something, and is not just the alphabet's.
+    `doubt` is the error to raise if text that looks numeric is used without `factor()`.
+    """
+
+    codes: Array
+    levels: tuple[Any, ...]
+    ordered: bool = False
+    directed: bool = True
+    doubt: str = ""
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: Any) -> "Factor":
+        return replace(self, codes=self.codes[rows])
+
+    @property
+    def is_logical(self) -> bool:
+        return bool(self.levels) and all(isinstance(level, bool) for level in self.levels)
+
+    def with_levels(self, levels: Sequence[Any]) -> "Factor":
+        """Recode to other levels. A value that is not among them becomes missing."""
+        position = {label(level): index for index, level in enumerate(levels)}
+        recode = np.array([position.get(label(level), -1) for level in self.levels] + [-1])
+        return replace(self, codes=recode[self.codes], levels=tuple(levels))
+
+    def without_unused(self) -> "Factor":
+        used = np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:] > 0
+        if used.all():
+            return self
+        return self.with_levels([self.levels[index] for index in np.flatnonzero(used)])
+
+
+Column = Array | Factor
+Table = dict[str, Column]
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as a Python one, and a whole float as an int."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return int(value)
+    return value
+
+
+def label(value: Any) -> str:
+    """A level as R prints it."""
+    if isinstance(value, bool | np.bool_):
+        return "TRUE" if value else "FALSE"
+    if isinstance(value, numbers.Real):
+        rounded = float(f"{float(value):.15g}")
+        fixed = np.format_float_positional(rounded, trim="-")
+        scientific = np.format_float_scientific(rounded, trim="-", exp_digits=2)
+        return fixed if len(fixed) <= len(scientific) else scientific
+    return str(value)
+
+
+def collation_key(text: str) -> tuple[Any, ...]:
+    """Sort as R does in an English locale: letters first, then accents, then lower case first."""
+    decomposed = unicodedata.normalize("NFD", text)
+    letters = "".join(c for c in decomposed if not unicodedata.combining(c)).casefold()
+    marks = " _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$"
+    primary = [marks.index(c) if c in marks else len(marks) + ord(c) for c in letters]
+    return primary, decomposed.casefold(), decomposed.swapcase()
+
+
+def is_missing(column: Column) -> Array:
+    return column.codes < 0 if isinstance(column, Factor) else np.isnan(column)
+
+
+def as_factor(column: Column) -> Factor:
+    if isinstance(column, Factor):
+        return replace(column, doubt="")
+    codes, values = pd.factorize(column, sort=True)
+    return Factor(codes, tuple(plain(value) for value in values))
+
+
+def logical(truth: Array, missing: Array) -> Factor:
+    return Factor(np.where(missing, -1, truth), (False, True))
+
+
+def two_values(values: Array) -> tuple[float, float] | None:
+    """The lower and higher of a column that holds exactly two numbers."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    if low < high and not ((values > low) & (values < high)).any():
+        return plain(low), plain(high)
+    return None
+
+
+def from_series(series: "pd.Series[Any]", name: str) -> Column:
+    dtype = series.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        levels = tuple(plain(level) for level in dtype.categories)
+        return Factor(series.cat.codes.to_numpy(dtype=np.int64), levels, bool(dtype.ordered))
+    kind = pd.api.types.infer_dtype(series, skipna=True)
+    if kind == "boolean":
+        missing = series.isna().to_numpy()
+        return logical(series.to_numpy(dtype=object, na_value=False).astype(bool), missing)
+    if kind in ("floating", "integer", "mixed-integer-float", "decimal", "empty"):
+        return series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    if kind not in ("string", "mixed", "mixed-integer"):
+        raise DataError(
+            f"Column {name!r} holds {kind} values. Convert it to numbers or to a categorical."
+        )
+    return _from_text(series.where(series.isna(), series.astype(str)), name)
+
+
+def _from_text(series: "pd.Series[Any]", name: str) -> Factor:
+    codes, found = pd.factorize(series)
+    factor = Factor(codes, tuple(found), directed=False)
+    for answers in _ANSWERS:
+        if len(found) == 2 and {text.casefold() for text in found} == set(answers):
+            ordered = sorted(found, key=lambda text: answers[text.casefold()])
+            return replace(factor.with_levels(ordered), directed=True)
+    numeric = pd.to_numeric(pd.Series(found, dtype=object), errors="coerce").notna().to_numpy()
+    doubt = ""
+    if numeric[codes[codes >= 0]].mean() > 0.5:
+        words = [text for text, is_number in zip(found, numeric, strict=True) if not is_number]
+        held = f"mostly numbers, but also {listed(words, 5)}" if words else "numbers stored as text"
+        doubt = (
+            f"Column {name!r} holds {held}. Convert it to numbers, with any such word as missing, "
+            f"or write factor({name}) if it is categorical."
+        )
+    return replace(factor.with_levels(sorted(found, key=collation_key)), doubt=doubt)
+
+
+def to_series(column: Column) -> "pd.Series[Any]":
+    if not isinstance(column, Factor):
+        return pd.Series(column)
+    categories = pd.Index(column.levels)
+    return pd.Series(pd.Categorical.from_codes(column.codes, categories, column.ordered))
+
+
+def match_value(column: Column, value: Any, name: str, option: str) -> Any:
+    """The column's own form of a value that the user named in an option."""
+    if isinstance(column, Factor):
+        if np.ndim(value) == 0:
+            for same in (
+                lambda level: level == value,
+                lambda level: label(level) == label(value),
+                lambda level: label(level).casefold() == label(value).casefold(),
+                lambda level: isinstance(level, bool) and str(int(level)) == value,
+            ):
+                matches = [level for level in column.levels if same(level)]
+                if len(matches) == 1:
+                    return matches[0]
+        raise OptionError(
+            f"{option}: {value!r} is not a level of {name!r} in the rows used."
+            f"{suggestion(value, column.levels)} Its levels are {listed(column.levels)}."
+        )
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = np.nan
+    if not np.isfinite(number):
+        raise OptionError(f"{option}: {name!r} is numeric, so give a finite number, not {value!r}.")
+    return plain(number)
+
+
+def constant(column: Column, value: Any) -> Column:
+    """A one-row column of the same kind, which broadcasts against any number of rows."""
+    if isinstance(column, Factor):
+        return replace(column, codes=np.array([column.levels.index(value)]))
+    return np.array([value], dtype=float)

@@ -1,0 +1,180 @@
+"""Design matrices with R's contrasts, column order and coefficient names."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymed import _limits
+from pymed._errors import DataError, FormulaError, LimitError
+from pymed._numeric import Array
+from pymed.data import bases
+from pymed.data.columns import Column, Factor, Table, label
+from pymed.data.evaluation import Evaluator
+from pymed.data.expression import Node, deparse
+from pymed.data.formula import Formula, Term, term_label
+
+
+@dataclass(frozen=True)
+class Part:
+    """One column of one variable's coding. A design column is a product of parts."""
+
+    variable: Node
+    index: int
+    dummies: bool
+
+
+@dataclass(frozen=True)
+class DesignColumn:
+    name: str
+    term: str
+    parts: tuple[Part, ...]
+
+
+class Design:
+    """A formula bound to the rows of a table.
+
+    `evaluator` may already have learned knots and centres from a larger table.
+    """
+
+    def __init__(self, formula: Formula, table: Table, evaluator: Evaluator | None = None) -> None:
+        self.formula, self.table = formula, table
+        self.evaluator = evaluator or Evaluator()
+        self.rows = len(next(iter(table.values())))
+        self.factors: dict[Node, Factor] = {}
+        self._widths: dict[Node, int] = {}
+        for variable in formula.variables:
+            self._learn(variable)
+        self.columns = self._lay_out()
+        self.names = [column.name for column in self.columns]
+
+    def _learn(self, variable: Node) -> None:
+        value = self.checked(variable)
+        if not isinstance(value, Factor):
+            self._widths[variable] = 1 if value.ndim == 1 else value.shape[1]
+            return
+        value, name = value.without_unused(), deparse(variable)
+        count = len(value.levels)
+        if count < 2:
+            raise DataError(f"{name} is constant in the rows used. Take it out of the formula.")
+        if count > _limits.FACTOR_LEVELS or (count > 20 and count > 0.5 * self.rows):
+            raise (LimitError if count > _limits.FACTOR_LEVELS else DataError)(
+                f"{name} has {count:,} levels in {self.rows:,} rows (the limit is "
+                f"{_limits.FACTOR_LEVELS:,}, or half the rows), so it looks like an identifier. "
+                "Take it out of the formula; for clustering use Survey(cluster=)."
+            )
+        self.factors[variable] = value[:0]
+
+    def checked(self, variable: Node) -> Column:
+        """A variable on the table's rows, where it must be finite."""
+        value = self.evaluator.column(variable, self.table)
+        if len(value) != self.rows:
+            raise FormulaError(f"{deparse(variable)} does not give one value for each row.")
+        if isinstance(value, Factor) and value.doubt:
+            raise DataError(value.doubt)
+        bad = value.codes < 0 if isinstance(value, Factor) else ~np.isfinite(value)
+        if bad.any():
+            count = int(bad.reshape(self.rows, -1).any(axis=1).sum())
+            raise DataError(
+                f"{deparse(variable)} is undefined or infinite in {count:,} of {self.rows:,} rows. "
+                "Change the term, or set those values to missing."
+            )
+        return value
+
+    def _lay_out(self) -> list[DesignColumn]:
+        formula = self.formula
+        columns = [DesignColumn("(Intercept)", "(Intercept)", ())] if formula.intercept else []
+        needs_constant = not formula.intercept
+        for position, term in enumerate(formula.terms):
+            codings = []
+            for variable in term:
+                dummies = variable in self.factors and (
+                    needs_constant or not _has_margin(term, variable, formula.terms[:position])
+                )
+                needs_constant = needs_constant and not dummies
+                suffixes = enumerate(self._suffixes(variable, dummies))
+                codings.append(
+                    [(deparse(variable) + text, Part(variable, i, dummies)) for i, text in suffixes]
+                )
+            self._check_size(len(columns) + math.prod(map(len, codings)), term)
+            # In R the first variable of an interaction varies fastest.
+            for backwards in itertools.product(*reversed(codings)):
+                names, parts = zip(*reversed(backwards), strict=True)
+                columns.append(DesignColumn(":".join(names), term_label(term), parts))
+        if not columns:
+            raise FormulaError(f"Formula {formula.text!r} has no terms. Add one, or an intercept.")
+        return columns
+
+    def _check_size(self, width: int, term: Term) -> None:
+        if width > _limits.DESIGN_COLUMNS or width * self.rows > _limits.DESIGN_CELLS:
+            raise LimitError(
+                f"With {term_label(term)} the design has {width:,} columns and {self.rows:,} rows; "
+                f"the limits are {_limits.DESIGN_COLUMNS:,} columns and {_limits.DESIGN_CELLS:,} "
+                "cells. Merge levels or drop interactions."
+            )
+
+    def _suffixes(self, variable: Node, dummies: bool) -> list[str]:
+        factor = self.factors.get(variable)
+        if factor is None:
+            width = self._widths[variable]
+            return [""] if width == 1 else [str(index + 1) for index in range(width)]
+        if dummies or not factor.ordered:
+            return [label(level) for level in factor.levels[not dummies :]]
+        degrees = range(1, len(factor.levels))
+        return [(".L", ".Q", ".C")[d - 1] if d <= 3 else f"^{d}" for d in degrees]
+
+    def part_values(self, parts: list[Part], table: Mapping[str, Column]) -> dict[Part, Array]:
+        """The parts on a table whose columns may have one row, which broadcasts."""
+        variables = {part.variable for part in parts}
+        values = {variable: self._recoded(variable, table) for variable in variables}
+        found = {}
+        for part in dict.fromkeys(parts):
+            value = values[part.variable]
+            if not isinstance(value, Factor):
+                found[part] = value if value.ndim == 1 else value[:, part.index]
+            elif value.ordered and not part.dummies:
+                scores = np.arange(len(value.levels), dtype=float)
+                contrast = bases.polynomial(scores, part.index + 1).apply(scores)[:, -1]
+                found[part] = contrast[value.codes]
+            else:
+                found[part] = value.codes == part.index + (not part.dummies)
+        return found
+
+    def _recoded(self, variable: Node, table: Mapping[str, Column]) -> Column:
+        value = self.evaluator.column(variable, table)
+        if not isinstance(value, Factor):
+            return value
+        known = self.factors[variable].levels
+        value = value if value.levels == known else value.with_levels(known)
+        if (value.codes < 0).any():
+            raise DataError(
+                f"{deparse(variable)} is needed at a value that is not among its levels. "
+                "Choose values that occur in the data, or give that variable a categorical family."
+            )
+        return value
+
+    def matrix(self, table: Mapping[str, Column] | None = None) -> Array:
+        """The design on its own rows, or on another table with the same columns."""
+        table = self.table if table is None else table
+        values = self.part_values([p for column in self.columns for p in column.parts], table)
+        matrix = np.ones((max(map(len, table.values())), len(self.columns)), order="F")
+        for index, column in enumerate(self.columns):
+            for part in column.parts:
+                matrix[:, index] *= values[part]
+        return matrix
+
+    def offset(self, table: Mapping[str, Column] | None = None) -> Array | None:
+        if not self.formula.offsets:
+            return None
+        if table is None:
+            return np.sum([self.checked(node) for node in self.formula.offsets], axis=0)
+        values = [self.evaluator.numbers(node, table) for node in self.formula.offsets]
+        return np.sum(np.broadcast_arrays(*values), axis=0)
+
+
+def _has_margin(term: Term, variable: Node, earlier: tuple[Term, ...]) -> bool:
+    """Whether contrasts suffice for this factor (Chambers and Hastie 1992, section 2.4)."""
+    margin = set(term) - {variable}
+    return not margin or any(margin <= set(other) for other in earlier)

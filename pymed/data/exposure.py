@@ -1,0 +1,115 @@
+"""Which exposure values are compared, and which covariate values are fixed."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from pymed import _limits
+from pymed._errors import DataError, FormulaError, LimitError, OptionError, listed, suggestion
+from pymed.data.columns import Column, Factor, Table, as_factor, match_value, two_values
+from pymed.data.design import Design
+from pymed.data.expression import Call, Name
+
+
+def several(value: Any) -> list[Any]:
+    return list(np.asarray(value, dtype=object).ravel()) if np.ndim(value) else [value]
+
+
+def as_modelled(name: str, column: Column, designs: Iterable[Design]) -> Column:
+    """A column as the formulas use it: categorical if one of them says factor(name)."""
+    for design in designs:
+        for variable, factor in design.factors.items():
+            wraps = isinstance(variable, Call) and variable.arguments[:1] == (Name(name),)
+            if wraps and not factor.is_logical:
+                own = as_factor(column)
+                if set(own.levels) != set(factor.levels):
+                    return own
+                recoded = own.with_levels(factor.levels)
+                return Factor(recoded.codes, recoded.levels, factor.ordered, factor.directed)
+    return column
+
+
+def exposure_values(name: str, column: Column, control: Any, treated: Any) -> tuple[Any, ...]:
+    """The control value, then each value that is compared with it."""
+    known = column.levels if isinstance(column, Factor) else two_values(column)
+    if len(column.levels) < 2 if isinstance(column, Factor) else column.min() == column.max():
+        raise DataError(f"The exposure {name!r} has one value in the rows used. It needs two.")
+    if control is not None:
+        control = match_value(column, control, name, "control")
+    others = [] if treated is None else several(treated)
+    others = [match_value(column, value, name, "treated") for value in others]
+    if known is None and (control is None or not others):
+        raise OptionError(
+            f"The exposure {name!r} has more than two numeric values, so say which to compare "
+            f"with control= and treated=, or write factor({name}) in the formulas."
+        )
+    if known is not None and control is None:
+        left = [value for value in known if value not in others]
+        undirected = isinstance(column, Factor) and not column.directed
+        if not left or (len(left) > 1 and (undirected or (others and len(known) == 2))):
+            raise OptionError(
+                f"The exposure {name!r} has the values {listed(known)}, and nothing says which is "
+                "the reference. Name them with control= and treated=."
+            )
+        control = left[0]
+    if known is not None and not others:
+        others = [value for value in known if value != control]
+    if control in others:
+        raise OptionError(f"control and treated are both {control!r}. Give different values.")
+    if len(others) >= _limits.EXPOSURE_LEVELS:
+        raise LimitError(
+            f"{len(others)} contrasts of {name!r} are past the limit of "
+            f"{_limits.EXPOSURE_LEVELS - 1}. Choose some with treated=."
+        )
+    return (control, *dict.fromkeys(others))
+
+
+def extrapolations(name: str, column: Column, values: Iterable[Any]) -> list[str]:
+    if isinstance(column, Factor):
+        return []
+    low, high = column.min(), column.max()
+    outside = [value for value in values if not low <= value <= high]
+    if not outside:
+        return []
+    return [
+        f"{name} runs from {low:g} to {high:g} in the data, so effects at {listed(outside)} "
+        "are extrapolated. Check the coding."
+    ]
+
+
+def fixed_covariates(at: Any, table: Table, covariates: Iterable[str]) -> dict[str, Any]:
+    if at is None:
+        return {}
+    if not isinstance(at, Mapping):
+        raise OptionError(f"at must map covariates to values, as in {{'age': 50}}, not {at!r}.")
+    known = list(dict.fromkeys(covariates))
+    for name in at:
+        if name not in known:
+            raise OptionError(
+                f"at names {name!r}, which is not a covariate of these models."
+                f"{suggestion(name, known)} The covariates are: {listed(known) or 'none'}. "
+                "The exposure is set by control= and treated=, the mediator by cde_at=."
+            )
+    return {name: match_value(table[name], value, name, "at") for name, value in at.items()}
+
+
+def require_term(name: str, role: str, predictors: list[str], model: str) -> None:
+    if name not in predictors:
+        raise FormulaError(
+            f"The {role} {name!r} is not in the {model} formula.{suggestion(name, predictors)} "
+            "Add it to the right-hand side."
+        )
+
+
+def forbid_terms(names: Iterable[str], role: str, predictors: list[str], model: str) -> None:
+    for name in names:
+        if name in predictors:
+            raise FormulaError(
+                f"The {role} {name!r} cannot be a predictor in the {model} formula. Take it out."
+            )
+
+
+def describe_covariates(at: Mapping[str, Any], others: str) -> str:
+    fixed = ", ".join(f"{name} = {value}" for name, value in at.items())
+    return f"{fixed}; any others {others}" if fixed else others

@@ -1,0 +1,201 @@
+"""R expressions as data: a tokeniser, a parser and R's way of printing them. Nothing runs here."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pymed import _limits
+from pymed._errors import FormulaError, LimitError
+from pymed.data.columns import label
+
+_WORD = r"(?:[^\W\d]|\.(?!\d))[\w.\u0300-\u036f]*"
+_TOKEN = re.compile(
+    rf"""\s*(?:
+        (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?L?)
+      | (?P<word>(?:(?:splines|stats|base)::)?{_WORD})
+      | `(?P<quoted>[^`\\]+)`
+      | (?P<text>"[^"\\]*"|'[^'\\]*')
+      | (?P<symbol>\*\*|<=|>=|==|!=|%in%|%%|%/%|[-+*/^:~(),=<>!&|])
+    )""",
+    re.VERBOSE,
+)
+_BINDING = {
+    **{"|": 1, "&": 2},
+    **dict.fromkeys(("<", ">", "<=", ">=", "==", "!="), 4),
+    **{"+": 5, "-": 5, "*": 6, "/": 6, "%in%": 7, "%%": 7, "%/%": 7, ":": 8, "^": 10},
+}
+_PREFIX_BINDING = {"!": 3, "-": 9, "+": 9}
+_TRUTH = {"TRUE": True, "True": True, "FALSE": False, "False": False}
+_RESERVED = {"if", "else", "repeat", "while", "function", "for", "in", "next", "break", "NA"}
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Name:
+    name: str
+
+
+@dataclass(frozen=True)
+class Literal:
+    value: float | str | bool
+    text: str
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function, an operator, or "(" for brackets."""
+
+    function: str
+    arguments: tuple["Node", ...]
+    keywords: tuple[tuple[str, "Node"], ...] = ()
+
+
+Node = Name | Literal | Call
+
+
+def walk(node: Node) -> Iterator[Node]:
+    yield node
+    if isinstance(node, Call):
+        for child in (*node.arguments, *(value for _, value in node.keywords)):
+            yield from walk(child)
+
+
+def names_in(node: Node) -> list[str]:
+    return list(dict.fromkeys(part.name for part in walk(node) if isinstance(part, Name)))
+
+
+def quote_name(name: str) -> str:
+    is_plain = re.fullmatch(_WORD, name) and name[0] != "_" and name not in {*_RESERVED, *_TRUTH}
+    return name if is_plain else f"`{name}`"
+
+
+def deparse(node: Node) -> str:
+    """The text that R gives an expression in a coefficient's name."""
+    if isinstance(node, Name):
+        return quote_name(node.name)
+    if isinstance(node, Literal):
+        return node.text
+    parts = [deparse(argument) for argument in node.arguments]
+    if node.function in _BINDING and len(parts) == 2:
+        gap = "" if node.function in ("/", "^", ":", "%%", "%/%") else " "
+        return f"{parts[0]}{gap}{node.function}{gap}{parts[1]}"
+    if node.function in _PREFIX_BINDING:
+        return node.function + parts[0]
+    parts += [f"{key} = {deparse(value)}" for key, value in node.keywords]
+    return f"{node.function.rstrip('(')}({', '.join(parts)})"
+
+
+class Parser:
+    """A precedence-climbing parser over the tokens of one formula."""
+
+    def __init__(self, source: str) -> None:
+        if len(source) > _limits.FORMULA_CHARACTERS:
+            raise LimitError(
+                f"The formula has {len(source):,} characters; the limit is "
+                f"{_limits.FORMULA_CHARACTERS:,}. Use fewer or shorter names."
+            )
+        self.source = source
+        self._tokens = list(self._scan(source.rstrip()))
+        self._position = 0
+
+    def _scan(self, text: str) -> Iterator[Token]:
+        position = 0
+        while position < len(text):
+            match = _TOKEN.match(text, position)
+            if match is None or match.lastgroup is None:
+                raise self.error(f"cannot read it from {text[position:].strip()[:20]!r} on")
+            found = match[match.lastgroup]
+            is_power = match.lastgroup == "symbol" and found == "**"
+            yield Token(match.lastgroup, "^" if is_power else found)
+            position = match.end()
+
+    def error(self, problem: str) -> FormulaError:
+        return FormulaError(
+            f"Formula {self.source[:200]!r}: {problem}. Write it as in 'y ~ a * m + age', "
+            "with backticks around a name that has spaces or symbols."
+        )
+
+    def peek(self, ahead: int = 0) -> Token:
+        index = self._position + ahead
+        return self._tokens[index] if index < len(self._tokens) else Token("end", "")
+
+    def take(self) -> Token:
+        self._position += 1
+        return self.peek(-1)
+
+    def accept(self, *symbols: str) -> str | None:
+        token = self.peek()
+        return self.take().text if token.kind == "symbol" and token.text in symbols else None
+
+    def expect(self, symbol: str) -> None:
+        if not self.accept(symbol):
+            raise self.unexpected(repr(symbol))
+
+    def unexpected(self, wanted: str) -> FormulaError:
+        token = self.peek()
+        found = "the end" if token.kind == "end" else repr(token.text)
+        return self.error(f"expected {wanted} but found {found}")
+
+    def check_depth(self, depth: int) -> None:
+        if depth > _limits.FORMULA_DEPTH:
+            raise LimitError(
+                f"The formula nests more than {_limits.FORMULA_DEPTH} operations. "
+                "Compute that term as a column of the data."
+            )
+
+    def expression(self, binding: int = 0, depth: int = 0) -> Node:
+        self.check_depth(depth)
+        node: Node
+        if prefix := self.accept(*_PREFIX_BINDING):
+            node = Call(prefix, (self.expression(_PREFIX_BINDING[prefix], depth + 1),))
+        else:
+            node = self.atom(depth)
+        while self.peek().kind == "symbol" and _BINDING.get(self.peek().text, 0) > binding:
+            operator = self.take().text
+            depth += 1
+            right_binding = _BINDING[operator] - (operator == "^")
+            node = Call(operator, (node, self.expression(right_binding, depth)))
+        return node
+
+    def atom(self, depth: int = 0) -> Node:
+        if self.accept("("):
+            inner = self.expression(0, depth + 1)
+            self.expect(")")
+            return Call("(", (inner,))
+        if self.peek().kind in ("symbol", "end"):
+            raise self.unexpected("a name")
+        kind, text = self.take()
+        if kind == "number":
+            value = float(text.rstrip("L"))
+            return Literal(value, text if text.endswith("L") else label(value))
+        if kind == "text":
+            return Literal(text[1:-1], '"' + text[1:-1].replace('"', '\\"') + '"')
+        if kind == "word" and self.accept("("):
+            return self._call(text, depth + 1)
+        if kind == "word" and text in _TRUTH:
+            return Literal(_TRUTH[text], text.upper())
+        return Name(text)
+
+    def _call(self, function: str, depth: int) -> Node:
+        arguments: list[Node] = []
+        keywords: list[tuple[str, Node]] = []
+        while not self.accept(")"):
+            if (arguments or keywords) and not self.accept(","):
+                raise self.unexpected("',' or ')'")
+            if self.peek().kind == "word" and self.peek(1) == Token("symbol", "="):
+                key = self.take().text
+                self.take()
+                value = self.expression(0, depth)
+                if isinstance(value, Name) and value.name in ("T", "F"):
+                    value = Literal(value.name == "T", value.name)
+                keywords.append((key, value))
+            else:
+                arguments.append(self.expression(0, depth))
+        if function == "Q" and len(arguments) == 1 and isinstance(arguments[0], Literal):
+            return Name(str(arguments[0].value))
+        return Call(function, tuple(arguments), tuple(keywords))

@@ -1,0 +1,171 @@
+"""The formula adapter. formulaic expands the operators; it never sees a name or a call.
+
+Each variable reaches formulaic as a placeholder, because formulaic would run any Python inside a
+call and read `^` there as exclusive-or.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+from pymed import _limits
+from pymed._errors import FormulaError, LimitError
+from pymed.data.evaluation import check_functions, function_name
+from pymed.data.expression import Call, Name, Node, Parser, Token, deparse, names_in
+
+Term = tuple[Node, ...]
+
+
+@dataclass(frozen=True)
+class Formula:
+    text: str
+    response: Node
+    terms: tuple[Term, ...]
+    offsets: tuple[Node, ...]
+    intercept: bool
+    mentioned: tuple[Node, ...]
+
+    @property
+    def variables(self) -> list[Node]:
+        return list(dict.fromkeys(variable for term in self.terms for variable in term))
+
+    @property
+    def predictors(self) -> list[str]:
+        """The columns that the right-hand side reads."""
+        nodes = (*self.variables, *self.offsets)
+        return list(dict.fromkeys(name for node in nodes for name in names_in(node)))
+
+    @property
+    def responses(self) -> list[str]:
+        return names_in(self.response)
+
+    @property
+    def names(self) -> list[str]:
+        """Every column named, even in a removed term, so that a typing error there is caught."""
+        nodes = (self.response, *self.mentioned)
+        return list(dict.fromkeys(name for node in nodes for name in names_in(node)))
+
+
+def term_label(term: Term) -> str:
+    return ":".join(deparse(variable) for variable in term)
+
+
+def parse_formula(text: object, columns: Iterable[str] = (), option: str = "formula") -> Formula:
+    """Parse an R formula. A `.` stands for each of `columns` that is not in the response."""
+    if not isinstance(text, str):
+        raise FormulaError(f"{option} must be a formula such as 'y ~ a + age', not {text!r}.")
+    return _parse(text, tuple(columns) if "." in text else ())
+
+
+class _RightSide:
+    """Rewrites the right-hand side with placeholders, and bounds the size of its expansion."""
+
+    def __init__(self, parser: Parser, dot: list[str]) -> None:
+        self.parser, self.dot = parser, dot
+        self.variables: dict[Node, int] = {}
+
+    def sum(self, depth: int) -> tuple[str, int]:
+        self.parser.check_depth(depth)
+        text, size = "", 0
+        sign = self.parser.accept("+", "-") or " "
+        while sign:
+            while self.parser.accept("+"):
+                pass
+            part, part_size = self._product(depth)
+            text, size = f"{text} {sign} {part}", self._bounded(size + part_size)
+            sign = self.parser.accept("+", "-") or ""
+        return text, size
+
+    def _product(self, depth: int) -> tuple[str, int]:
+        text, size = self._power(depth)
+        while operator := self.parser.accept("*", ":", "/", "%in%"):
+            part, other = self._power(depth)
+            text = f"{text} {operator} {part}"
+            size = self._bounded(size * other + (size + other if operator in "*/" else 0))
+        return text, size
+
+    def _power(self, depth: int) -> tuple[str, int]:
+        text, size = self._operand(depth)
+        if self.parser.accept("^"):
+            power = self.parser.peek().text
+            if not power.isdecimal() or not 0 < int(power[:4]) < 100:
+                raise self.parser.unexpected("a small whole number after '^'")
+            if size == 1:
+                raise self.parser.error(
+                    f"'^' crosses terms, so it does nothing to one variable; use I(x^{power})"
+                )
+            self.parser.take()
+            text, size = f"{text} ** {int(power)}", self._bounded(size ** int(power))
+        return text, size
+
+    def _operand(self, depth: int) -> tuple[str, int]:
+        if self.parser.accept("("):
+            text, size = self.sum(depth + 1)
+            self.parser.expect(")")
+            return f"({text})", size
+        token = self.parser.peek()
+        if token in (Token("number", "0"), Token("number", "1")):
+            return self.parser.take().text, 1
+        if token == Token("word", ".") and self.dot:
+            self.parser.take()
+            return f"({' + '.join(self._placeholder(Name(n)) for n in self.dot)})", len(self.dot)
+        if token.kind in ("number", "text"):
+            raise self.parser.unexpected("a name")
+        return self._placeholder(self.parser.atom(depth)), 1
+
+    def _placeholder(self, node: Node) -> str:
+        check_functions(node)
+        if not names_in(node):
+            raise self.parser.error(f"{deparse(node)} names no column")
+        return f"v{self.variables.setdefault(node, len(self.variables))}"
+
+    def _bounded(self, size: int) -> int:
+        if size > _limits.FORMULA_EXPANSION or len(self.variables) > _limits.DESIGN_COLUMNS:
+            raise LimitError(
+                f"The formula is past the limit of {_limits.DESIGN_COLUMNS:,} variables or "
+                f"{_limits.FORMULA_EXPANSION:,} products. Name only the terms that you need."
+            )
+        return size
+
+
+@lru_cache(maxsize=256)
+def _parse(text: str, columns: tuple[str, ...]) -> Formula:
+    parser = Parser(text)
+    response = parser.expression()
+    check_functions(response)
+    parser.expect("~")
+    if not names_in(response):
+        raise parser.error("its left side names no column")
+    right = _RightSide(parser, [name for name in columns if name not in names_in(response)])
+    algebra, _ = right.sum(0)
+    if parser.peek() == Token("symbol", "|"):
+        raise parser.error("'|' belongs to mixed models, which pymed lacks")
+    if parser.peek().kind != "end":
+        raise parser.unexpected("an operator")
+    nodes = list(right.variables)
+    expanded = _expand(algebra, parser)
+    terms = [tuple(nodes[index] for index in term) for term in expanded if term]
+    offsets = [node for node in nodes if isinstance(node, Call) and function_name(node) == "offset"]
+    if any(len(term) > 1 and set(term) & set(offsets) for term in terms):
+        raise parser.error("offset() cannot be part of an interaction")
+    if any(response in term for term in terms):
+        raise parser.error(f"{deparse(response)} is on both sides")
+    terms = sorted((term for term in terms if term[0] not in offsets), key=len)
+    return Formula(text, response, tuple(terms), tuple(offsets), () in expanded, tuple(nodes))
+
+
+def _expand(algebra: str, parser: Parser) -> list[tuple[int, ...]]:
+    import formulaic
+    from formulaic.errors import FormulaicError
+
+    try:
+        terms = formulaic.Formula(algebra, _ordering="none")
+    except FormulaicError:
+        raise parser.error("its operators do not combine") from None
+    except RecursionError:
+        raise LimitError("The formula has too many terms to expand. Use fewer.") from None
+    expanded = (
+        tuple(sorted(int(f.expr[1:]) for f in term.factors if f.expr.startswith("v")))
+        for term in terms  # type: ignore[attr-defined]
+    )
+    return list(dict.fromkeys(expanded))

@@ -1,0 +1,90 @@
+"""From the user's data frame to a table of the columns that an analysis reads."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymed._errors import DataError, listed, suggestion
+from pymed._numeric import Array
+from pymed.data.columns import Factor, Table, from_series, is_missing
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if type(data).__module__.partition(".")[0] == "polars":
+        return _from_polars(data.collect() if hasattr(data, "collect") else data)
+    if isinstance(data, Mapping):
+        try:
+            return pd.DataFrame(dict(data))
+        except ValueError as error:
+            raise DataError(f"data cannot be made into a table: {error}.") from None
+    raise DataError(
+        f"data must be a pandas or polars data frame, not {type(data).__name__}. "
+        "To read a file, use pymed.read_data(path)."
+    )
+
+
+def _from_polars(data: Any) -> pd.DataFrame:
+    """Convert without pyarrow. Only an Enum declares its levels; a Categorical is plain text."""
+    columns: dict[str, Any] = {}
+    for series in data.get_columns():
+        if type(series.dtype).__name__ == "Enum":
+            columns[series.name] = pd.Categorical(series.to_list(), list(series.dtype.categories))
+        else:
+            columns[series.name] = series.to_numpy()
+    return pd.DataFrame(columns)
+
+
+def column_names(frame: pd.DataFrame) -> list[str]:
+    return [str(name) for name in frame.columns]
+
+
+def select(frame: pd.DataFrame, names: Iterable[str]) -> Table:
+    known = column_names(frame)
+    if len(frame) == 0:
+        raise DataError("The data have no rows. Check the filter or the file that made them.")
+    table: Table = {}
+    for name in dict.fromkeys(names):
+        if name not in known:
+            raise DataError(
+                f"The data have no column {name!r}.{suggestion(name, known)} "
+                f"Their columns are {listed(known)}."
+            )
+        if known.count(name) > 1:
+            raise DataError(
+                f"The data have {known.count(name)} columns named {name!r}. Rename them."
+            )
+        column = table[name] = from_series(frame.iloc[:, known.index(name)], name)
+        if not isinstance(column, Factor) and np.isinf(column).any():
+            raise DataError(
+                f"Column {name!r} is infinite in {np.isinf(column).sum():,} of {len(frame):,} rows. "
+                "Correct those values, or set them to missing."
+            )
+    return table
+
+
+def missing_counts(table: Table) -> str:
+    counts = {name: int(is_missing(column).sum()) for name, column in table.items()}
+    return ", ".join(f"{name}: {count:,}" for name, count in counts.items() if count)
+
+
+def complete_rows(table: Table) -> Array:
+    complete = ~np.logical_or.reduce([is_missing(column) for column in table.values()])
+    if not complete.any():
+        raise DataError(
+            f"No row is complete (missing values in {missing_counts(table)}). "
+            "Leave out the emptiest column, or use missing=Impute()."
+        )
+    return complete
+
+
+def take_rows(table: Table, keep: Array) -> Table:
+    """The rows where `keep` is true, without the factor levels that they do not use."""
+    taken = table if keep.all() else {name: column[keep] for name, column in table.items()}
+    return {
+        name: column.without_unused() if isinstance(column, Factor) else column
+        for name, column in taken.items()
+    }

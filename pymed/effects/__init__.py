@@ -1,0 +1,3 @@
+"""Arithmetic on counterfactual means: scales and decompositions. Private."""
+
+__all__: list[str] = []

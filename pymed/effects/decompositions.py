@@ -1,0 +1,113 @@
+"""The two-way and four-way decompositions, as arithmetic on counterfactual means."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymed._numeric import Array
+from pymed.data.columns import label
+from pymed.effects.means import Cell, Means
+from pymed.effects.scales import Scaled, on_scale
+
+
+class Effect(NamedTuple):
+    """`values` is (batch, category), and holds logarithms if `logged`."""
+
+    name: str
+    values: Array
+    logged: bool = False
+    mediator_value: Any = None
+
+
+class Row(NamedTuple):
+    effect: str
+    scale: str
+    contrast: str
+    category: Any
+    mediator_value: Any
+    logged: bool
+
+
+def two_way(scaled: Scaled, scale: str, treated: int) -> Iterator[Effect]:
+    """Natural and controlled effects (Robins and Greenland 1992; Pearl 2001)."""
+    means, logged = scaled.means, scale != "difference"
+    neither, direct, indirect = Cell(0, 0), Cell(treated, 0), Cell(0, treated)
+    both = Cell(treated, treated)
+    contrasts: list[tuple[str, Cell, Cell, Any]] = [
+        ("pnde", direct, neither, None),
+        ("tnie", both, direct, None),
+        ("tnde", both, indirect, None),
+        ("pnie", indirect, neither, None),
+        ("te", both, neither, None),
+    ]
+    for fixed, value in enumerate(means.mediator_values):
+        contrasts.append(("cde", Cell(treated, fixed=fixed), Cell(0, fixed=fixed), value))
+    for name, top, bottom, value in contrasts:
+        if top in means.position and bottom in means.position:
+            values = scaled.log_ratio(top, bottom) if logged else scaled.gap([top], [bottom])
+            yield Effect(name, values, logged, value)
+    if scale == means.scales[0]:
+        yield Effect("prop_mediated", scaled.gap([both], [direct]) / scaled.gap([both], [neither]))
+
+
+def four_way(scaled: Scaled, scale: str, treated: int) -> Iterator[Effect]:
+    """VanderWeele (2014). On the ratio scale the components are excess relative risks."""
+    neither, direct, indirect = Cell(0, 0), Cell(treated, 0), Cell(0, treated)
+    both, held, held_control = Cell(treated, treated), Cell(treated, fixed=0), Cell(0, fixed=0)
+    value = scaled.means.mediator_values[0]
+    total = scaled.gap([both], [neither])
+    parts = {
+        "cde": scaled.gap([held], [held_control]),
+        "int_ref": scaled.gap([direct, held_control], [neither, held]),
+        "int_med": scaled.gap([both, neither], [direct, indirect]),
+        "pie": scaled.gap([indirect], [neither]),
+    }
+    unit = 1.0 if scale == "difference" else scaled[neither]
+    if scale == "difference":
+        yield Effect("te", total)
+    else:
+        yield Effect("te", scaled.log_ratio(both, neither), logged=True)
+        yield Effect("te_excess", total / unit)
+    for name, part in parts.items():
+        yield Effect(name, part / unit, mediator_value=value if name == "cde" else None)
+    for name, part in parts.items():
+        yield Effect(f"prop_{name}", part / total)
+    yield Effect("prop_mediated", (parts["pie"] + parts["int_med"]) / total)
+    yield Effect("prop_interaction", (parts["int_ref"] + parts["int_med"]) / total)
+    yield Effect("prop_eliminated", (parts["int_ref"] + parts["int_med"] + parts["pie"]) / total)
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """A function from a batch of means to a batch of effects, one for each of `rows()`."""
+
+    means: Means
+    effects: Callable[[Scaled, str, int], Iterator[Effect]]
+    scales: tuple[str, ...]
+
+    def _each(self, quantities: Array) -> Iterator[tuple[int, str, Scaled, Effect]]:
+        scaled = {scale: on_scale(self.means, scale, quantities) for scale in self.scales}
+        for treated in range(1, len(self.means.exposures)):
+            for scale in self.scales:
+                for effect in self.effects(scaled[scale], scale, treated):
+                    yield treated, scale, scaled[scale], effect
+
+    def __call__(self, quantities: Array) -> Array:
+        return np.hstack([effect.values for *_, effect in self._each(quantities)])
+
+    def rows(self) -> list[Row]:
+        control, *others = map(_shown, self.means.exposures)
+        with np.errstate(all="ignore"):
+            return [
+                Row(name, scale, f"{others[treated - 1]} vs {control}", category, value, logged)
+                for treated, scale, scaled, (name, _, logged, value) in self._each(
+                    np.zeros((0, self.means.size))
+                )
+                for category in scaled.categories
+            ]
+
+
+def _shown(value: Any) -> str:
+    return str(value) if isinstance(value, int) else label(value)

@@ -1,0 +1,61 @@
+"""The counterfactual means that an estimator delivers, and the order in which they come."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from pymed._numeric import Array
+
+
+class Cell(NamedTuple):
+    """E[Y(exposure, M(source))], or with `fixed` E[Y(exposure, m)]. Each field is a position."""
+
+    exposure: int
+    source: int | None = None
+    fixed: int | None = None
+
+
+def natural_cells(exposures: int) -> list[Cell]:
+    pairs = ((a, s) for t in range(1, exposures) for a, s in ((t, 0), (0, t), (t, t)))
+    return [Cell(0, 0), *(Cell(*pair) for pair in pairs)]
+
+
+def controlled_cells(exposures: int, mediator_values: int) -> list[Cell]:
+    return [Cell(a, fixed=m) for m in range(mediator_values) for a in range(exposures)]
+
+
+@dataclass(frozen=True)
+class Means:
+    """Each cell holds one mean, or for a categorical outcome one per level after the first.
+
+    Those are P(Y > j) if `kind` is ordinal and P(Y = j) if it is nominal. `exposures` starts with
+    the control. Under `rare` a mean stands for a risk and for an odds alike.
+    """
+
+    exposures: tuple[Any, ...]
+    cells: tuple[Cell, ...]
+    kind: str
+    scales: tuple[str, ...]
+    levels: tuple[Any, ...] = ()
+    mediator_values: tuple[Any, ...] = ()
+    rare: bool = False
+
+    @property
+    def is_categorical(self) -> bool:
+        return self.kind in ("ordinal", "nominal")
+
+    @property
+    def width(self) -> int:
+        return len(self.levels) - 1 if self.is_categorical else 1
+
+    @property
+    def size(self) -> int:
+        return len(self.cells) * self.width
+
+    @cached_property
+    def position(self) -> dict[Cell, int]:
+        return {cell: index for index, cell in enumerate(self.cells)}
+
+    def unpack(self, quantities: Array) -> Array:
+        """(batch, cell, category) from vectors that start with the means."""
+        return quantities[:, : self.size].reshape(len(quantities), len(self.cells), self.width)

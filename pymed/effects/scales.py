@@ -1,0 +1,74 @@
+"""A scale turns means into values whose differences are the effects."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pymed._numeric import Array
+from pymed.data.columns import label
+from pymed.effects.means import Cell, Means
+
+# A difference this small beside its operands is rounding error in an exact zero.
+_ROUNDING = 2e-14
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """Risks, or odds, for each cell and category: (batch, cell, category)."""
+
+    means: Means
+    values: Array
+    categories: tuple[Any, ...]
+
+    def __getitem__(self, cell: Cell) -> Array:
+        return self.values[:, self.means.position[cell]]
+
+    def gap(self, added: list[Cell], removed: list[Cell]) -> Array:
+        """The sum of some cells less the sum of others."""
+        gap = np.sum([self[a] - self[b] for a, b in zip(added, removed, strict=True)], axis=0)
+        size = sum(np.abs(self[cell].real) for cell in (*added, *removed))
+        return gap - np.where(np.abs(gap.real) <= _ROUNDING * size, gap.real, 0.0)
+
+    def log_ratio(self, top: Cell, bottom: Cell) -> Array:
+        ratio = self[top] / self[bottom]
+        return np.log(ratio) * np.where(ratio.real > 0, 1.0, np.nan)
+
+
+def on_scale(means: Means, scale: str, quantities: Array) -> Scaled:
+    values = means.unpack(quantities)
+    is_odds = scale == "odds_ratio"
+    if not means.is_categorical:
+        return Scaled(
+            means, values / (1 - values) if is_odds and not means.rare else values, (None,)
+        )
+    if means.kind == "ordinal" and (is_odds or means.rare):
+        above = tuple(f">{label(level)}" for level in means.levels[:-1])
+        return Scaled(means, values if means.rare else values / (1 - values), above)
+    if means.rare:
+        return Scaled(means, values, means.levels[1:])
+    if means.kind == "ordinal":
+        shares = -np.diff(values, axis=2, prepend=1.0, append=0.0)
+        return Scaled(means, shares, means.levels)
+    reference = 1 - values.sum(axis=2, keepdims=True)
+    if is_odds:
+        return Scaled(means, values / reference, means.levels[1:])
+    return Scaled(means, np.concatenate([reference, values], axis=2), means.levels)
+
+
+def suitable_scales(kind: str, rare: bool = False) -> tuple[str, ...]:
+    if kind == "continuous":
+        return ("difference",)
+    if kind in ("count", "positive"):
+        return ("difference", "ratio")
+    if rare and kind != "binary":
+        return ("ratio", "odds_ratio")
+    return (
+        ("difference", "odds_ratio") if kind == "ordinal" else ("difference", "ratio", "odds_ratio")
+    )
+
+
+def scales_of_link(link: str, kind: str) -> tuple[str, ...]:
+    """The one scale on which a model's coefficients are effects, where it has one."""
+    own = {"identity": "difference", "log": "ratio", "logit": "odds_ratio"}
+    return (own[link],) if link in own else suitable_scales(kind)

@@ -1,0 +1,3 @@
+"""The mediation formula, natural effect models and inverse odds weighting. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,89 @@
+"""What inference needs from an estimator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from pymed._numeric import Array
+from pymed.data.sample import Sample
+from pymed.effects.means import Means
+from pymed.models.model import Model
+
+
+class Estimator(ABC):
+    """Fitted models, and one batched path from their parameters to counterfactual means.
+
+    `facts` describe the analysis in its summary. `cautions` become warnings.
+    """
+
+    sample: Sample
+    models: list[Model]
+    means: Means
+    facts: dict[str, str]
+    cautions: list[str]
+    # Why the models' own covariance does not hold, if it does not.
+    needs_sandwich = ""
+    # Whether it is offered all the same, because a paper's software uses it.
+    allows_model_covariance = False
+    weight_diagnostics: Mapping[str, float] = {}
+
+    @cached_property
+    def parameters(self) -> Array:
+        return np.concatenate([model.parameters for model in self.models])
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        ends = np.cumsum([model.likelihood.size for model in self.models])
+        return [
+            slice(end - m.likelihood.size, end) for m, end in zip(self.models, ends, strict=True)
+        ]
+
+    @cached_property
+    def transform(self) -> Array:
+        """The matrix that turns the parameters into the coefficients."""
+        return linalg.block_diag(*(model.likelihood.transform for model in self.models))
+
+    @property
+    def coefficient_labels(self) -> list[tuple[str, str]]:
+        return [(model.role, name) for model in self.models for name in model.likelihood.names]
+
+    def quantities(self, parameters: Array, multipliers: Array | None = None) -> Array:
+        """The means, then the coefficients, for each row of a batch."""
+        return np.hstack([self.evaluate(parameters, multipliers), parameters @ self.transform.T])
+
+    @cached_property
+    def estimate(self) -> Array:
+        return self.quantities(self.parameters[None])[0]
+
+    @abstractmethod
+    def evaluate(self, parameters: Array, multipliers: Array | None = None) -> Array:
+        """Means (batch, mean). `multipliers` (batch, row) reweight an average over the rows."""
+
+    @abstractmethod
+    def linearise(self) -> tuple[Array, Array | None]:
+        """The means' Jacobian in the parameters, and each row's own influence on an average."""
+
+    def refit(self, multipliers: Array) -> tuple[Array, dict[int, str]]:
+        """Parameters under each row of multipliers, and the cause of each fit that failed."""
+        return self.joined([model.refit(multipliers) for model in self.models])
+
+    @staticmethod
+    def joined(fits: list[tuple[Array, dict[int, str]]]) -> tuple[Array, dict[int, str]]:
+        causes = {index: cause for _, failed in fits for index, cause in failed.items()}
+        return np.hstack([parameters for parameters, _ in fits]), causes
+
+    def influence(self, cov: str) -> Array:
+        """Each row's influence on the parameters: (row, parameter)."""
+        return np.hstack([model.influence(cov) for model in self.models])
+
+    def model_covariance(self) -> Array:
+        return linalg.block_diag(*(model.covariance() for model in self.models))
+
+    def describe(self, model: Model) -> str:
+        text = f"{model.design.formula.text}  [{model.family.name}"
+        if len(model.response.levels) == 2 and model.family.kind != "ordinal":
+            text += f", event {model.response.levels[1]!r}"
+        return text + (", Firth]" if model.firth else "]")

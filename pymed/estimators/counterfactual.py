@@ -1,0 +1,186 @@
+"""A model's linear predictors when some variables are set to counterfactual values."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pymed._errors import OptionError
+from pymed._numeric import Array
+from pymed.data.columns import constant
+from pymed.data.design import Part
+from pymed.data.expression import Node, deparse, names_in
+from pymed.models.model import Model
+
+Setting = tuple[tuple[str, Any], ...]
+Curve = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Group:
+    """Design columns that share their varying `parts`. `rest` is what multiplies those parts.
+
+    `rest` is (column, row), with one row if it is the same in all.
+    """
+
+    parts: tuple[Part, ...]
+    columns: list[int]
+    rest: Array
+
+
+def on_rows(values: Array, rows: slice) -> Array:
+    return values if values.shape[-1] == 1 else values[..., rows]
+
+
+class Predictor:
+    """Splits a design so that its one large product serves every counterfactual setting.
+
+    `at` fixes covariates. With `mean_weights`, the other design columns are set to their means.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        varying: Collection[str],
+        at: Mapping[str, Any],
+        mean_weights: Array | None = None,
+    ) -> None:
+        self.model, self.varying = model, set(varying)
+        design = self.design = model.design
+        fixed = {name: constant(design.table[name], value) for name, value in at.items()}
+        self.table = {**design.table, **fixed}
+        self._mean_weights = mean_weights
+        nodes = (*design.formula.variables, *design.formula.offsets)
+        self.variables = [node for node in nodes if self._varies(node)]
+        mixed = [node for node in self.variables if set(names_in(node)) - self.varying - set(at)]
+        if mixed and mean_weights is not None:
+            raise OptionError(
+                f"{deparse(mixed[0])} mixes a covariate with the exposure or mediator, so it has "
+                "no mean of its own. Write it as an interaction with ':', or fix it with at=."
+            )
+        self.is_mixed = bool(mixed)
+        self._read = {name for node in self.variables for name in names_in(node)}
+        members: dict[tuple[Part, ...], list[int]] = {(): []}
+        for index, column in enumerate(design.columns):
+            parts = tuple(part for part in column.parts if self._varies(part.variable))
+            members.setdefault(parts, []).append(index)
+        self.groups = [Group(parts, found, self._rest(found)) for parts, found in members.items()]
+        steady = [node for node in design.formula.offsets if not self._varies(node)]
+        self.offset = self._settled(self._sum(steady, self.table)) if steady else None
+        self._known: dict[Setting, tuple[list[Array], Array]] = {}
+
+    def _varies(self, node: Node) -> bool:
+        return not self.varying.isdisjoint(names_in(node))
+
+    def _sum(self, offsets: list[Node], table: Mapping[str, Any]) -> Array:
+        return sum((self.design.evaluator.numbers(node, table) for node in offsets), np.zeros(1))
+
+    def _settled(self, values: Array) -> Array:
+        if self._mean_weights is None or values.shape[-1] == 1:
+            return values
+        return (values @ self._mean_weights / self._mean_weights.sum())[..., None]
+
+    def _rest(self, columns: list[int]) -> Array:
+        parts = [
+            [part for part in self.design.columns[index].parts if not self._varies(part.variable)]
+            for index in columns
+        ]
+        values = self.design.part_values([part for each in parts for part in each], self.table)
+        rest = np.ones((len(columns), max(map(len, values.values()), default=1)))
+        for row, each in zip(rest, parts, strict=True):
+            for part in each:
+                row *= values[part]
+        return self._settled(rest)
+
+    @property
+    def varies_by_row(self) -> bool:
+        arrays = [group.rest for group in self.groups] + [self.offset] * (self.offset is not None)
+        return self.is_mixed or any(np.shape(array)[-1] > 1 for array in arrays)
+
+    def multipliers(self, setting: Setting, rows: slice) -> tuple[list[Array], Array]:
+        """Each group's varying parts multiplied out, and any offset that varies."""
+        if setting in self._known:
+            return self._known[setting]
+        table = {name: self.table[name] for name in self._read}
+        table = {name: x if len(x) == 1 else x[rows] for name, x in table.items()}
+        table |= {name: constant(self.table[name], value) for name, value in setting}
+        values = self.design.part_values([p for group in self.groups for p in group.parts], table)
+        products = []
+        for group in self.groups:
+            products.append(np.ones(1))
+            for part in group.parts:
+                products[-1] = products[-1] * values[part]
+        offsets = [node for node in self.design.formula.offsets if self._varies(node)]
+        found = products, self._sum(offsets, table)
+        if not self.is_mixed:
+            self._known[setting] = found
+        return found
+
+    def components(self, parameters: Array, rows: slice = slice(None)) -> list[Array]:
+        """For each group, its coefficients times its rest: (predictor, batch, row)."""
+        slopes = self.model.slopes_by_predictor(parameters)
+        found = [slopes[:, :, group.columns] @ on_rows(group.rest, rows) for group in self.groups]
+        if self.offset is not None:
+            found[0] = found[0] + on_rows(self.offset, rows)
+        return found
+
+    def predict(self, parameters: Array, rows: slice = slice(None)) -> "Predicted":
+        dispersion = parameters[:, -1:] if self.model.family.dispersion else np.zeros((1, 1))
+        return Predicted(self, self.components(parameters, rows), dispersion, rows)
+
+
+class Predicted:
+    """A predictor at a batch of parameters, on some rows. `dispersion` is (batch, 1), logged."""
+
+    def __init__(
+        self, predictor: Predictor, components: list[Array], dispersion: Array, rows: Any
+    ) -> None:
+        self.predictor, self.components = predictor, components
+        self.dispersion, self.rows = dispersion, rows
+        self._odds: Array | None = None
+
+    def _terms(self, setting: Setting) -> tuple[list[Array], Array]:
+        """The terms that differ by row, and the sum of those that do not."""
+        multipliers, offset = self.predictor.multipliers(setting, self.rows)
+        terms = [self.components[0], offset] + [
+            component * multiplier
+            for component, multiplier in zip(self.components[1:], multipliers[1:], strict=True)
+            if multiplier.any()
+        ]
+        shared = sum((term for term in terms if term.shape[-1] == 1), np.zeros((1, 1, 1)))
+        return [term for term in terms if term.shape[-1] > 1], shared
+
+    def eta(self, setting: Setting) -> Array:
+        by_row, shared = self._terms(setting)
+        return sum(by_row, shared)
+
+    def slope(self, low: Setting, high: Setting) -> Array:
+        """eta(high) - eta(low), without the terms that would cancel."""
+        lows, highs = (self.predictor.multipliers(s, self.rows)[0] for s in (low, high))
+        changes = zip(self.components, lows, highs, strict=True)
+        return sum((c * (b - a) for c, a, b in changes if (a != b).any()), np.zeros((1, 1, 1)))
+
+    def logistic(self, setting: Setting) -> Array | None:
+        """expit(eta) from one shared exponential, where settings only shift the predictor."""
+        by_row, shared = self._terms(setting)
+        only_shifts = len(by_row) == 1 and by_row[0] is self.components[0]
+        if not only_shifts or np.iscomplexobj(shared) or np.iscomplexobj(by_row[0]):
+            return None
+        if not np.abs(shared).max() < 300:
+            return None
+        if self._odds is None:
+            self._odds = np.negative(by_row[0])
+            np.exp(self._odds, out=self._odds)
+        factor = np.exp(shared)
+        total = self._odds + factor
+        return np.divide(factor, total, out=total)
+
+    def mean(self, setting: Setting, curve: Curve | None = None) -> Array:
+        """The family's mean, or another curve of the predictors."""
+        family = self.predictor.model.family
+        if curve is None and family.link.name == "logit" and family.kind != "nominal":
+            quick = self.logistic(setting)
+            if quick is not None:
+                return quick
+        return (curve or family.mean)(self.eta(setting))

@@ -1,0 +1,215 @@
+"""The modelled distribution of a mediator or confounder, as values with probabilities."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pymed import _limits
+from pymed._errors import FitError
+from pymed._numeric import Array
+from pymed.data.design import Design
+from pymed.estimators import quadrature, variable
+from pymed.estimators.counterfactual import Predicted, Predictor, Setting
+from pymed.models.links import PROBIT
+
+_TAIL = 1e-15
+_MOST_UNDEFINED = 0.01
+Weighted = Iterator[tuple[Any, list[Array]]]
+
+
+class Levels:
+    """A variable with a few levels, which are summed over."""
+
+    def __init__(self, name: str, predictor: Predictor) -> None:
+        self.name, self.predictor = name, predictor
+        self.values = variable.level_values(predictor.model, name)
+
+    def weighted_values(self, predicted: Predicted, settings: list[Setting]) -> Weighted:
+        """Each value, with its probability (batch, row) under each setting."""
+        family = self.predictor.model.family
+        if family.kind == "binary":
+            events = [predicted.mean(setting)[0] for setting in settings]
+            shares = [[1 - event, event] for event in events]
+        else:
+            shares = [family.probabilities(predicted.eta(setting)) for setting in settings]
+        for level, value in enumerate(self.values):
+            yield value, [each[level] for each in shares]
+
+
+class Numbers:
+    """A count, which is summed over, or a continuous variable, which is integrated by panels.
+
+    The nodes stay put while the parameters move, so any term of the outcome formula works and a
+    complex step passes through the weights. A gamma variable is integrated on the log scale.
+    """
+
+    def __init__(self, name: str, predictor: Predictor) -> None:
+        self.name, self.predictor = name, predictor
+        self.model, self.family = predictor.model, predictor.model.family
+        self.own_value = variable.inverse_of_response(self.model, name)
+        self.is_count, self.is_logged = self.family.kind == "count", self.family.kind == "positive"
+        self.edges, self.width, self.domain = np.zeros(0), 1.0, (-np.inf, np.inf)
+        self.lost = 0.0
+
+    def _value(self, node: float) -> float:
+        return float(self.own_value(np.exp(node) if self.is_logged else node))
+
+    def _density(self, eta: Array, dispersion: Array, node: float) -> Array:
+        response = np.exp([node]) if self.is_logged else np.array([node])
+        log_density = self.family.log_likelihood([eta[0], dispersion], response)
+        return np.exp(log_density + node if self.is_logged else log_density)
+
+    def _range(self, etas: list[Array], dispersion: Array) -> tuple[float, float]:
+        ends = np.array([[eta.real.min(), eta.real.max()] for eta in etas])
+        spreads = {float(dispersion.real.min()), float(dispersion.real.max())}
+        bounds = np.array([self.family.bounds(ends, spread, _TAIL) for spread in spreads])
+        bounds = np.log(bounds) if self.is_logged else bounds
+        return max(bounds.min(), self.domain[0]), min(bounds.max(), self.domain[1])
+
+    def prepare(
+        self,
+        whole: Predicted,
+        probes: Predicted,
+        settings: list[Setting],
+        curve: Callable[[float], Array],
+        outcome: Design,
+    ) -> None:
+        """Choose the nodes at the estimate. `curve` gives outcome means (any, probe row)."""
+        etas = [probes.eta(setting) for setting in settings]
+
+        def integrand(node: float) -> Array:
+            densities = np.array([self._density(eta, probes.dispersion, node) for eta in etas])
+            return (densities * curve(self._value(node))).ravel()
+
+        everywhere = [whole.eta(setting) for setting in settings]
+        low, high = self._range(everywhere, whole.dispersion)
+        if self.is_count:
+            low, high, self.width = np.floor(low), np.ceil(high), np.ceil(0.25 * (high - low))
+            self.domain = (0.0, np.inf)
+        else:
+            spread = np.exp(whole.dispersion.item())
+            self.width = 2 * (np.sqrt(special.zeta(2, spread)) if self.is_logged else spread)
+            low, high = self._where_defined(low, high, curve)
+            if self.domain != (-np.inf, np.inf):
+                self._measure_loss(everywhere, whole.dispersion.item())
+        low, high = self._with_tails(low, high, integrand)
+        self.edges = np.array([low, high])
+        if not self.is_count:
+            rough = self._on_node_scale(variable.rough_points(outcome, self.name))
+            edges = np.union1d(self._steps(low, high), rough[(rough > low) & (rough < high)])
+            self.edges = quadrature.refined_edges(integrand, edges, repr(self.name))
+
+    def _on_node_scale(self, values: list[float]) -> Array:
+        design = self.model.design
+        nodes = design.evaluator.numbers(design.formula.response, {self.name: np.array(values)})
+        return np.log(nodes) if self.is_logged else nodes
+
+    def _steps(self, low: float, high: float) -> Array:
+        panels = np.ceil((high - low) / self.width)
+        if not panels * 12 <= _limits.INTEGRATION_NODES:
+            raise quadrature.too_many_nodes(repr(self.name))
+        return np.linspace(low, high, int(panels) + 1)
+
+    def _where_defined(
+        self, low: float, high: float, curve: Callable[[float], Array]
+    ) -> tuple[float, float]:
+        """Cut the range where a term such as log(m) ends."""
+
+        def is_defined(node: float) -> bool:
+            return not np.isnan(curve(self._value(node))).any()
+
+        typical = np.median(self.model.response.values)
+        ends = [low, high]
+        domain = list(self.domain)
+        for side, outside in enumerate((low - 8 * self.width, high + 8 * self.width)):
+            inside = np.log(typical) if self.is_logged else typical
+            if is_defined(outside):
+                continue
+            for _ in range(70):
+                middle = (inside + outside) / 2
+                inside, outside = (middle, outside) if is_defined(middle) else (inside, middle)
+            domain[side] = inside
+            ends[side] = (max, min)[side](ends[side], inside)
+        self.domain = (domain[0], domain[1])
+        return ends[0], ends[1]
+
+    def _measure_loss(self, etas: list[Array], dispersion: float) -> None:
+        if self.is_logged:
+            return
+        low, high = self.domain
+        sigma = np.exp(dispersion)
+        tails = (special.ndtr((low - x) / sigma) + special.ndtr((x - high) / sigma) for x in etas)
+        self.lost = max(float(tail.mean()) for tail in tails)
+        if self.lost > _MOST_UNDEFINED:
+            raise FitError(
+                f"The model for {self.name!r} puts {self.lost:.1%} of it where the outcome formula "
+                f"is undefined. Model log({self.name}) on the left side, or use the gamma family."
+            )
+
+    def _with_tails(
+        self, low: float, high: float, integrand: Callable[[float], Array]
+    ) -> tuple[float, float]:
+        """Go on outwards for as long as a growing outcome makes up for the falling density."""
+        grid = np.linspace(low, high, 42)[1:-1]
+        peak = np.max([np.abs(integrand(x)) for x in (grid.round() if self.is_count else grid)], 0)
+        ends = [low, high]
+        for side, step in enumerate((-self.width, self.width)):
+            for _ in range(200):
+                if ends[side] == self.domain[side] or (self.is_logged and ends[side] < -660):
+                    break
+                size = np.abs(integrand(ends[side]))
+                peak = np.maximum(peak, size)
+                if not np.isfinite(peak).all() or (size <= 1e-13 * peak).all():
+                    break
+                ends[side] = float(np.clip(ends[side] + step, *self.domain))
+            else:
+                peak = np.full(1, np.inf)
+        if not np.isfinite(peak).all():
+            raise FitError(
+                f"The mean outcome is infinite or undefined over the modelled distribution of "
+                f"{self.name!r}, so there is no effect to estimate. Let the outcome grow more "
+                f"slowly, as with log1p({self.name}), or choose another family."
+            )
+        return ends[0], ends[1]
+
+    def _nodes(self, etas: list[Array], dispersion: Array) -> tuple[Array, Array]:
+        low, high = self._range(etas, dispersion)
+        first, last = self.edges[[0, -1]]
+        # A wild replicate may reach far; what lies beyond three more spans is not worth its nodes.
+        span = 3 * (last - first)
+        low, high = np.clip(low, first - span, first), np.clip(high, last, last + span)
+        if self.is_count:
+            if high - low > _limits.INTEGRATION_NODES:
+                raise quadrature.too_many_nodes(repr(self.name))
+            counts = np.arange(np.floor(low), np.ceil(high) + 1)
+            return counts, np.ones(len(counts))
+        below = first - self.width * np.arange(np.ceil((first - low) / self.width), 0, -1)
+        above = last + self.width * np.arange(1, np.ceil((high - last) / self.width) + 1)
+        edges = np.clip(np.concatenate([below, self.edges, above]), *self.domain)
+        return quadrature.panel_rule(np.unique(edges))
+
+    def weighted_values(self, predicted: Predicted, settings: list[Setting]) -> Weighted:
+        etas = [predicted.eta(setting) for setting in settings]
+        masses: list[Any] = [1.0] * len(etas)
+        if self.lost:
+            ends = [(end if np.isfinite(end) else np.sign(end) * 1e100) for end in self.domain]
+            precision = np.exp(-predicted.dispersion)
+            below = ([PROBIT.mean((end - eta[0]) * precision) for end in ends] for eta in etas)
+            masses = [high - low for low, high in below]
+        for node, weight in zip(*self._nodes(etas, predicted.dispersion), strict=True):
+            yield (
+                self._value(node),
+                [
+                    self._density(eta, predicted.dispersion, node) * (weight / mass)
+                    for eta, mass in zip(etas, masses, strict=True)
+                ],
+            )
+
+
+def distribution_of(name: str, predictor: Predictor) -> Levels | Numbers:
+    is_two_level = len(predictor.model.response.levels) == 2
+    if is_two_level and not predictor.model.family.has_levels:
+        raise FitError(f"{name!r} is categorical, so it needs a binary family such as logit.")
+    return (Levels if predictor.model.family.has_levels else Numbers)(name, predictor)

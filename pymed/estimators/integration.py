@@ -1,0 +1,177 @@
+"""Row by row: the outcome's mean in each cell, with the mediator integrated out."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymed._errors import OptionError
+from pymed._numeric import Array
+from pymed.data.columns import Factor
+from pymed.data.expression import names_in
+from pymed.effects.means import Cell, Means
+from pymed.estimators import variable
+from pymed.estimators.counterfactual import Predicted, Predictor, Setting
+from pymed.estimators.distribution import Levels, Numbers
+from pymed.estimators.methods import Method
+
+_PROBE_ROWS = 24
+
+
+class State(NamedTuple):
+    """The outcome's predictions, the mediator's and any confounder's, and the probit scale."""
+
+    predicted: list[Predicted]
+    scale: Array
+
+
+class Integration:
+    """The mediation formula (Pearl 2001), or with a confounder the g-formula of VanderWeele (2014)."""
+
+    def __init__(
+        self,
+        exposure: str,
+        means: Means,
+        method: Method,
+        outcome: Predictor,
+        mediator: Levels | Numbers,
+        confounder: Levels | Numbers | None = None,
+    ) -> None:
+        self.means, self.method, self.outcome = means, method, outcome
+        self.mediator, self.confounder = mediator, confounder
+        self.settings: list[Setting] = [((exposure, value),) for value in means.exposures]
+        self.distributions = [mediator] if confounder is None else [mediator, confounder]
+        self.predictors = [outcome, *(each.predictor for each in self.distributions)]
+        model, family = mediator.predictor.model, outcome.model.family
+        response = model.design.formula.response
+        affine = variable.is_affine(outcome.design, mediator.name, response)
+        method.check(family, model.family, affine)
+        if model.family.name == "bridge":
+            self._check_one_slope()
+        self.closed_form = affine and (
+            model.family.kind == "continuous"
+            or (family.link.name == "identity" and isinstance(mediator, Numbers))
+        )
+        if self.closed_form and isinstance(mediator, Numbers):
+            # Two typical values, from which the outcome's slope follows without cancellation.
+            values = model.response.values
+            self._anchor, self._step = float(values.mean()), float(values.std())
+            ends = (self._anchor, self._anchor + self._step)
+            self._ends = [((mediator.name, float(mediator.own_value(t))),) for t in ends]
+
+    def _check_one_slope(self) -> None:
+        for term in self.outcome.design.formula.terms:
+            names = {name for node in term for name in names_in(node)}
+            if self.mediator.name in names and len(names) > 1:
+                raise OptionError(
+                    "Bridge errors match only one slope of the outcome on the mediator. Drop the "
+                    "mediator's interactions, or use method='logistic_normal' with a linear mediator."
+                )
+
+    def prepare(self, parameters: list[Array]) -> None:
+        """Choose integration nodes at the estimate, from rows that span the predictions."""
+        pending = [
+            (index, each)
+            for index, each in enumerate(self.distributions, start=1)
+            if isinstance(each, Numbers) and not (self.closed_form and each is self.mediator)
+        ]
+        if not pending:
+            return
+        whole = [p.predict(x[None]) for p, x in zip(self.predictors, parameters, strict=True)]
+        rows = self._probe_rows(whole)
+        probes = [
+            p.predict(x[None], rows) for p, x in zip(self.predictors, parameters, strict=True)
+        ]
+        for index, each in pending:
+            others = [self._typical(d) for d in self.distributions if d is not each]
+            curve = partial(self._probe_curve, probes[0], each.name, others[0] if others else [()])
+            each.prepare(whole[index], probes[index], self.settings, curve, self.outcome.design)
+
+    def _probe_rows(self, whole: list[Predicted]) -> Any:
+        rows = self.outcome.design.rows
+        if self.outcome.is_mixed:
+            return np.arange(0, rows, max(1, rows // 500))
+        ranks = np.linspace(0, rows - 1, _PROBE_ROWS).astype(int)
+        varying = [c[0, 0] for each in whole for c in each.components if c.shape[-1] > 1]
+        return np.unique([np.argsort(values)[ranks] for values in varying] or [0])
+
+    def _typical(self, distribution: Levels | Numbers) -> list[Setting]:
+        column = self.outcome.table[distribution.name]
+        values = column.levels if isinstance(column, Factor) else (column.min(), column.max())
+        return [((distribution.name, value),) for value in values]
+
+    def _probe_curve(
+        self, outcome: Predicted, name: str, others: list[Setting], value: float
+    ) -> Array:
+        settings = (a + other + ((name, value),) for a in self.settings for other in others)
+        curves = [outcome.mean(setting, self.method.curve)[:, 0] for setting in settings]
+        return np.concatenate(np.broadcast_arrays(*curves))
+
+    def cells(self, state: State) -> Iterator[tuple[Cell, Array]]:
+        """Each cell's means (category, batch, row). A confounder's values come one at a time."""
+        if self.confounder is None:
+            yield from self._given(state, ())
+            return
+        totals: dict[Cell, Array] = {}
+        for value, weights in self.confounder.weighted_values(state.predicted[2], self.settings):
+            for cell, means in self._given(state, ((self.confounder.name, value),)):
+                totals[cell] = totals.get(cell, 0.0) + weights[cell.exposure] * means
+        yield from totals.items()
+
+    def _given(self, state: State, held: Setting) -> Iterator[tuple[Cell, Array]]:
+        outcome = state.predicted[0]
+
+        def mean(exposure: int, value: Any) -> Array:
+            setting = self.settings[exposure] + held + ((self.mediator.name, value),)
+            return outcome.mean(setting, self.method.curve)
+
+        natural = [cell for cell in self.means.cells if cell.source is not None]
+        fixed = dict(enumerate(self.means.mediator_values))
+        if self.closed_form:
+            yield from self._closed_forms(state, held, natural)
+        else:
+            yield from self._sums(state, mean, natural, fixed)
+        for position, value in fixed.items():
+            for exposure in range(len(self.settings)):
+                yield Cell(exposure, fixed=position), mean(exposure, value)
+
+    def _sums(
+        self,
+        state: State,
+        mean: Callable[[int, Any], Array],
+        natural: list[Cell],
+        fixed: dict[int, Any],
+    ) -> Iterator[tuple[Cell, Array]]:
+        """Controlled cells that the sum passes through are yielded too, and leave `fixed`."""
+        totals: dict[Cell, Array] = {}
+        for value, weights in self.mediator.weighted_values(state.predicted[1], self.settings):
+            means = [mean(exposure, value) for exposure in range(len(self.settings))]
+            for cell in natural:
+                term = weights[cell.source or 0] * means[cell.exposure]
+                if cell in totals:
+                    term += totals[cell]
+                totals[cell] = term
+            for position in [key for key, wanted in fixed.items() if wanted == value]:
+                del fixed[position]
+                yield from ((Cell(a, fixed=position), values) for a, values in enumerate(means))
+        yield from totals.items()
+
+    def _closed_forms(
+        self, state: State, held: Setting, natural: list[Cell]
+    ) -> Iterator[tuple[Cell, Array]]:
+        outcome, mediator = state.predicted[:2]
+        family, errors = self.outcome.model.family, self.mediator.predictor.model.family
+        shifts = [mediator.mean(setting) - self._anchor for setting in self.settings]
+        for exposure, setting in enumerate(self.settings):
+            low, high = (setting + held + end for end in self._ends)
+            at_anchor, slope = outcome.eta(low), outcome.slope(low, high) / self._step
+            spread = slope * np.exp(mediator.dispersion)
+            for cell in natural:
+                if cell.exposure == exposure:
+                    centre = at_anchor + slope * shifts[cell.source or 0]
+                    if family.link.name != "identity":
+                        centre = self.method.over_errors(
+                            family, errors, centre, spread, state.scale
+                        )
+                    yield cell, centre

@@ -1,0 +1,75 @@
+"""Inverse odds weighting (Tchetgen Tchetgen 2013; Nguyen et al. 2015)."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pymed._numeric import Array
+from pymed.data.columns import Table
+from pymed.data.sample import Sample
+from pymed.effects.means import Cell, Means
+from pymed.effects.scales import scales_of_link
+from pymed.estimators.counterfactual import Predictor
+from pymed.estimators.two_stage import Inputs, OnTable, TwoStage
+from pymed.models.model import Model
+
+
+class InverseOdds(TwoStage):
+    """The outcome model gives the total effect as it is, and the direct effect once weighted.
+
+    `departure` is each row's exposure less the control's, on the scale of the exposure model's
+    response. `reference` is the table with the mediators at their reference values; with it the
+    weights are inverse odds ratios, and without it inverse odds.
+    """
+
+    def __init__(
+        self,
+        total: Model,
+        exposure: Model,
+        departure: Array,
+        reference: Table | None,
+        sample: Sample,
+    ) -> None:
+        super().__init__(sample, [total, exposure], copies=1)
+        self._departure = departure
+        self._observed = OnTable(exposure, exposure.design.table)
+        self._reference = None if reference is None else OnTable(exposure, reference)
+        self.fit_final("direct", total.design, total.family, total.response)
+        weights, _ = self.inputs([model.parameters[None] for model in self.working])
+        assert weights is not None
+        rows = "treated rows" if exposure.family.kind == "binary" else "rows"
+        self.diagnose(weights[0, departure != 0] if rows != "rows" else weights[0], rows)
+
+    def _log_odds(self, predictions: OnTable, parameters: Array) -> Array:
+        """For a normal exposure, the log odds ratio per unit is its mean over its variance."""
+        family, eta = predictions.model.family, predictions.eta(parameters)[0]
+        if family.kind == "continuous":
+            return eta * np.exp(-2 * parameters[:, -1:])
+        if family.link.name == "logit":
+            return eta
+        event = family.link.mean(eta)
+        return np.log(event / (1 - event))
+
+    def inputs(self, parameters: list[Array]) -> Inputs:
+        log_odds = self._log_odds(self._observed, parameters[1])
+        if self._reference is not None:
+            log_odds = log_odds - self._log_odds(self._reference, parameters[1])
+        return np.exp(-self._departure * log_odds), None
+
+    def compare(self, name: str, exposures: Sequence[Any], at: Mapping[str, Any]) -> None:
+        weights, family = self.sample.row_weights, self.models[0].family
+        self._predictors = [Predictor(model, [name], at, weights) for model in self.models[:2]]
+        self._settings = [((name, value),) for value in exposures]
+        others = (Cell(t, source) for t in range(1, len(exposures)) for source in (0, t))
+        scales = scales_of_link(family.link.name, family.kind)
+        self.means = Means(tuple(exposures), (Cell(0, 0), *others), family.kind, scales)
+
+    def evaluate(self, parameters: Array, multipliers: Array | None = None) -> Array:
+        pairs = zip(self._predictors, self.spans, strict=False)
+        direct, total = (predictor.predict(parameters[:, span]) for predictor, span in pairs)
+        control, *others = self._settings
+        etas = [total.eta(control)]
+        for treated in others:
+            etas += [etas[0] + direct.eta(treated) - direct.eta(control), total.eta(treated)]
+        return self.models[0].family.mean(np.concatenate(etas, axis=2))[0]

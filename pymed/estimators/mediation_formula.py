@@ -1,0 +1,171 @@
+"""The regression-based estimator: integrate out the mediator, then average over the rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pymed._errors import FitError
+from pymed._numeric import COMPLEX_STEP, Array, directional_derivatives, row_chunks
+from pymed.data.sample import Sample
+from pymed.estimators.base import Estimator
+from pymed.estimators.counterfactual import Predicted, on_rows
+from pymed.estimators.integration import Integration, State
+from pymed.models.model import Model
+
+
+class MediationFormula(Estimator):
+    """`population` weights the rows in an average.
+
+    `probit_scale` is Gaynor's scale, or a probit fit of the outcome from which to estimate it.
+    """
+
+    def __init__(
+        self,
+        integration: Integration,
+        sample: Sample,
+        population: Array,
+        probit_scale: float | Model,
+    ) -> None:
+        self.integration, self.sample, self.population = integration, sample, population
+        self.predictors, self.means = integration.predictors, integration.means
+        self.models = [predictor.model for predictor in self.predictors]
+        self._probit_scale = probit_scale
+        if isinstance(probit_scale, Model):
+            self.models.append(probit_scale)
+            self.needs_sandwich = "the probit scale is estimated from the same outcome"
+        self.facts, self.cautions = {}, []
+        self.is_averaged = any(predictor.varies_by_row for predictor in self.predictors)
+        self._is_weighted = bool((population != 1).any())
+        integration.prepare([predictor.model.parameters for predictor in self.predictors])
+        self._check_rows()
+
+    def _scale(self, parameters: Array) -> Array:
+        """The median ratio of probit to logit coefficients (Gaynor, Schwartz and Lin 2019)."""
+        if not isinstance(self._probit_scale, Model):
+            return np.full((len(parameters), 1), self._probit_scale)
+        coefficients = parameters @ self.transform.T
+        ratios = np.sort(coefficients[:, self.spans[-1]] / coefficients[:, self.spans[0]], axis=1)
+        count = ratios.shape[1]
+        return ratios[:, [(count - 1) // 2, count // 2]].mean(axis=1, keepdims=True)
+
+    @property
+    def probit_scale(self) -> float:
+        return float(self._scale(self.parameters[None]).item())
+
+    def _chunks(self, batch: int) -> Iterator[slice]:
+        if not self.is_averaged:
+            return iter([slice(None)])
+        return row_chunks(self.sample.rows, batch * self.means.width)
+
+    def _state(self, parameters: Array, rows: slice) -> State:
+        pairs = zip(self.predictors, self.spans, strict=False)
+        predicted = [predictor.predict(parameters[:, span], rows) for predictor, span in pairs]
+        return State(predicted, self._scale(parameters))
+
+    def _row_means(self, state: State, shape: tuple[int, int]) -> Array:
+        """(mean, batch, row)"""
+        values = np.empty((len(self.means.cells), self.means.width, *shape), state.scale.dtype)
+        for cell, means in self.integration.cells(state):
+            values[self.means.position[cell]] = means
+        return values.reshape(self.means.size, *shape)
+
+    def _check_rows(self) -> None:
+        family = self.models[0].family
+        if family.invalid(np.zeros((1, 1, 1))) is None:
+            return
+        for rows in self._chunks(1):
+            for _, means in self.integration.cells(self._state(self.parameters[None], rows)):
+                if family.kind == "ordinal" and (np.diff(means, axis=0) > 0).any():
+                    raise FitError(
+                        "Cannot use the outcome model at the exposure and mediator values needed: "
+                        f"{family.invalid_message}."
+                    )
+                if family.kind == "binary" and (means > 1).any() and not self.cautions:
+                    self.cautions.append(
+                        "The log-binomial model gives some counterfactual risks above 1. "
+                        "Prefer the logit family, which gives risk ratios too."
+                    )
+
+    def evaluate(self, parameters: Array, multipliers: Array | None = None) -> Array:
+        batch = len(parameters)
+        weights = self.population[None] if multipliers is None else multipliers
+        if multipliers is not None and self._is_weighted:
+            weights = multipliers * self.population
+        if not self.is_averaged:
+            weights = np.ones((1, 1))
+        totals = np.zeros((len(self.means.cells), self.means.width, batch))
+        for rows in self._chunks(batch):
+            share = weights[:, rows]
+            for cell, means in self.integration.cells(self._state(parameters, rows)):
+                totals[self.means.position[cell]] += _weighted_total(means, share)
+        if self.means.kind == "ordinal" and self.models[0].family.invalid(totals[0]) is not None:
+            totals[:, :, (np.diff(totals, axis=1) > 0).any(axis=(0, 1))] = np.nan
+        return (totals / weights.sum(axis=1)).reshape(self.means.size, batch).T
+
+    def linearise(self) -> tuple[Array, Array | None]:
+        """A complex step in each component of each linear predictor, then the chain rule.
+
+        So the cost does not grow with the number of covariates.
+        """
+        shares = self.population / self.population.sum() if self.is_averaged else np.ones(1)
+        directions = [
+            (index, group, k)
+            for index, predictor in enumerate(self.predictors)
+            for group in range(len(predictor.groups))
+            for k in range(len(predictor.model.likelihood.maps))
+        ]
+        dispersed = [i for i, p in enumerate(self.predictors) if i and p.model.family.dispersion]
+        count = len(directions) + len(dispersed) + isinstance(self._probit_scale, Model)
+        jacobian = np.zeros((self.means.size, len(self.parameters)))
+        by_row = np.empty((self.means.size, len(shares)))
+        for rows in self._chunks(count):
+            state = self._nudged(
+                self._state(self.parameters[None], rows), directions, dispersed, count
+            )
+            values = self._row_means(state, (count, len(shares[rows])))
+            by_row[:, rows] = values[:, 0].real
+            slopes = values.imag * (shares[rows] / COMPLEX_STEP)
+            for position, (index, group, k) in enumerate(directions):
+                predictor, first = self.predictors[index], self.spans[index].start
+                members, likelihood = predictor.groups[group], predictor.model.likelihood
+                rest, slope = on_rows(members.rest, rows), slopes[:, position]
+                by_column = (
+                    slope.sum(axis=1, keepdims=True) if rest.shape[1] == 1 else slope
+                ) @ rest.T
+                chained = by_column @ likelihood.maps[k, members.columns]
+                jacobian[:, first : first + likelihood.slopes] += chained
+            for position, index in enumerate(dispersed, start=len(directions)):
+                jacobian[:, self.spans[index].stop - 1] += slopes[:, position].sum(axis=1)
+            if isinstance(self._probit_scale, Model):
+                every = np.eye(len(self.parameters))
+                gradient = directional_derivatives(self._scale, self.parameters, every)
+                jacobian += slopes[:, -1].sum(axis=1, keepdims=True) * gradient.T
+        if not self.is_averaged:
+            return jacobian, None
+        return jacobian, ((by_row - (by_row @ shares)[:, None]) * shares).T
+
+    def _nudged(
+        self, state: State, directions: list[tuple[int, int, int]], dispersed: list[int], count: int
+    ) -> State:
+        """A batch in which each member has an imaginary step in one input."""
+        steps = 1j * COMPLEX_STEP * np.eye(count)[:, :, None]
+        nudged = []
+        for index, each in enumerate(state.predicted):
+            components = []
+            for group, component in enumerate(each.components):
+                first = directions.index((index, group, 0))
+                components.append(component + steps[first : first + len(component)])
+            dispersion = each.dispersion
+            if index in dispersed:
+                dispersion = dispersion + steps[len(directions) + dispersed.index(index)]
+            nudged.append(Predicted(each.predictor, components, dispersion, each.rows))
+        return State(nudged, state.scale + steps[-1] * isinstance(self._probit_scale, Model))
+
+
+def _weighted_total(values: Array, weights: Array) -> Array:
+    """Sum (category, batch, row) values over rows, under weights (batch or 1, row)."""
+    if values.shape[-1] == 1:
+        return values[..., 0] * weights.sum(axis=1)
+    if len(weights) == 1:
+        return values @ weights[0]
+    return (values[:, :, None, :] @ weights[:, :, None])[..., 0, 0]

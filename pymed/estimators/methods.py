@@ -1,0 +1,134 @@
+"""A method says only how the mediator is integrated out of the outcome's mean."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from pymed._errors import OptionError
+from pymed._numeric import Array
+from pymed.estimators.counterfactual import Curve
+from pymed.estimators.quadrature import normal_rule
+from pymed.models.family import Family
+from pymed.models.links import CAUCHIT, LOGIT, PROBIT
+
+GAYNOR_SCALE = 1 / 1.6
+
+
+class Method(ABC):
+    name: str
+    # What stands for the outcome's inverse link, if the method replaces it.
+    curve: Curve | None = None
+
+    @abstractmethod
+    def check(self, outcome: Family, mediator: Family, affine: bool) -> None:
+        """Refuse models that the method does not cover. `affine`: the outcome is linear in m."""
+
+    @abstractmethod
+    def over_errors(
+        self, outcome: Family, mediator: Family, centre: Array, spread: Array, scale: Array
+    ) -> Array:
+        """The mean outcome at the predictors centre + spread * e, over the mediator's errors e."""
+
+    def _refusal(self, needs: str) -> OptionError:
+        return OptionError(f"method={self.name!r} needs {needs}. Use method='exact'.")
+
+
+def _logistic_normal(centre: Array, spread: Array) -> Array:
+    return LOGIT.mean(centre / np.sqrt(1 + 3 * spread**2 / np.pi**2))
+
+
+class Exact(Method):
+    """With the closed forms of Gasparin, Scarpa and Stanghellini (section 3.2) where they hold."""
+
+    name = "exact"
+
+    def check(self, outcome: Family, mediator: Family, affine: bool) -> None:
+        needed = {"cauchy": "cauchit", "bridge": "logit"}.get(mediator.name)
+        if needed and (outcome.name != needed or not affine):
+            raise OptionError(
+                f"A {mediator.name} mediator needs a {needed} outcome whose formula is linear in "
+                "the mediator. Change the outcome model, or use mediator_family='linear'."
+            )
+
+    def over_errors(
+        self, outcome: Family, mediator: Family, centre: Array, spread: Array, scale: Array
+    ) -> Array:
+        if mediator.name == "cauchy":
+            return CAUCHIT.mean(centre / (1 + spread * np.sign(spread.real)))
+        if mediator.name == "bridge":
+            return _logistic_normal(centre, spread)
+        if outcome.link.name == "log":
+            return np.exp(centre + spread**2 / 2)
+        if outcome.link is PROBIT:
+            return PROBIT.mean(centre / np.sqrt(1 + spread**2))
+        steepness = np.abs(spread.real).max()
+        if outcome.kind == "nominal":
+            steepness = 1.3 * (max(spread.real.max(), 0) - min(spread.real.min(), 0))
+        nodes, weights = normal_rule(outcome.link, steepness)
+        is_real = not (np.iscomplexobj(centre) or np.iscomplexobj(spread))
+        if outcome.link is LOGIT and outcome.kind != "nominal" and is_real and steepness < 25:
+            return _logistic_sum(centre, spread, nodes, weights)
+        terms = (w * outcome.mean(centre + z * spread) for z, w in zip(nodes, weights, strict=True))
+        return sum(terms, np.zeros(1))
+
+
+def _logistic_sum(centre: Array, spread: Array, nodes: Array, weights: Array) -> Array:
+    """The weighted sum of expit(centre + z * spread), from one exponential of the centres."""
+    odds = np.exp(-centre)
+    total = np.zeros(np.broadcast_shapes(centre.shape, spread.shape))
+    term = np.empty_like(total)
+    for node, weight in zip(nodes, weights, strict=True):
+        factor = np.exp(node * spread)
+        np.add(odds, factor, out=term)
+        total += np.divide(weight * factor, term, out=term)
+    return total
+
+
+class RareOutcome(Method):
+    """expit(eta) is taken as exp(eta) (Valeri and VanderWeele 2013; VanderWeele et al. 2016)."""
+
+    name, curve = "rare_outcome", np.exp
+
+    def check(self, outcome: Family, mediator: Family, affine: bool) -> None:
+        if outcome.name not in ("logit", "ordinal_logit", "multinomial"):
+            raise self._refusal("a logit, ordinal_logit or multinomial outcome")
+        if mediator.name in ("cauchy", "bridge"):
+            raise self._refusal(f"another mediator family than {mediator.name}")
+
+    def over_errors(
+        self, outcome: Family, mediator: Family, centre: Array, spread: Array, scale: Array
+    ) -> Array:
+        return np.exp(centre + spread**2 / 2)
+
+
+class LogisticNormal(Method):
+    """Gasparin, Scarpa and Stanghellini's closed form: a logistic plus a normal is logistic."""
+
+    name = "logistic_normal"
+
+    def check(self, outcome: Family, mediator: Family, affine: bool) -> None:
+        if outcome.name != "logit" or mediator.name != "linear" or not affine:
+            raise self._refusal(
+                "a logit outcome, a linear mediator, and an outcome formula that is linear in it"
+            )
+
+    def over_errors(
+        self, outcome: Family, mediator: Family, centre: Array, spread: Array, scale: Array
+    ) -> Array:
+        return _logistic_normal(centre, spread)
+
+
+class ProbitNormal(LogisticNormal):
+    """Gaynor, Schwartz and Lin (2019): expit(eta) is taken as Phi(scale * eta)."""
+
+    name = "probit_normal"
+
+    def over_errors(
+        self, outcome: Family, mediator: Family, centre: Array, spread: Array, scale: Array
+    ) -> Array:
+        return PROBIT.mean(scale * centre / np.sqrt(1 + (scale * spread) ** 2))
+
+
+METHODS: dict[str, Method] = {
+    method.name: method for method in (Exact(), RareOutcome(), LogisticNormal(), ProbitNormal())
+}

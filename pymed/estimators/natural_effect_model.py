@@ -1,0 +1,122 @@
+"""Natural effect models (Lange, Vansteelandt and Bekaert 2012; Vansteelandt et al. 2012)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pymed._numeric import Array
+from pymed.data.columns import Column, Factor, Table, as_factor
+from pymed.data.design import Design
+from pymed.data.formula import Formula
+from pymed.data.sample import Sample
+from pymed.effects.means import Means, natural_cells
+from pymed.effects.scales import scales_of_link
+from pymed.estimators.counterfactual import Predictor
+from pymed.estimators.two_stage import Inputs, OnTable, TwoStage
+from pymed.models.family import Family, Response
+from pymed.models.model import Model
+
+
+def every_level(column: Column) -> Column:
+    """A copy of the rows for each value that a discrete exposure takes."""
+    if isinstance(column, Factor):
+        return replace(column, codes=np.repeat(np.arange(len(column.levels)), len(column)))
+    return np.repeat(np.unique(column), len(column))
+
+
+def conditional_quantiles(exposure: Model, shares: Array) -> Array:
+    """A copy of the rows for each quantile of a linear model for a continuous exposure."""
+    means = exposure.predictors(exposure.parameters[None])[0]
+    return (means + np.exp(exposure.parameters[-1]) * special.ndtri(shares)[:, None]).ravel()
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """Stacked copies of the rows, each with a `hypothetical` exposure beside the observed one.
+
+    `names` are the columns of the exposure that acts directly and of the one that acts through the
+    mediator. Under weighting the second is hypothetical, and under imputation the first. With
+    `levels` both are factors.
+    """
+
+    table: Table
+    exposure: str
+    names: tuple[str, str]
+    hypothetical: Column
+    is_weighting: bool
+    levels: tuple[Any, ...] = ()
+
+    @property
+    def copies(self) -> int:
+        return len(self.hypothetical) // len(self.table[self.exposure])
+
+    def stacked(self) -> Table:
+        rows = np.tile(np.arange(len(self.table[self.exposure])), self.copies)
+        table = {name: column[rows] for name, column in self.table.items()}
+        pair = [table[self.exposure], self.hypothetical]
+        if self.levels:
+            pair = [as_factor(column).with_levels(self.levels) for column in pair]
+        table |= dict(zip(self.names, pair if self.is_weighting else pair[::-1], strict=True))
+        return table | {self.exposure: self.hypothetical}
+
+
+class NaturalEffectModel(TwoStage):
+    """`working` is the mediator's model, or the outcome's, and then any model for the exposure."""
+
+    holds_dispersion = True
+
+    def __init__(
+        self,
+        expansion: Expansion,
+        formula: Formula,
+        family: Family,
+        observed: Response,
+        working: list[Model],
+        sample: Sample,
+    ) -> None:
+        super().__init__(sample, working, expansion.copies)
+        self.expansion, table = expansion, expansion.stacked()
+        self._hypothetical = OnTable(working[0], table)
+        self._observed = [OnTable(model, model.design.table) for model in working]
+        self._mediator = np.tile(working[0].response.values, self.copies)
+        response = Response(np.tile(observed.values, self.copies), observed.levels)
+        self.fit_final("natural effect", Design(formula, table), family, response)
+        weights, _ = self.inputs([model.parameters[None] for model in working])
+        if weights is not None:
+            self.diagnose(weights[0], "expanded rows")
+
+    def inputs(self, parameters: list[Array]) -> Inputs:
+        log_weights, y = None, None
+        if self.expansion.is_weighting:
+            observed = self._log_observed(0, parameters)
+            log_weights = self._hypothetical.log_density(parameters[0], self._mediator) - observed
+        else:
+            y = self.working[0].family.mean(self._hypothetical.eta(parameters[0]))[0]
+        if len(self.working) > 1:
+            exposure = self._log_observed(1, parameters)
+            log_weights = -exposure if log_weights is None else log_weights - exposure
+        return None if log_weights is None else np.exp(log_weights), y
+
+    def _log_observed(self, index: int, parameters: list[Array]) -> Array:
+        y = self.working[index].response.values
+        return np.tile(self._observed[index].log_density(parameters[index], y), self.copies)
+
+    def compare(self, exposures: Sequence[Any], at: Mapping[str, Any]) -> None:
+        """Choose the exposure values, and the covariates at which the effects are read."""
+        final, names = self.models[0], self.expansion.names
+        weights = np.tile(self.sample.row_weights, self.copies)
+        self._predictor = Predictor(final, names, at, weights)
+        cells = tuple(natural_cells(len(exposures)))
+        self._settings = [
+            ((names[0], exposures[cell.exposure]), (names[1], exposures[cell.source or 0]))
+            for cell in cells
+        ]
+        scales = scales_of_link(final.family.link.name, final.family.kind)
+        self.means = Means(tuple(exposures), cells, final.family.kind, scales)
+
+    def evaluate(self, parameters: Array, multipliers: Array | None = None) -> Array:
+        predicted = self._predictor.predict(parameters[:, self.spans[0]])
+        return np.hstack([predicted.mean(setting)[0] for setting in self._settings])

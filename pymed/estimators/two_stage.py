@@ -1,0 +1,150 @@
+"""A final model whose weights or responses come from working models."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+
+from pymed._errors import FitError
+from pymed._numeric import COMPLEX_STEP, Array, directional_derivatives
+from pymed.data.columns import Column
+from pymed.data.design import Design
+from pymed.data.sample import Sample
+from pymed.estimators.base import Estimator
+from pymed.models.family import Family, Response
+from pymed.models.model import Model
+
+Inputs = tuple[Array | None, Array | None]
+
+_EXTREME_SHARE = 0.5
+_EXTREME_RATIO = 20.0
+_BATCH_VALUES = 2_000_000
+
+
+class OnTable:
+    """A working model's predictions on a fixed table, for any batch of its parameters."""
+
+    def __init__(self, model: Model, table: Mapping[str, Column]) -> None:
+        self.model = model
+        self._matrix, self._offset = model.design.matrix(table).T, model.design.offset(table)
+
+    def eta(self, parameters: Array) -> Array:
+        eta = self.model.slopes_by_predictor(parameters) @ self._matrix
+        return eta if self._offset is None else eta + self._offset
+
+    def log_density(self, parameters: Array, y: Array) -> Array:
+        family, eta = self.model.family, self.eta(parameters)
+        if family.kind == "binary":
+            return np.log((1 - y) + (2 * y - 1) * family.mean(eta)[0])
+        if family.has_levels:
+            return np.log(
+                np.sum([(y == k) * p for k, p in enumerate(family.probabilities(eta))], 0)
+            )
+        return family.log_likelihood([eta[0], parameters[:, -1:]], y)
+
+
+class TwoStage(Estimator):
+    """`models` is the final model and then the working ones.
+
+    The final model's rows are `copies` stacked copies of the sample's.
+    """
+
+    needs_sandwich = "the weights or imputations are themselves estimated"
+    # Treat the working models' dispersions as known in the sandwich, as medflex does.
+    holds_dispersion = False
+
+    def __init__(self, sample: Sample, working: list[Model], copies: int) -> None:
+        self.sample, self.working, self.copies = sample, working, copies
+        self.facts, self.cautions = {}, []
+
+    @abstractmethod
+    def inputs(self, parameters: list[Array]) -> Inputs:
+        """The final model's weights and responses (batch, row) at the working models' parameters.
+
+        Either may be None: no weights, or the observed response.
+        """
+
+    def fit_final(self, role: str, design: Design, family: Family, observed: Response) -> Model:
+        weights, y = self.inputs([model.parameters[None] for model in self.working])
+        if weights is not None and not np.isfinite(weights).all():
+            raise FitError(
+                "Some weights are infinite, because a working model gives some rows a probability "
+                "of zero. Simplify that model, or merge sparse levels."
+            )
+        response = observed if y is None else Response(y[0], observed.levels)
+        total = np.tile(self.sample.row_weights, self.copies) * (
+            1 if weights is None else weights[0]
+        )
+        final = Model(role, design, family, response, total)
+        self.models = [final, *self.working]
+        return final
+
+    def diagnose(self, weights: Array, rows: str) -> None:
+        """Report the weights of some rows, with Kish's (1965) effective sample size."""
+        effective = weights.sum() ** 2 / (weights @ weights)
+        low, high = weights.min(), weights.max()
+        self.weight_diagnostics = {
+            "rows": len(weights),
+            "minimum": float(low),
+            "maximum": float(high),
+            "effective_sample_size": float(effective),
+        }
+        text = (
+            f"{low:.3g} to {high:.3g} in {len(weights):,} {rows}; effective size {effective:,.0f}"
+        )
+        self.facts["Weights"] = text
+        if effective < _EXTREME_SHARE * len(weights) or high > _EXTREME_RATIO * weights.mean():
+            self.cautions.append(
+                f"The weights are extreme ({text}), so estimates and errors are unreliable. "
+                "Simplify the weighting model, or use a regression-based estimator."
+            )
+
+    def refit(self, multipliers: Array) -> tuple[Array, dict[int, str]]:
+        fits = [model.refit(multipliers) for model in self.working]
+        weights, y = self.inputs([parameters for parameters, _ in fits])
+        if self.sample.weights is not None:
+            multipliers = multipliers * self.sample.weights
+        total = np.tile(multipliers, self.copies)
+        if weights is not None:
+            # A row that was not drawn may have any weight, even an infinite one.
+            total *= weights if np.isfinite(weights).all() else np.where(total > 0, weights, 0.0)
+        return self.joined([self.models[0].fit_batch(total, y), *fits])
+
+    def linearise(self) -> tuple[Array, None]:
+        every = np.eye(len(self.parameters))
+        return directional_derivatives(self.evaluate, self.parameters, every).T, None
+
+    def influence(self, cov: str) -> Array:
+        """The sandwich of the stacked estimating equations (Stefanski and Boos 2002)."""
+        final, working = self.models[0], np.hstack([model.influence(cov) for model in self.working])
+        own = final.influence(cov).reshape(self.copies, self.sample.rows, -1).sum(axis=0)
+        return np.hstack([own + working @ self._score_slopes() @ final.bread, working])
+
+    def _score_slopes(self) -> Array:
+        """How the final score moves with each working parameter: (working, final).
+
+        The score is linear in the weights and in the responses, so their slopes carry it.
+        """
+        final = self.models[0]
+        likelihood, point = final.likelihood, final.parameters[None]
+        steps = 1j * COMPLEX_STEP * np.eye(len(self.parameters))[self.spans[0].stop :]
+        for model, span in zip(self.working, self.spans[1:], strict=True):
+            if self.holds_dispersion and model.family.dispersion:
+                steps[:, span.stop - 1] = 0.0
+        sampling = np.tile(self.sample.row_weights, self.copies)
+        slopes = np.zeros((len(steps), likelihood.size))
+        size = max(1, _BATCH_VALUES // likelihood.rows)
+        for start in range(0, len(steps), size):
+            block = slice(start, start + size)
+            nudged = self.parameters + steps[block]
+            weights, y = self.inputs([nudged[:, span] for span in self.spans[1:]])
+            if weights is not None:
+                change = weights.imag / COMPLEX_STEP * sampling
+                slopes[block] += likelihood.derivatives(point, change, None, None)[0]
+            if y is not None:
+                moved = likelihood.y + y.imag / COMPLEX_STEP
+                fixed = np.broadcast_to(final.weights, moved.shape)
+                slopes[block] += likelihood.derivatives(point, fixed, moved, None)[0]
+                slopes[block] -= likelihood.derivatives(point, fixed[:1], None, None)[0]
+        slopes[:, likelihood.slopes :] = 0.0
+        return slopes

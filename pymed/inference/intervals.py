@@ -1,0 +1,75 @@
+"""Confidence limits and p-values, from a standard error or from draws."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from pymed._numeric import Array
+
+
+def symmetric(
+    estimate: Array, error: Array, level: float, freedom: Array | None = None
+) -> dict[str, Array]:
+    """Normal intervals, or Student's with `freedom`."""
+    tail, size = (1 - level) / 2, np.where(estimate == 0, 0.0, np.abs(estimate / error))
+    if freedom is None:
+        critical, p_value = -special.ndtri(tail), 2 * special.ndtr(-size)
+    else:
+        critical, p_value = -special.stdtrit(freedom, tail), 2 * special.stdtr(freedom, -size)
+    return {
+        "estimate": estimate,
+        "std_error": error,
+        "conf_low": estimate - critical * error,
+        "conf_high": estimate + critical * error,
+        "p_value": p_value,
+    }
+
+
+def _quantiles(ordered: Array, shares: Array) -> Array:
+    """Order statistics of each column, interpolated on the normal scale.
+
+    Davison and Hinkley (1997), equation 5.8.
+    """
+    count, columns = len(ordered), np.arange(ordered.shape[1])
+    rank = np.clip(np.nan_to_num(shares) * (count + 1), 1, count)
+    below = np.minimum(rank.astype(int), count - 1)
+    low, here, high = (special.ndtri(k / (count + 1)) for k in (below, rank, below + 1))
+    first, second = ordered[below - 1, columns], ordered[below, columns]
+    values = first + (here - low) / (high - low) * (second - first)
+    return np.where(np.isnan(shares) | np.isnan(ordered[-1]), np.nan, values)
+
+
+def acceleration(jackknife: Sequence[Array]) -> Array:
+    """Efron's (1987) constant, from the values with each group of each stratum left out."""
+    influence = np.vstack([(x.mean(axis=0) - x) * (len(x) - 1) / len(x) for x in jackknife])
+    spread = (influence**2).sum(axis=0)
+    return np.where(spread == 0, 0.0, (influence**3).sum(axis=0) / (6 * spread**1.5))
+
+
+def resampled(
+    estimate: Array, values: Array, level: float, acceleration: Array | None = None
+) -> dict[str, Array]:
+    """Percentile intervals, or BCa with an acceleration. The p-value inverts the interval."""
+    count, ordered = len(values), np.sort(values, axis=0)
+    tails = np.outer([(1 - level) / 2, (1 + level) / 2], np.ones(len(estimate)))
+    at_most_zero, at_least_zero = (values <= 0).mean(axis=0), (values >= 0).mean(axis=0)
+    p_value = np.minimum(1.0, 2 * np.minimum(at_most_zero, at_least_zero))
+    if acceleration is not None:
+        below = (values < estimate).mean(axis=0) + (values == estimate).mean(axis=0) / 2
+        bias = special.ndtri(below)
+        shifted = bias + special.ndtri(tails)
+        tails = special.ndtr(bias + shifted / (1 - acceleration * shifted))
+        distance = special.ndtri(at_most_zero) - bias
+        nominal = distance / (1 + acceleration * distance) - bias
+        p_value = np.where(np.isfinite(nominal), 2 * special.ndtr(-np.abs(nominal)), p_value)
+    columns = {"estimate": estimate, "std_error": values.std(axis=0, ddof=1)}
+    errors = {}
+    for name, share in zip(("conf_low", "conf_high"), tails, strict=True):
+        columns[name] = _quantiles(ordered, share)
+        # The count of draws below a quantile is binomial.
+        step = np.sqrt(share * (1 - share) / count)
+        errors[f"{name}_mc_error"] = (
+            _quantiles(ordered, share + step) - _quantiles(ordered, share - step)
+        ) / 2
+    return columns | {"p_value": np.where(np.isnan(ordered[-1]), np.nan, p_value)} | errors

@@ -1,0 +1,105 @@
+"""Blocks of work on threads, with a progress bar once the work proves long."""
+
+import sys
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+_PATIENCE_SECONDS = 1.0
+
+
+def block_sizes(count: int, rows: int) -> list[int]:
+    """Fixed by the problem alone, so that a seed gives one result on any number of threads."""
+    size = int(np.clip(100_000 // rows, 8, 250))
+    return [min(size, count - start) for start in range(0, count, size)]
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@cache
+def _cores() -> int:
+    import joblib
+
+    return int(joblib.cpu_count())
+
+
+def run_blocks(work: Callable[[int], T], blocks: int, workers: int | None, task: str) -> list[T]:
+    def quietly(index: int) -> T:
+        # NumPy's error state belongs to each thread.
+        with np.errstate(all="ignore"):
+            return work(index)
+
+    results: list[T] = []
+    workers = min(workers or _cores(), blocks)
+    with _thread_pools().limit(limits=1), _progress(task, blocks) as advance:
+        for result in _in_order(quietly, blocks, workers):
+            results.append(result)
+            advance(len(results))
+    return results
+
+
+def _in_order(work: Callable[[int], T], blocks: int, workers: int) -> Iterator[T]:
+    if workers == 1:
+        yield from map(work, range(blocks))
+        return
+    # Few blocks are in flight, so an interrupt has little to wait for.
+    pool = ThreadPoolExecutor(workers)
+    pending: deque[Future[T]] = deque()
+    try:
+        for index in range(blocks):
+            pending.append(pool.submit(work, index))
+            if len(pending) > 2 * workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def _progress(task: str, total: int) -> Iterator[Callable[[int], None]]:
+    started = time.monotonic()
+    shown: list[Callable[[int], None]] = []
+    with ExitStack() as stack:
+
+        def advance(done: int) -> None:
+            if not shown and done < total and time.monotonic() - started > _PATIENCE_SECONDS:
+                shown.append(stack.enter_context(_bar(task, total)))
+            if shown:
+                shown[0](done)
+
+        yield advance
+
+
+@contextmanager
+def _bar(task: str, total: int) -> Iterator[Callable[[int], None]]:
+    ipython = sys.modules.get("IPython")
+    if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
+        display = ipython.display.display
+        handle = display({"text/plain": task}, raw=True, display_id=True)
+        bar = f"{task} <progress max='{total}' value='{{}}'></progress>"
+        try:
+            yield lambda done: handle.update({"text/html": bar.format(done)}, raw=True)
+        finally:
+            handle.update({"text/html": ""}, raw=True)
+    elif sys.stderr is not None and sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True) as progress:
+            job = progress.add_task(task, total=total)
+            yield lambda done: progress.update(job, completed=done)
+    else:
+        yield lambda done: None

@@ -1,0 +1,130 @@
+"""The bootstrap, the jackknife and quasi-Bayesian draws, all through one batched path."""
+
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from pymed._errors import FitError
+from pymed._numeric import Array
+from pymed._options import Bootstrap, QuasiBayes
+from pymed.data.sample import Sample
+from pymed.estimators.base import Estimator
+from pymed.inference.parallel import block_sizes, run_blocks
+from pymed.inference.uncertainty import Draws
+
+Block = tuple[Array, dict[int, str]]
+_JACKKNIFE_GROUPS = 2000
+
+
+def block_generator(seed: int | None, *block: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=block))
+
+
+def resample(sample: Sample, generator: np.random.Generator, draws: int) -> Array:
+    """How often each row is drawn: (draw, row). Units are drawn within their strata.
+
+    A survey draws one unit fewer than a stratum has, which `Sample.rescaling` makes up for.
+    """
+    counts = np.empty((draws, sample.units))
+    for members in sample.strata:
+        size = len(members)
+        picks = size - sample.rescaled
+        chosen = generator.integers(size, size=(draws, picks), dtype=np.uint32)
+        place = slice(None) if len(sample.strata) == 1 else members
+        for row, picked in zip(counts, chosen, strict=True):
+            row[place] = np.bincount(picked, minlength=size)
+    return sample.on_rows(counts)
+
+
+def _reweighted(estimator: Estimator, multipliers: Array) -> Block:
+    parameters, causes = estimator.refit(multipliers)
+    return estimator.quantities(parameters, multipliers), causes
+
+
+def gather(blocks: list[Block]) -> tuple[Array, dict[str, int]]:
+    """The draws that succeeded, and how many failed of each cause."""
+    kept, failures = [], Counter[str]()
+    for values, causes in blocks:
+        undefined = np.flatnonzero(~np.isfinite(values.reshape(len(values), -1)).all(axis=1))
+        causes = dict.fromkeys(undefined.tolist(), "a mean is impossible or undefined") | causes
+        failures.update(causes.values())
+        kept.append(np.delete(values, list(causes), axis=0))
+    draws = np.concatenate(kept)
+    if len(draws) < 2:
+        raise FitError(
+            f"Nearly every replicate failed ({failures.most_common(1)[0][0]}). "
+            "Simplify the model, or use inference=Delta()."
+        )
+    return draws, dict(failures.most_common())
+
+
+def _run(
+    estimator: Estimator,
+    work: Callable[[int, slice], Block],
+    count: int,
+    workers: int | None,
+    task: str,
+) -> list[Block]:
+    sizes = block_sizes(count, estimator.sample.rows)
+    ends = np.cumsum(sizes)
+    return run_blocks(
+        lambda i: work(i, slice(ends[i] - sizes[i], ends[i])), len(sizes), workers, task
+    )
+
+
+def bootstrap(estimator: Estimator, options: Bootstrap, given: Array | None = None) -> Draws:
+    """`given` holds replicate weights for the rows used, in place of resampling."""
+    sample = estimator.sample
+
+    def work(index: int, draws: slice) -> Block:
+        if given is not None:
+            return _reweighted(estimator, given[draws])
+        generator = block_generator(options.seed, index)
+        counts = resample(sample, generator, draws.stop - draws.start)
+        return _reweighted(estimator, counts * sample.rescaling if sample.rescaled else counts)
+
+    count = options.draws if given is None else len(given)
+    draws, failures = gather(_run(estimator, work, count, options.workers, "Bootstrap"))
+    left_out = _jackknife(estimator, options.workers) if options.interval == "bca" else []
+    return Draws(estimator.estimate[None], draws[:, None], failures, left_out)
+
+
+def _jackknife(estimator: Estimator, workers: int | None) -> list[Array]:
+    """Leave out each unit, or in a large sample each of about 2,000 groups of units."""
+    sample = estimator.sample
+    group, stratum, sizes = np.empty(sample.units, int), np.empty(sample.units, int), []
+    for index, members in enumerate(sample.strata):
+        size = min(len(members), max(2, _JACKKNIFE_GROUPS * len(members) // sample.units))
+        # A fixed shuffle, so that sorted data do not make the groups unlike.
+        shuffled = np.random.default_rng(0).permutation(members)
+        group[shuffled], stratum[members] = sum(sizes) + np.arange(len(members)) % size, index
+        sizes.append(size)
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    inflation = np.array([size / (size - 1) if len(sizes) > 1 else 1.0 for size in sizes])
+
+    def work(_: int, groups: slice) -> Block:
+        deleted = np.arange(groups.start, groups.stop)[:, None]
+        kept = np.where(stratum == owner[deleted], inflation[owner[deleted]], 1.0) * (
+            group != deleted
+        )
+        values, causes = _reweighted(estimator, sample.on_rows(kept))
+        values[list(causes)] = np.nan
+        return values, causes
+
+    values = np.vstack([v for v, _ in _run(estimator, work, len(owner), workers, "Jackknife")])
+    usable = np.isfinite(values).all(axis=1)
+    return [values[usable & (owner == index)] for index in np.unique(owner[usable])]
+
+
+def quasi_bayes(estimator: Estimator, options: QuasiBayes, root: Array) -> Draws:
+    """Parameters from their normal approximation, with the covariates held as they are."""
+
+    def work(index: int, draws: slice) -> Block:
+        normals = block_generator(options.seed, index).normal(
+            size=(draws.stop - draws.start, len(root))
+        )
+        return estimator.quantities(estimator.parameters + normals @ root), {}
+
+    draws, failures = gather(_run(estimator, work, options.draws, options.workers, "Quasi-Bayes"))
+    return Draws(estimator.estimate[None], draws[:, None], failures)

@@ -1,0 +1,3 @@
+"""Families and the batched Newton fitter. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,89 @@
+"""Count responses, with a log link."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from pymed._numeric import Array, analytic
+from pymed.models.family import Curvature, Derivatives, Family
+from pymed.models.links import LOG
+
+
+def log_gamma(x: Array) -> Array:
+    return analytic(special.gammaln, special.digamma, x)
+
+
+def trigamma(x: Array) -> Array:
+    return special.zeta(2, x)
+
+
+class LogLinear(Family):
+    link = LOG
+
+    def starting_level(self, y: Array, offset: Array | None, weights: Array | None) -> float:
+        exposure = 1.0 if offset is None else np.average(np.exp(offset), weights=weights)
+        return float(np.log(np.average(y, weights=weights) / exposure))
+
+
+class Poisson(LogLinear):
+    name, kind = "poisson", "count"
+
+    def log_likelihood(self, indices: list[Array], y: Array) -> Array:
+        return y * indices[0] - np.exp(indices[0]) - special.gammaln(y + 1)
+
+    def derivatives(self, indices: list[Array], y: Array, curvature: Curvature) -> Derivatives:
+        mean = np.exp(indices[0])
+        return [y - mean], {(0, 0): mean} if curvature else {}
+
+    def bounds(self, eta: Array, log_dispersion: float, tail: float) -> tuple[float, float]:
+        # Bernstein's inequality.
+        low, high, depth = np.exp(eta.min()), np.exp(eta.max()), -np.log(tail)
+        return max(0.0, low - np.sqrt(2 * depth * low)), high + np.sqrt(2 * depth * high) + depth
+
+
+def _rising(function: Callable[[Array], Array], y: Array, size: Array) -> Array:
+    """f(y + size) - f(size), computed once for each distinct count."""
+    counts, position = np.unique(y, return_inverse=True)
+    return (function(counts + size) - function(size))[..., position]
+
+
+class NegativeBinomial(LogLinear):
+    """Variance mu + mu^2 / theta, with theta by maximum likelihood (Lawless 1987)."""
+
+    name, kind, dispersion, concave = "negbin", "count", "log(theta)", False
+    runaway_dispersion_message = "the counts show no overdispersion. Use the poisson family"
+
+    def log_likelihood(self, indices: list[Array], y: Array) -> Array:
+        eta, size = indices[0], np.exp(indices[1])
+        excess = analytic(np.log1p, lambda x: 1 / (1 + x), np.exp(eta) / size)
+        return (
+            _rising(log_gamma, y, size)
+            - special.gammaln(y + 1)
+            + y * (eta - indices[1])
+            - (y + size) * excess
+        )
+
+    def derivatives(self, indices: list[Array], y: Array, curvature: Curvature) -> Derivatives:
+        mean, size = np.exp(indices[0]), np.exp(indices[1])
+        total = mean + size
+        by_size = _rising(special.digamma, y, size) - np.log1p(mean / size) + (mean - y) / total
+        score = [(y - mean) * size / total, size * by_size]
+        if curvature is None:
+            return score, {}
+        bend = _rising(trigamma, y, size) + mean / (size * total) - (mean - y) / total**2
+        if curvature == "expected":
+            return score, {(0, 0): mean * size / total, (1, 1): -(size**2) * bend}
+        share = mean * size / total**2
+        return score, {
+            (0, 0): share * (y + size),
+            (0, 1): share * (mean - y),
+            (1, 1): -(size**2) * bend - score[1],
+        }
+
+    def bounds(self, eta: Array, log_dispersion: float, tail: float) -> tuple[float, float]:
+        size, mean = np.exp(log_dispersion), np.exp(eta.max())
+        high = mean + 1
+        while special.betainc(high + 1, size, mean / (mean + size)) > tail:
+            high *= 1.25
+        return 0.0, high

@@ -1,0 +1,103 @@
+"""What the fitter and the estimators need from a family."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from pymed._numeric import Array
+from pymed.data.design import Design
+from pymed.models.links import Link
+
+Curvature = Literal["observed", "expected"] | None
+Derivatives = tuple[list[Array], dict[tuple[int, int], Array]]
+
+
+@dataclass(frozen=True)
+class Response:
+    """Numbers, or codes into `levels`."""
+
+    values: Array
+    levels: tuple[Any, ...] = ()
+
+
+@dataclass
+class Layout:
+    """How a family's coefficients enter each row's likelihood, and its predictions.
+
+    The coefficients are split into `blocks`. Each matrix of a block gives one index, the linear
+    form that the likelihood takes; a dispersion parameter follows as the last index. `maps`
+    (predictor, design column, coefficient) gives the linear predictors used for prediction.
+    """
+
+    names: list[str]
+    terms: list[str]
+    blocks: list[list[Array]]
+    start: Array
+    maps: Array
+    offsets: dict[int, Array] = field(default_factory=dict)
+
+
+class Family(ABC):
+    """A response distribution. Arrays are batches by rows; `indices` follow the layout's order."""
+
+    name: str
+    link: Link
+    kind: Literal["continuous", "positive", "count", "binary", "ordinal", "nominal"]
+    dispersion: str | None = None
+    concave = True
+
+    @property
+    def has_levels(self) -> bool:
+        return self.kind in ("binary", "ordinal", "nominal")
+
+    def layout(self, design: Design, response: Response, weights: Array | None) -> Layout:
+        """One linear predictor, started at the model with only a constant."""
+        matrix, offset = design.matrix(), design.offset()
+        level = self.starting_level(response.values, offset, weights)
+        if design.formula.intercept:
+            start = level * np.eye(1, len(design.names))[0]
+        else:
+            start = np.linalg.lstsq(matrix, np.full(design.rows, level), rcond=None)[0]
+        terms = [column.term for column in design.columns]
+        offsets = {} if offset is None else {0: offset}
+        return Layout(design.names, terms, [[matrix]], start, np.eye(len(start))[None], offsets)
+
+    def starting_level(self, y: Array, offset: Array | None, weights: Array | None) -> float:
+        level = self.link.predictor(np.average(y, weights=weights))
+        return float(level - (0.0 if offset is None else offset.mean()))
+
+    def starting_dispersion(self, y: Array) -> float:
+        return 0.0
+
+    @abstractmethod
+    def log_likelihood(self, indices: list[Array], y: Array) -> Array:
+        """Each row's log density. For a mediator's family it must pass a complex step."""
+
+    @abstractmethod
+    def derivatives(self, indices: list[Array], y: Array, curvature: Curvature) -> Derivatives:
+        """First derivatives by index, and on request minus the second for pairs k <= l."""
+
+    def mean(self, eta: Array) -> Array:
+        """The quantities to average, from linear predictors (predictor, batch, row)."""
+        return self.link.mean(eta)
+
+    def probabilities(self, eta: Array) -> list[Array]:
+        """The probability of each level, for a family that has levels."""
+        raise NotImplementedError
+
+    def bounds(self, eta: Array, log_dispersion: float, tail: float) -> tuple[float, float]:
+        """Values that leave out at most `tail` on each side in any row, for a numeric family."""
+        raise NotImplementedError
+
+    def covariance_scale(self, indices: list[Array], y: Array, residual_df: float) -> float:
+        """A factor on the inverse information of the regression coefficients."""
+        return 1.0
+
+    def invalid(self, eta: Array) -> Array | None:
+        """Which (batch, row) predictions are impossible; None if the family has no such case."""
+        return None
+
+    invalid_message = ""
+    runaway_dispersion_message = "its dispersion has no finite estimate"

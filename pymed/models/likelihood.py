@@ -1,0 +1,194 @@
+"""A family's likelihood on fixed rows, evaluated for a batch of parameters and row weights."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from pymed._errors import DataError, listed
+from pymed._numeric import Array, row_chunks, triangular_root
+from pymed.data.design import Design
+from pymed.models.family import Curvature, Family, Response
+
+# Outer products of the rows are kept only up to this many values a pair of indices.
+_OUTER_VALUES = 4_000_000
+_COLLINEAR = 1e-10
+
+
+@dataclass(frozen=True)
+class Index:
+    """`matrix` is (parameter, row). A dispersion index is the same in every row."""
+
+    matrix: Array
+    span: slice
+    offset: Array | None = None
+    is_dispersion: bool = False
+
+
+class Likelihood:
+    """Works in parameters that make each block's columns orthonormal under the weights.
+
+    So neither units nor near-collinearity affect convergence. `transform` maps the parameters to
+    the coefficients that the formula names.
+    """
+
+    def __init__(
+        self, role: str, design: Design, family: Family, response: Response, weights: Array | None
+    ) -> None:
+        self.role, self.family, self.rows, self.y = role, family, design.rows, response.values
+        layout = family.layout(design, response, weights)
+        self.names, self.terms = list(layout.names), list(layout.terms)
+        self.slopes = len(self.names)
+        used = self.rows if weights is None else int(np.count_nonzero(weights))
+        if used <= len(design.names):
+            raise DataError(
+                f"The {role} model has {len(design.names):,} columns but only {used:,} rows. "
+                "Use fewer terms or more data."
+            )
+        self.indices: list[Index] = []
+        transforms: list[Array] = []
+        # Where the likelihood has no dispersion, a unit of the predictor is already natural.
+        unit = np.exp(family.starting_dispersion(self.y)) if family.kind == "continuous" else 1.0
+        for matrices in layout.blocks:
+            first = sum(map(len, transforms))
+            span = slice(first, first + matrices[0].shape[1])
+            transforms.append(unit * self._whitening(matrices, weights, first))
+            for matrix in matrices:
+                offset = layout.offsets.get(len(self.indices))
+                self.indices.append(Index(transforms[-1].T @ matrix.T, span, offset))
+        start = layout.start
+        if family.dispersion:
+            span = slice(self.slopes, self.slopes + 1)
+            self.indices.append(Index(np.ones((1, self.rows)), span, is_dispersion=True))
+            transforms.append(np.eye(1))
+            self.names.append(family.dispersion)
+            self.terms.append(family.dispersion)
+            start = np.append(start, family.starting_dispersion(self.y))
+        self.transform = linalg.block_diag(*transforms)
+        self.size = len(self.names)
+        self.start = linalg.solve_triangular(self.transform, start)
+        self.maps = layout.maps @ self.transform[: self.slopes, : self.slopes]
+        self._outer: dict[tuple[int, int], tuple[Array, Array]] = {}
+
+    def _whitening(self, matrices: list[Array], weights: Array | None, first: int) -> Array:
+        scale = np.ones(self.rows) if weights is None else np.sqrt(weights / weights.mean())
+        width = matrices[0].shape[1]
+        root = triangular_root(
+            matrix[rows] * scale[rows, None]
+            for matrix in matrices
+            for rows in row_chunks(self.rows, min(width, 8))
+        )
+        root = np.vstack([root, np.zeros((width - len(root), width))])
+        lengths = np.linalg.norm(root, axis=0)
+        dependent = np.flatnonzero(np.abs(np.diag(root)) <= _COLLINEAR * lengths)
+        if len(dependent):
+            raise self._collinearity(root, lengths, dependent[0], first)
+        return linalg.solve_triangular(root, np.eye(width) * np.sqrt(self.rows))
+
+    def _collinearity(self, root: Array, lengths: Array, column: int, first: int) -> DataError:
+        loadings = linalg.solve_triangular(root[:column, :column], root[:column, column])
+        involved = np.flatnonzero(np.abs(loadings) * lengths[:column] > 1e-6 * lengths[column])
+        others = [self.names[first + index] for index in involved]
+        name = self.names[first + column]
+        if self.family.kind == "ordinal" and self.terms[first + column] == name and "|" in name:
+            name, others = (others[0], others[1:]) if others else (name, others)
+            others = [other for other in others if "|" not in other]
+        others = [other for other in others if not other.endswith("(Intercept)")]
+        problem = f"is collinear with {listed(others)}" if others else "is constant"
+        return DataError(
+            f"In the {self.role} model, {name!r} {problem} in the rows used. "
+            "Take that term out of the formula, or merge its sparse levels."
+        )
+
+    def evaluate_indices(self, parameters: Array, rows: slice = slice(None)) -> list[Array]:
+        values = []
+        for index in self.indices:
+            value = parameters[:, index.span]
+            if not index.is_dispersion:
+                value = value @ index.matrix[:, rows]
+            if index.offset is not None:
+                value += index.offset[rows]
+            values.append(value)
+        return values
+
+    def _chunks(
+        self, parameters: Array, weights: Array, y: Array | None
+    ) -> Iterator[tuple[slice, list[Array], Array, Array]]:
+        y = self.y if y is None else y
+        for rows in row_chunks(self.rows, len(weights)):
+            yield rows, self.evaluate_indices(parameters, rows), weights[:, rows], y[..., rows]
+
+    def value(self, parameters: Array, weights: Array, y: Array | None = None) -> Array:
+        total = np.zeros(len(weights))
+        for _, indices, w, response in self._chunks(parameters, weights, y):
+            terms = self.family.log_likelihood(indices, response)
+            total += np.where(w > 0, w * terms, 0.0).sum(axis=1)
+        return total
+
+    def derivatives(
+        self, parameters: Array, weights: Array, y: Array | None, curvature: Curvature
+    ) -> tuple[Array, Array]:
+        """Scores (batch, parameter) and information (batch, parameter, parameter).
+
+        One row of parameters may serve a whole batch of weights. `y` may vary by batch.
+        """
+        batch = len(weights)
+        score = np.zeros((batch, self.size))
+        information = np.zeros((batch, self.size, self.size) if curvature else 0)
+        for rows, indices, w, response in self._chunks(parameters, weights, y):
+            first, second = self.family.derivatives(indices, response, curvature)
+            for index, slope in zip(self.indices, first, strict=True):
+                score[:, index.span] += _weighted_sum(w, slope, index.matrix[:, rows])
+            for (k, j), bend in second.items():
+                block = self.cross_products(k, j, rows, w, bend)
+                left, right = self.indices[k].span, self.indices[j].span
+                information[:, left, right] += block
+                if k != j:
+                    information[:, right, left] += block.transpose(0, 2, 1)
+        return score, information
+
+    @property
+    def has_cheap_information(self) -> bool:
+        widest = max(len(index.matrix) for index in self.indices)
+        return widest**2 * self.rows <= _OUTER_VALUES
+
+    def cross_products(self, k: int, j: int, rows: slice, weights: Array, bend: Array) -> Array:
+        """The sum over rows of weight * bend * z_k z_j', for each batch."""
+        left, right = self.indices[k].matrix, self.indices[j].matrix
+        if len(weights) == 1 or not self.has_cheap_information:
+            return np.array([(left[:, rows] * w) @ right[:, rows].T for w in weights * bend])
+        if (k, j) not in self._outer:
+            a, b = np.indices((len(left), len(right))).reshape(2, -1)
+            a, b = (a[a <= b], b[a <= b]) if k == j else (a, b)
+            place = np.empty((len(left), len(right)), dtype=int)
+            place[a, b] = np.arange(len(a))
+            if k == j:
+                place[b, a] = place[a, b]
+            self._outer[k, j] = left[a] * right[b], place
+        products, place = self._outer[k, j]
+        return _weighted_sum(weights, bend, products[:, rows])[:, place]
+
+    def row_scores(self, parameters: Array, y: Array | None = None) -> Array:
+        """Each row's unweighted score at one parameter vector: (row, parameter)."""
+        indices = self.evaluate_indices(parameters[None])
+        first, _ = self.family.derivatives(indices, self.y if y is None else y, None)
+        scores = np.zeros((self.size, self.rows))
+        for index, slope in zip(self.indices, first, strict=True):
+            scores[index.span] += index.matrix * slope
+        return scores.T
+
+    def leading_term(self, direction: Array) -> str:
+        """The coefficient that accounts for most of a direction in the parameters."""
+        lengths = np.linalg.norm(np.linalg.inv(self.transform), axis=0)
+        shares = np.abs(self.transform @ np.nan_to_num(direction)) * lengths
+        is_constant = [name.endswith("(Intercept)") for name in self.names]
+        return self.names[int(np.argmax(np.where(is_constant, 1e-6, 1.0) * shares))]
+
+
+def _weighted_sum(weights: Array, values: Array, matrix: Array) -> Array:
+    if values.shape[1] == 1:
+        return values * (weights @ matrix.T)
+    if len(values) == 1 and len(weights) > len(matrix):
+        return weights @ (values * matrix).T
+    return (weights * values) @ matrix.T

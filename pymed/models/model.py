@@ -1,0 +1,227 @@
+"""A fitted model: its estimate, its refits under other weights, and its covariances."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pymed._errors import DataError, FitError, OptionError, SeparationError
+from pymed._numeric import Array, solve_each
+from pymed.data.design import Design
+from pymed.models.continuous import Linear
+from pymed.models.family import Curvature, Family, Response
+from pymed.models.firth import FirthLikelihood
+from pymed.models.likelihood import Likelihood
+from pymed.models.newton import Failure, damped_newton, flat_directions, quick_newton, take
+
+
+class Model:
+    """`role` names the model in messages and in the table of coefficients."""
+
+    def __init__(
+        self,
+        role: str,
+        design: Design,
+        family: Family,
+        response: Response,
+        weights: Array | None = None,
+        firth: bool = False,
+    ) -> None:
+        self.role, self.design, self.family, self.response = role, design, family, response
+        self.likelihood = Likelihood(role, design, family, response, weights)
+        self.weights = np.ones(design.rows) if weights is None else weights
+        self._is_weighted, self.firth = weights is not None, firth
+        parameters, failures = self._fit_afresh(self.likelihood.start, self.weights[None], None)
+        failures = self._with_invalid(parameters, self.weights[None], failures)
+        if failures:
+            raise self._error(failures[0])
+        self.parameters: Array = parameters[0]
+
+    @property
+    def coefficients(self) -> Array:
+        return self.likelihood.transform @ self.parameters
+
+    def refit(self, multipliers: Array) -> tuple[Array, dict[int, str]]:
+        """Fits with each row of `multipliers` times the model's own weights."""
+        return self.fit_batch(multipliers * self.weights if self._is_weighted else multipliers)
+
+    def fit_batch(self, weights: Array, y: Array | None = None) -> tuple[Array, dict[int, str]]:
+        """Parameters (batch, parameter), and the cause of each fit that failed."""
+        if isinstance(self.family, Linear) or self.firth:
+            parameters, failures = self._fit_afresh(self.parameters, weights, y)
+        else:
+            cheap = self.likelihood.has_cheap_information
+            inverse = None if cheap else self._observed_inverse
+            parameters, converged = quick_newton(
+                self.likelihood, self.parameters, weights, y, inverse
+            )
+            if not cheap:
+                converged &= self._touches_every_column(weights)
+            rest, failures = np.flatnonzero(~converged), {}
+            if len(rest):
+                parameters[rest], late = self._fit_afresh(
+                    self.parameters, weights[rest], take(y, rest)
+                )
+                failures = {int(rest[index]): failure for index, failure in late.items()}
+        failures = self._with_invalid(parameters, weights, failures)
+        parameters[list(failures)] = self.parameters
+        return parameters, {index: self._cause(failure) for index, failure in failures.items()}
+
+    @cached_property
+    def _observed_inverse(self) -> Array:
+        return self._inverse_information("observed")
+
+    def _inverse_information(self, curvature: Curvature) -> Array:
+        point, weights = self.parameters[None], self.weights[None]
+        return np.linalg.inv(self.likelihood.derivatives(point, weights, None, curvature)[1][0])
+
+    @cached_property
+    def _sparse_supports(self) -> list[Array]:
+        """The rows of each design column that so few rows carry that a resample can lose it."""
+        supports = (np.flatnonzero(column) for column in self.design.matrix().T)
+        return [rows for rows in supports if len(rows) < 50]
+
+    def _touches_every_column(self, weights: Array) -> Array:
+        # A shared information matrix cannot notice that a replicate has lost a level.
+        touched = [weights[:, rows].any(axis=1) for rows in self._sparse_supports]
+        return np.all([np.ones(len(weights), dtype=bool), *touched], axis=0)
+
+    def _fit_afresh(
+        self, start: Array, weights: Array, y: Array | None
+    ) -> tuple[Array, dict[int, Failure]]:
+        if isinstance(self.family, Linear):
+            return self._least_squares(start, weights, y)
+        if self.firth:
+            return damped_newton(
+                FirthLikelihood(self.likelihood), start, weights, y, iterations=2000
+            )
+        return damped_newton(self.likelihood, start, weights, y, self.family.concave)
+
+    def _least_squares(
+        self, start: Array, weights: Array, y: Array | None
+    ) -> tuple[Array, dict[int, Failure]]:
+        """One exact step, and the variance RSS / (n - p)."""
+        slopes, total = self.likelihood.slopes, weights.sum(axis=1)
+        score, information = self.likelihood.derivatives(start[None], weights, y, "expected")
+        information = information[:, :slopes, :slopes]
+        _, failures = flat_directions(information)
+        step = solve_each(information, score[:, :slopes])
+        squares = score[:, slopes] + total - (step * score[:, :slopes]).sum(axis=1)
+        parameters = start + np.column_stack([step, np.zeros(len(step))])
+        for index in np.flatnonzero(squares < 1e-3 * total):
+            # Nearly all was explained, so that subtraction lost digits.
+            fitted = self.likelihood.evaluate_indices(parameters[index, None])[0][0]
+            residual = (self.likelihood.y if y is None else take(y, index)) - fitted
+            squares[index] = weights[index] @ residual**2 * np.exp(-2 * start[-1])
+        parameters[:, -1] += 0.5 * np.log(np.maximum(squares, 1e-30 * total) / (total - slopes))
+        return parameters, {
+            index: Failure(failure.kind, np.append(failure.direction, 0.0))
+            for index, failure in failures.items()
+        }
+
+    def _with_invalid(
+        self, parameters: Array, weights: Array, failures: dict[int, Failure]
+    ) -> dict[int, Failure]:
+        if self.family.invalid(np.zeros((1, 1, 1))) is None:
+            return failures
+        invalid = self.family.invalid(self.predictors(parameters))
+        broken = np.flatnonzero((invalid & (weights > 0)).any(axis=1))
+        return failures | {int(index): Failure("invalid", parameters[index]) for index in broken}
+
+    def slopes_by_predictor(self, parameters: Array) -> Array:
+        """The coefficient of each design column: (predictor, batch, column)."""
+        return parameters[:, : self.likelihood.slopes] @ self.likelihood.maps.transpose(0, 2, 1)
+
+    def predictors(self, parameters: Array) -> Array:
+        """Linear predictors (predictor, batch, row) on the model's own rows."""
+        eta = self.slopes_by_predictor(parameters) @ self.design.matrix().T
+        offset = self.design.offset()
+        return eta if offset is None else eta + offset
+
+    def _cause(self, failure: Failure) -> str:
+        term = self.likelihood.leading_term(failure.direction)
+        if failure.kind == "invalid":
+            problem = self.family.invalid_message
+        elif term == self.family.dispersion and failure.kind != "unidentified":
+            problem = self.family.runaway_dispersion_message
+        elif failure.kind == "unidentified":
+            problem = f"{term!r} cannot be estimated from these rows"
+        elif failure.kind == "separated":
+            problem = f"separation on {term!r}"
+        else:
+            problem = f"no convergence, mainly in {term!r}"
+        return f"{self.role} model: {problem}"
+
+    def _error(self, failure: Failure) -> FitError:
+        cause = self._cause(failure)
+        if "separation on" not in cause:
+            remedy = "" if ". " in cause else " Simplify the model, or choose another family."
+            return FitError(f"Cannot fit the {cause}.{remedy}")
+        firth = "use Firth's penalty (firth=True in mediate, with the logit family), or "
+        return SeparationError(
+            f"Cannot fit the {cause}. It predicts the response perfectly in some rows, so its "
+            f"estimate is infinite. To go on, {firth * (self.family.kind == 'binary')}"
+            "merge sparse levels or drop the term."
+        )
+
+    @cached_property
+    def bread(self) -> Array:
+        """The inverse of the expected information, as R's glm and sandwich use it."""
+        return self._inverse_information("expected")
+
+    def covariance(self) -> Array:
+        """The model-based covariance of the parameters."""
+        likelihood, covariance = self.likelihood, self.bread.copy()
+        used = self.weights > 0
+        residual_df = self.weights.sum() - likelihood.slopes
+        indices = likelihood.evaluate_indices(self.parameters[None])
+        indices = [index if index.shape[1] == 1 else index[:, used] for index in indices]
+        scale = self.family.covariance_scale(indices, likelihood.y[used], residual_df)
+        covariance[: likelihood.slopes, : likelihood.slopes] *= scale
+        if isinstance(self.family, Linear):
+            covariance[-1, -1] = 0.5 / residual_df
+        return covariance
+
+    def influence(self, cov: str = "HC0") -> Array:
+        """Each row's influence on the parameters, inflated as in MacKinnon and White (1985)."""
+        scores = self.likelihood.row_scores(self.parameters) * self.weights[:, None]
+        if isinstance(self.family, Linear):
+            # The variance solves its equation with n - p, so its scores are centred to match.
+            scores[:, -1] -= self.weights * scores[:, -1].sum() / self.weights.sum()
+        if cov == "HC1":
+            used = np.count_nonzero(self.weights)
+            scores *= np.sqrt(used / (used - self.likelihood.slopes))
+        elif cov in ("HC2", "HC3"):
+            scores /= ((1 - self._leverage(cov)) ** (0.5 if cov == "HC2" else 1.0))[:, None]
+        return scores @ self.bread
+
+    def _leverage(self, cov: str) -> Array:
+        """Each row's share of the information: the hat value, for any number of indices."""
+        likelihood = self.likelihood
+        values = likelihood.evaluate_indices(self.parameters[None])
+        leverage = np.zeros(likelihood.rows)
+        for (k, j), bend in self.family.derivatives(values, likelihood.y, "expected")[1].items():
+            left, right = likelihood.indices[k], likelihood.indices[j]
+            if not right.is_dispersion:
+                spread = (left.matrix * (self.bread[left.span, right.span] @ right.matrix)).sum(
+                    axis=0
+                )
+                leverage += (1 if k == j else 2) * self.weights * bend[0] * spread
+        if leverage.max() > 1 - 1e-8:
+            row = likelihood.indices[0].matrix[:, leverage.argmax()]
+            term = likelihood.leading_term(np.pad(row, (0, likelihood.size - len(row))))
+            raise OptionError(
+                f"{cov} is undefined, because one row alone determines {term!r} in the "
+                f"{self.role} model. Merge that level with another, or use HC0 or HC1."
+            )
+        return leverage
+
+    def require_noise(self) -> None:
+        """Refuse a linear fit that is exact, where a density is needed."""
+        exact = (
+            isinstance(self.family, Linear) and self.parameters[-1] < self.likelihood.start[-1] - 20
+        )
+        if exact:
+            raise DataError(
+                f"The {self.role} model fits its response exactly, so nothing of the {self.role} "
+                "varies on its own. Take out the term that determines it."
+            )

@@ -1,0 +1,159 @@
+"""Newton's method for a batch of reweighted fits of one model."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from pymed._numeric import Array, invert_each, solve_each
+from pymed.models.family import Curvature
+
+# The parameters are orthonormal, so a step is a root-mean-square change in the linear predictor.
+_CONVERGED = 1e-10
+_SINGULAR = 1e-11
+_QUICK_STEPS = 14
+
+
+class Objective(Protocol):
+    def value(self, parameters: Array, weights: Array, y: Array | None = None) -> Array: ...
+
+    def derivatives(
+        self, parameters: Array, weights: Array, y: Array | None, curvature: Curvature
+    ) -> tuple[Array, Array]: ...
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why one fit of a batch has no estimate, and in which direction of the parameters."""
+
+    kind: Literal["unidentified", "separated", "stalled", "invalid"]
+    direction: Array
+
+
+def take(values: Any, which: Any) -> Any:
+    """Some batches of a response that may be shared by all of them."""
+    return values if values is None or values.ndim == 1 else values[which]
+
+
+def flat_directions(information: Array) -> tuple[Array, dict[int, Failure]]:
+    """Which information matrices are singular, as a mask and as failures."""
+    information = np.nan_to_num(information, posinf=0.0, neginf=0.0)
+    values = np.abs(np.linalg.eigvalsh(information))
+    flat = values.min(axis=1) <= _SINGULAR * values.max(axis=1)
+    return flat, {
+        int(i): Failure("unidentified", np.linalg.eigh(information[i])[1][:, values[i].argmin()])
+        for i in np.flatnonzero(flat)
+    }
+
+
+def quick_newton(
+    objective: Objective, start: Array, weights: Array, y: Array | None, inverse: Array | None
+) -> tuple[Array, Array]:
+    """Undamped steps from a nearby optimum: the parameters, and which of them converged.
+
+    The information is reused for as long as the steps shrink fast. `inverse`, if given, stands in
+    for it from the first step.
+    """
+    batch = len(weights)
+    parameters = np.repeat(start[None], batch, axis=0)
+    converged, active = np.zeros(batch, dtype=bool), np.arange(batch)
+    shared, previous = inverse is not None, np.full(batch, np.nan)
+    refresh = not shared
+    for iteration in range(_QUICK_STEPS + 16 * shared):
+        point = start[None] if iteration == 0 else parameters[active]
+        score, information = objective.derivatives(
+            point, weights, y, "observed" if refresh else None
+        )
+        if refresh:
+            inverse = invert_each(information)
+            if iteration == 0:
+                inverse[flat_directions(information)[0]] = np.nan
+        assert inverse is not None
+        step = (inverse @ score[..., None])[..., 0]
+        parameters[active] += step
+        size = np.abs(step).max(axis=1)
+        rate = size / previous
+        # What is left after this step is about size * rate, or size^2 after a fresh Newton step.
+        done = (size < _CONVERGED) | (size * (size if refresh else rate) < _CONVERGED / 4)
+        done &= iteration > 0 or not shared
+        converged[active[done]] = True
+        going = ~done & (size < 4) & ~((rate > 0.9) & (iteration > 3))
+        if not going.any():
+            break
+        slow = (rate[going] > (0.4 if shared else 0.03)).any()
+        refresh = bool(slow) or (iteration == 0 and not shared)
+        previous = size[going]
+        if not going.all():
+            active, weights, y = active[going], weights[going], take(y, going)
+            inverse = inverse if inverse.ndim == 2 else inverse[going]
+    return parameters, converged
+
+
+def damped_newton(
+    objective: Objective,
+    start: Array,
+    weights: Array,
+    y: Array | None,
+    concave: bool = True,
+    iterations: int = 100,
+) -> tuple[Array, dict[int, Failure]]:
+    """Newton steps, halved until the objective rises. Says why a fit has no maximum."""
+    parameters = np.repeat(start[None], len(weights), axis=0)
+    flat, failures = flat_directions(objective.derivatives(start[None], weights, y, "expected")[1])
+    active = np.flatnonzero(~flat)
+    weights, y = weights[active], take(y, active)
+    value = objective.value(start[None], weights, y) if len(active) else np.zeros(0)
+    step = np.zeros((len(active), len(start)))
+    for _ in range(iterations):
+        if not len(active):
+            break
+        point, last_step = parameters[active], step
+        score, information = objective.derivatives(point, weights, y, "observed")
+        if not concave:
+            information = _positive_definite(information)
+        step = solve_each(information, score)
+        size, gain = np.abs(step).max(axis=1), (score * step).sum(axis=1)
+        done = size < _CONVERGED
+        # A long step that gains nothing: the likelihood flattens out towards infinity.
+        runaway = ~np.isfinite(size) | (
+            (size > 1e-3) & (np.abs(gain) < 1e-13 * weights.sum(axis=1))
+        )
+        step[runaway] = 0.0
+        step *= np.minimum(1.0, 5.0 / size)[:, None].clip(0, 1) if not concave else 1.0
+        stalled = _line_search(objective, point, step, value, weights, y)
+        parameters[active] = point + step
+        done |= stalled & (size < 1e-7)
+        for i in np.flatnonzero(runaway | (stalled & ~done)):
+            failures[int(active[i])] = Failure(
+                "separated" if runaway[i] else "stalled", last_step[i]
+            )
+        going = ~(done | runaway | stalled)
+        if not going.all():
+            active, weights, y = active[going], weights[going], take(y, going)
+            value, step = value[going], step[going]
+    for i, direction in zip(active, step, strict=True):
+        failures[int(i)] = Failure("stalled", direction)
+    return parameters, failures
+
+
+def _positive_definite(information: Array) -> Array:
+    """Reflect negative curvature, so that a step always climbs."""
+    values, vectors = np.linalg.eigh(np.nan_to_num(information, posinf=0.0, neginf=0.0))
+    return (vectors * np.abs(values)[:, None, :]) @ vectors.transpose(0, 2, 1)
+
+
+def _line_search(
+    objective: Objective, point: Array, step: Array, value: Array, weights: Array, y: Array | None
+) -> Array:
+    """Halve each step in place until the value does not fall. Returns where that never came."""
+    pending = np.arange(len(point))
+    for _ in range(50):
+        trial = objective.value(point[pending] + step[pending], weights[pending], take(y, pending))
+        rose = trial >= value[pending] - 1e-11 * (1 + np.abs(value[pending]))
+        value[pending[rose]] = trial[rose]
+        pending = pending[~rose]
+        if not len(pending):
+            break
+        step[pending] /= 2
+    step[pending] = 0.0
+    return np.isin(np.arange(len(point)), pending)

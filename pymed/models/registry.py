@@ -1,0 +1,119 @@
+"""Families by name, the default for a column, and a response coded for its family."""
+
+from typing import Any
+
+import numpy as np
+
+from pymed import _limits
+from pymed._errors import DataError, LimitError, OptionError, check_choice, listed
+from pymed.data.columns import Column, Factor, as_factor, match_value, two_values
+from pymed.models import links
+from pymed.models.binary import Binary, LogBinomial
+from pymed.models.categorical import Multinomial, Ordinal
+from pymed.models.continuous import Cauchy, Gamma, Linear
+from pymed.models.counts import NegativeBinomial, Poisson
+from pymed.models.family import Family, Response
+
+FAMILIES: dict[str, Family] = {
+    family.name: family
+    for family in (
+        Linear(),
+        Binary("logit", links.LOGIT),
+        Binary("probit", links.PROBIT),
+        Binary("cloglog", links.CLOGLOG),
+        Binary("cauchit", links.CAUCHIT),
+        LogBinomial(),
+        Poisson(),
+        NegativeBinomial(),
+        Gamma(),
+        Ordinal("ordinal_logit", links.LOGIT),
+        Ordinal("ordinal_probit", links.PROBIT),
+        Multinomial(),
+    )
+}
+GLM_FAMILIES = {name: f for name, f in FAMILIES.items() if f.kind not in ("ordinal", "nominal")}
+MEDIATOR_FAMILIES = {**FAMILIES, "cauchy": Cauchy(), "bridge": Linear("bridge")}
+
+
+def choose_family(
+    option: str, name: str | None, column: Column, allowed: dict[str, Family] = FAMILIES
+) -> Family:
+    if name is not None:
+        check_choice(option, name, allowed)
+    elif not isinstance(column, Factor):
+        name = "logit" if two_values(column) else "linear"
+    elif len(column.without_unused().levels) <= 2:
+        name = "logit"
+    else:
+        name = "ordinal_logit" if column.ordered else "multinomial"
+    if name not in allowed:
+        raise OptionError(
+            f"This column has more than two categories, but {option} here must be one of "
+            f"{listed(allowed)}. Compare two categories at a time, or use pymed.mediate."
+        )
+    return allowed[name]
+
+
+def code_response(
+    column: Column, name: str, family: Family, event: Any = None, needs_direction: bool = True
+) -> Response:
+    """Check a complete column against its family.
+
+    `needs_direction` is False where the result is the same whichever level is the event.
+    """
+    if isinstance(column, Factor):
+        if column.doubt:
+            raise DataError(column.doubt)
+        column = column.without_unused()
+    elif column.ndim > 1:
+        raise DataError(f"The response {name} has several columns. Give one.")
+    if len(column.levels) < 2 if isinstance(column, Factor) else column.min() == column.max():
+        raise DataError(f"{name} has the same value in every row used, so it cannot be modelled.")
+    if family.kind in ("ordinal", "nominal"):
+        if event is not None:
+            raise OptionError(f"event= is for a binary outcome, but {name} is {family.kind}.")
+        return _categories(as_factor(column), name, family)
+    if family.kind == "binary" or isinstance(column, Factor) or event is not None:
+        response = _binary(column, name, family, event, needs_direction)
+    else:
+        response = Response(column)
+    least = response.values.min()
+    if (family.kind == "count" and least < 0) or (family.kind == "positive" and least <= 0):
+        needed = "no negative value" if family.kind == "count" else "only positive values"
+        raise DataError(
+            f"The {family.name} family needs {needed}, but {name} goes down to {least:g}. "
+            "Choose another family."
+        )
+    return response
+
+
+def _binary(column: Column, name: str, family: Family, event: Any, directed: bool) -> Response:
+    factor = as_factor(column)
+    if len(factor.levels) != 2:
+        raise DataError(
+            f"{name} has {len(factor.levels):,} values ({listed(factor.levels, 5)}), which does "
+            f"not suit the {family.name} family here. Recode it, or choose another family."
+        )
+    if event is not None:
+        chosen = match_value(factor, event, name, "event")
+        factor = factor.with_levels(sorted(factor.levels, key=lambda level: level == chosen))
+    elif directed and not factor.directed:
+        raise OptionError(
+            f"{name} has the values {listed(factor.levels)}, and the alphabet cannot say which is "
+            "the event. For the outcome, name it with event=; otherwise recode it as 0 and 1."
+        )
+    return Response(factor.codes.astype(float), factor.levels)
+
+
+def _categories(factor: Factor, name: str, family: Family) -> Response:
+    if len(factor.levels) > _limits.RESPONSE_LEVELS:
+        raise LimitError(
+            f"{name} has {len(factor.levels):,} categories; the limit is "
+            f"{_limits.RESPONSE_LEVELS}. Merge categories, or use a numeric family."
+        )
+    if family.kind == "ordinal" and not factor.directed:
+        raise DataError(
+            f"{name} is text ({listed(factor.levels)}), so its order is unknown. Make it an "
+            f"ordered categorical, or write ordered({name}, levels = c(...)) in the formula."
+        )
+    return Response(factor.codes.astype(np.float64), factor.levels)

@@ -1,0 +1,67 @@
+"""What a summary says about the rows and the inference."""
+
+from pymed._analysis import Analysis
+from pymed._options import Bootstrap, CaseControl, Delta, Impute, Survey
+from pymed.data.columns import label
+from pymed.data.frame import missing_counts
+from pymed.estimators.base import Estimator
+from pymed.inference.delta import choose_covariance
+from pymed.inference.uncertainty import Draws, Pooled, Uncertainty
+
+
+def facts(analysis: Analysis, estimator: Estimator, uncertainty: Uncertainty) -> dict[str, str]:
+    control, *treated = map(label, estimator.means.exposures)
+    kept, sample, sampling = analysis.rows.kept, analysis.rows.sample, analysis.sampling
+    found = {"Exposure": f"{analysis.plan.exposure}: {', '.join(treated)} vs {control}"}
+    found |= estimator.facts
+    found["Rows"] = f"{kept.sum():,}" + ("" if kept.all() else f" ({(~kept).sum():,} dropped)")
+    if isinstance(sampling, Survey):
+        weights = f", weights {sampling.weights}" if sampling.weights else ""
+        found["Sampling"] = (
+            f"survey of {sample.units:,} units in {len(sample.strata):,} strata{weights}"
+        )
+    elif isinstance(sampling, CaseControl):
+        prevalence = sampling.prevalence
+        found["Sampling"] = "case-control" + (f", prevalence {prevalence:g}" if prevalence else "")
+    found["Inference"] = _inference(analysis, estimator)
+    if isinstance(uncertainty, Pooled):
+        found["Inference"] += f"; errors pooled over {len(uncertainty.parts)} imputations (Rubin)"
+    missing = analysis.missing
+    if isinstance(missing, Impute) and (counts := missing_counts(analysis.rows.tables[0])):
+        where = " in each replicate" if missing.within_bootstrap else ""
+        found["Imputed"] = f"{counts}; {missing.m} times{where}, seed {missing.seed}"
+    return found
+
+
+def _inference(analysis: Analysis, estimator: Estimator) -> str:
+    options = analysis.inference
+    if isinstance(options, Bootstrap):
+        if options.replicate_weights is not None:
+            return (
+                f"{options.interval} bootstrap, {len(options.replicate_weights):,} given replicates"
+            )
+        return f"{options.interval} bootstrap, {options.draws:,} draws, seed {options.seed}"
+    cov = choose_covariance(estimator, options.cov)
+    kind = f"{cov}-based covariance" if cov in ("model", "design") else f"{cov} sandwich covariance"
+    if isinstance(options, Delta):
+        return f"delta method, {kind}"
+    return f"quasi-Bayes, {kind}, {options.draws:,} draws, seed {options.seed}"
+
+
+def resampling_cautions(
+    analysis: Analysis, uncertainty: Uncertainty, failures: dict[str, int]
+) -> list[str]:
+    cautions = []
+    if failures:
+        causes = "; ".join(f"{cause} ({count:,})" for cause, count in failures.items())
+        cautions.append(
+            f"{sum(failures.values()):,} replicates failed and are left out of the intervals: "
+            f"{causes}. If they are many, merge sparse levels or simplify the model."
+        )
+    needed = round(2 / (1 - analysis.level)) - 1
+    if isinstance(uncertainty, Draws) and len(uncertainty.draws) < needed:
+        cautions.append(
+            f"{len(uncertainty.draws)} draws cannot place limits at level {analysis.level:g}, so "
+            f"the extreme draws stand in. Use at least {needed}, and better 1,000."
+        )
+    return cautions

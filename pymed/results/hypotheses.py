@@ -1,0 +1,51 @@
+"""Linear hypotheses on coefficients, written as text."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from pymed._errors import OptionError, check_choice, listed
+from pymed._numeric import Array
+from pymed._options import as_names
+
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+
+
+def parse_hypotheses(
+    hypotheses: object, labels: Sequence[tuple[str, str]], model: str | None
+) -> tuple[list[str], Array, Array]:
+    """The texts, and each one's weights and constant in `weights @ coefficients = constant`."""
+    models = list(dict.fromkeys(role for role, _ in labels))
+    model = models[0] if model is None else model
+    check_choice("model", model, models)
+    places = {term: index for index, (role, term) in enumerate(labels) if role == model}
+    texts = list(as_names("hypotheses", hypotheses))
+    if not texts:
+        raise OptionError("Give a hypothesis, such as 'a1 + a0:a1 = 0'.")
+    rows = np.array([_parse(text, places, len(labels)) for text in texts])
+    return texts, rows[:, :-1], -rows[:, -1]
+
+
+def _parse(text: str, places: dict[str, int], size: int) -> Array:
+    names = "|".join(re.escape(name) for name in sorted(places, key=len, reverse=True))
+    term = re.compile(
+        rf"\s*(?P<sign>[-+])?\s*(?:(?:(?P<factor>{_NUMBER})\s*\*\s*)?`?(?P<name>{names})`?"
+        rf"|(?P<constant>{_NUMBER}))\s*(?:(?P<equals>==?)|(?=[-+])|$)"
+    )
+    row, side, position = np.zeros(size + 1), 1.0, 0
+    while position < len(text):
+        match = term.match(text, position)
+        if match is None or (match["equals"] and side < 0):
+            break
+        value = float(match["factor"] or match["constant"] or 1) * (
+            -1 if match["sign"] == "-" else 1
+        )
+        row[places[match["name"]] if match["name"] else -1] += side * value
+        side, position = -1.0 if match["equals"] else side, match.end()
+    if position < len(text) or not row[:-1].any():
+        raise OptionError(
+            f"Cannot read the hypothesis {text!r} at {text[position:][:20]!r}. Write a sum of "
+            f"coefficients, as in 'x + 2 * z = 0'. The coefficients are {listed(places, 30)}."
+        )
+    return row

@@ -1,0 +1,189 @@
+"""The result of an analysis."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pymed._analysis import Analysis
+from pymed._errors import OptionError, warn
+from pymed._numeric import Array
+from pymed.effects.decompositions import Decomposition, four_way, two_way
+from pymed.inference.uncertainty import Draws, Pooled, Uncertainty, wald_test
+from pymed.results import describe, tables, text
+from pymed.results.hypotheses import parse_hypotheses
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Effects with their uncertainty. `mediate`, `natural_effects` and `inverse_odds` return one."""
+
+    title: str
+    rows_used: int
+    rows_dropped: int
+    _facts: Mapping[str, str]
+    _cautions: tuple[str, ...]
+    _decomposition: Decomposition
+    _uncertainty: Uncertainty
+    _labels: Sequence[tuple[str, str]]
+    _analysis: Analysis
+    _weights: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def level(self) -> float:
+        return self._analysis.level
+
+    @property
+    def estimand(self) -> str:
+        """ "natural", or "interventional" with an exposure-induced confounder."""
+        return self._analysis.plan.estimand
+
+    @property
+    def failed_replicates(self) -> dict[str, int]:
+        """How many resampled fits failed, by cause. They are left out of the intervals."""
+        return _failures(self._uncertainty)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings that the analysis gave, and any flag on its proportions."""
+        return (*self._cautions, *tables.instability_notes(self._tidy))
+
+    @cached_property
+    def _tidy(self) -> pd.DataFrame:
+        table = tables.effects(self._decomposition, self._uncertainty, self.level)
+        return table if self.estimand == "natural" else table.assign(estimand=self.estimand)
+
+    def tidy(self) -> pd.DataFrame:
+        """One row per effect and scale. A ratio's `std_error` is that of its logarithm."""
+        return self._tidy.copy()
+
+    def _coefficients(self, quantities: Array) -> Array:
+        return quantities[:, self._decomposition.means.size :]
+
+    def coefficients(self) -> pd.DataFrame:
+        """Every model's coefficients under R's names, with the same inference as the effects."""
+        with np.errstate(all="ignore"):
+            columns = self._uncertainty.summarise(self._coefficients, self.level)
+        models, terms = zip(*self._labels, strict=True)
+        return pd.DataFrame({"model": models, "term": terms, **columns})
+
+    def covariance(self) -> pd.DataFrame:
+        """The covariance of the coefficients, indexed by model and term."""
+        _, deviations = self._uncertainty.deviations(self._coefficients)
+        index = pd.MultiIndex.from_tuples(list(self._labels), names=["model", "term"])
+        return pd.DataFrame(deviations.T @ deviations, index, index)
+
+    def four_way(self) -> "Result":
+        """VanderWeele's (2014) decomposition of the total effect, at the first `cde_at` value."""
+        means = self._decomposition.means
+        if not means.mediator_values:
+            raise OptionError(
+                "four_way() needs controlled effects, which only pymed.mediate gives."
+            )
+        scales = ["difference"] * ("difference" in means.scales)
+        scales += ["ratio"] * (means.kind != "continuous")
+        title = f"Four-way decomposition of {self._analysis.plan.title.lower()}"
+        return replace(
+            self, title=title, _decomposition=Decomposition(means, four_way, tuple(scales))
+        )
+
+    def omnibus(self) -> pd.DataFrame:
+        """The bootstrap test of an effect in any category (VanderWeele, Zhang and Lim 2016)."""
+        means = self._decomposition.means
+        if not means.is_categorical or means.rare:
+            raise OptionError("omnibus() needs an ordinal or nominal outcome and method='exact'.")
+        if not isinstance(self._uncertainty, Draws):
+            raise OptionError(
+                "omnibus() needs draws. Fit with inference=Bootstrap(), and if you impute, "
+                "with Impute(within_bootstrap=True)."
+            )
+        return tables.omnibus(means, self._uncertainty)
+
+    def hypothesis(
+        self, hypotheses: str | Sequence[str], *, model: str | None = None
+    ) -> pd.DataFrame:
+        """Wald tests of linear hypotheses on one model's coefficients, such as "a1 + a0:a1 = 0".
+
+        `model` defaults to the first in `coefficients()`. With several hypotheses, a last row named
+        "joint" tests them all at once.
+        """
+        texts, weights, constants = parse_hypotheses(hypotheses, self._labels, model)
+
+        def contrasts(quantities: Array) -> Array:
+            return self._coefficients(quantities) @ weights.T - constants
+
+        with np.errstate(all="ignore"):
+            columns = Uncertainty.summarise(self._uncertainty, contrasts, self.level)
+            if isinstance(self._uncertainty, Pooled):
+                columns = self._uncertainty.summarise(contrasts, self.level)
+            statistic = (columns["estimate"] / columns["std_error"]) ** 2
+        table = pd.DataFrame({"hypothesis": texts, **columns, "statistic": statistic, "df": 1})
+        if len(texts) == 1:
+            return table
+        joint = wald_test(*self._uncertainty.deviations(contrasts))
+        row = {
+            "hypothesis": "joint",
+            **dict(zip(("statistic", "df", "p_value"), joint, strict=True)),
+        }
+        return pd.concat([table, pd.DataFrame([row])], ignore_index=True)
+
+    def weight_diagnostics(self) -> dict[str, float]:
+        """The range and effective sample size of a weighting estimator's own weights."""
+        if not self._weights:
+            raise OptionError("This analysis estimates no weights, so it has no diagnostics.")
+        return dict(self._weights)
+
+    def _page(self) -> text.Page:
+        draws = len(self._uncertainty.draws) if isinstance(self._uncertainty, Draws) else None
+        return text.Page(
+            self.title, self._facts, text.cells(self._tidy, self.level, draws), self.notes
+        )
+
+    def summary(self) -> str:
+        """What was fitted and compared, the effects, and any notes."""
+        return text.Printable(self._page().as_text())
+
+    def plot(self, scale: str | None = None) -> "Figure":
+        """A forest plot: by category for a categorical outcome, of the components after four_way()."""
+        from pymed.results.plots import effects_figure
+
+        return effects_figure(self._tidy, self.title, self.level, scale)
+
+    def __repr__(self) -> str:
+        return self._page().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._page().as_html()
+
+
+def _failures(uncertainty: Any) -> dict[str, int]:
+    parts = uncertainty.parts if isinstance(uncertainty, Pooled) else [uncertainty]
+    return dict(sum((Counter(p.failures) for p in parts if isinstance(p, Draws)), Counter()))
+
+
+def result_of(analysis: Analysis) -> Result:
+    estimator, uncertainty, cautions = analysis.run()
+    cautions = [*analysis.rows.cautions, *cautions]
+    cautions += describe.resampling_cautions(analysis, uncertainty, _failures(uncertainty))
+    for caution in cautions:
+        warn(caution)
+    means, kept = estimator.means, analysis.rows.kept
+    return Result(
+        analysis.plan.title,
+        int(kept.sum()),
+        int((~kept).sum()),
+        describe.facts(analysis, estimator, uncertainty),
+        tuple(cautions),
+        Decomposition(means, two_way, means.scales),
+        uncertainty,
+        tuple(estimator.coefficient_labels),
+        analysis,
+        estimator.weight_diagnostics,
+    )

@@ -1,0 +1,76 @@
+"""Effects as data frames."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymed._numeric import Array
+from pymed.effects.decompositions import Decomposition, Row, two_way
+from pymed.effects.means import Means
+from pymed.inference.uncertainty import Draws, Uncertainty
+
+_PARTS = ({"pnde", "tnie"}, {"cde", "int_ref", "int_med", "pie"})
+
+
+def _column(values: list[Any]) -> Any:
+    """Numbers stay numeric; a mixture keeps each value's own type."""
+    filled = [np.nan if value is None else value for value in values]
+    is_numeric = all(type(value) in (int, float) for value in filled)
+    return np.array(filled, dtype=float if is_numeric else object)
+
+
+def effects(decomposition: Decomposition, uncertainty: Uncertainty, level: float) -> pd.DataFrame:
+    rows = decomposition.rows()
+    logged = np.array([row.logged for row in rows])
+    with np.errstate(all="ignore"):
+        columns = uncertainty.summarise(decomposition, level)
+        unstable = _unstable(rows, columns)
+        for name in ("estimate", "conf_low", "conf_high"):
+            columns[name] = np.where(logged, np.exp(columns[name]), columns[name])
+            if f"{name}_mc_error" in columns:
+                columns[f"{name}_mc_error"] *= np.where(logged, columns[name], 1.0)
+    keys: dict[str, Any] = {name: [getattr(row, name) for row in rows] for name in Row._fields[:5]}
+    keys |= {name: _column(keys[name]) for name in ("category", "mediator_value")}
+    return pd.DataFrame(keys | columns | {"unstable": unstable})
+
+
+def _unstable(rows: list[Row], columns: dict[str, Array]) -> list[bool]:
+    """Proportions whose total effect may be zero, or whose parts differ in sign."""
+    groups: dict[Any, dict[str, int]] = {}
+    for index, row in enumerate(rows):
+        groups.setdefault((row.scale, row.contrast, row.category), {})[row.effect] = index
+    flags = [False] * len(rows)
+    for found in groups.values():
+        total = found["te"]
+        may_be_zero = not columns["conf_low"][total] * columns["conf_high"][total] > 0
+        parts = columns["estimate"][[found[n] for n in next(p for p in _PARTS if p <= set(found))]]
+        for name, index in found.items():
+            if name.startswith("prop_"):
+                flags[index] = bool(may_be_zero or parts.min() < 0 < parts.max())
+    return flags
+
+
+def instability_notes(table: pd.DataFrame) -> list[str]:
+    note = (
+        "Proportions marked * are unstable: the total effect may be zero, or its parts differ in "
+        "sign. Report the effects themselves."
+    )
+    return [note] if table["unstable"].any() else []
+
+
+def omnibus(means: Means, draws: Draws) -> pd.DataFrame:
+    """Q is the sum of squared effects; its null draws are the squared departures from them."""
+    decomposition = Decomposition(means, two_way, ("difference",))
+    with np.errstate(all="ignore"):
+        estimate, values = draws.replicates(decomposition)
+    members: dict[tuple[str, str], list[int]] = {}
+    for index, row in enumerate(decomposition.rows()):
+        if row.effect not in ("cde", "prop_mediated"):
+            members.setdefault((row.effect, row.contrast), []).append(index)
+    records = []
+    for (effect, contrast), which in members.items():
+        statistic = (estimate[which] ** 2).sum()
+        departures = ((values[:, which] - estimate[which]) ** 2).sum(axis=1)
+        records.append((effect, contrast, statistic, (departures >= statistic).mean()))
+    return pd.DataFrame(records, columns=["effect", "contrast", "statistic", "p_value"])

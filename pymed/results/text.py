@@ -1,0 +1,121 @@
+"""A result as plain text and as HTML."""
+
+import html
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_LEFT_ALIGNED = ("Effect", "Scale", "Contrast", "Category")
+
+
+class Printable(str):
+    """Text that shows as itself at a prompt."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def number(value: float, digits: int = 4) -> str:
+    if not np.isfinite(value):
+        return "" if np.isnan(value) else str(value)
+    if 10**digits <= abs(value) < 1e9:
+        return f"{value:.0f}"
+    return "0" if value == 0 else f"{value:#.{digits}g}".rstrip(".")
+
+
+def p_value(value: float, draws: int | None = None) -> str:
+    """A resampled p-value of zero says only that it is below one in the number of draws."""
+    floor = max(0.001, 1 / draws) if draws else 0.001
+    return f"< {floor:.2g}" if value < floor else "" if np.isnan(value) else f"{value:.3f}"
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if np.isnan(value) else f"{value:.0f}" if value.is_integer() else f"{value:.4g}"
+    return str(value)
+
+
+def effect_names(table: pd.DataFrame) -> list[str]:
+    held = map(shown, table["mediator_value"])
+    return [
+        name + (f" (m = {value})" if value else "") + " *" * bool(flag)
+        for name, value, flag in zip(table["effect"], held, table["unstable"], strict=True)
+    ]
+
+
+def cells(table: pd.DataFrame, level: float, draws: int | None) -> dict[str, list[str]]:
+    columns = {"Effect": effect_names(table), "Scale": list(table["scale"])}
+    if table["contrast"].nunique() > 1:
+        columns["Contrast"] = list(table["contrast"])
+    if table["category"].notna().any():
+        columns["Category"] = [shown(value) for value in table["category"]]
+    headings = {"estimate": "Estimate", "std_error": "SE"}
+    headings |= {"conf_low": f"{100 * level:g}% low", "conf_high": f"{100 * level:g}% high"}
+    columns |= {heading: [number(x) for x in table[name]] for name, heading in headings.items()}
+    columns["p"] = [p_value(value, draws) for value in table["p_value"]]
+    if "conf_low_mc_error" in table:
+        worst = table[["conf_low_mc_error", "conf_high_mc_error"]].max(axis=1)
+        columns["MC error"] = [number(value, 2) for value in worst]
+    if "fmi" in table:
+        columns["FMI"] = [f"{value:.2f}" for value in table["fmi"]]
+    return columns
+
+
+def aligned(columns: Mapping[str, Sequence[str]], left: Sequence[str] = _LEFT_ALIGNED) -> list[str]:
+    padded = []
+    for heading, values in columns.items():
+        width = max(map(len, (heading, *values)))
+        pad = str.ljust if heading in left else str.rjust
+        padded.append([pad(text, width) for text in (heading, *values)])
+    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    facts: Mapping[str, str]
+    columns: Mapping[str, Sequence[str]]
+    notes: Sequence[str]
+
+    @property
+    def _footnotes(self) -> list[str]:
+        has_ratios = any("ratio" in scale for scale in self.columns.get("Scale", ()))
+        logged = "The SE of a ratio is that of its logarithm"
+        if "te_excess" in self.columns.get("Effect", ()):
+            logged = "On the ratio scale, te is a ratio with the SE of its logarithm; the " + (
+                "components are excess relative risks"
+            )
+        return [*[f"{logged}."] * has_ratios, *self.notes]
+
+    def as_text(self) -> str:
+        width = max(map(len, self.facts), default=0) + 2
+        lines = [self.title, ""]
+        for name, value in self.facts.items():
+            lines += textwrap.wrap(f"{name:<{width}}{value}", 100, subsequent_indent=" " * width)
+        lines += ["", *aligned(self.columns)]
+        if self._footnotes:
+            lines += ["", *(textwrap.fill(note, 100) for note in self._footnotes)]
+        return "\n".join(lines)
+
+    def as_html(self) -> str:
+        def row(tag: str, texts: Sequence[str], lefts: Sequence[bool]) -> str:
+            parts = (
+                f"<{tag} style='text-align:{'left' if left else 'right'}'>{html.escape(text)}</{tag}>"
+                for text, left in zip(texts, lefts, strict=True)
+            )
+            return f"<tr>{''.join(parts)}</tr>"
+
+        lefts = [heading in _LEFT_ALIGNED for heading in self.columns]
+        facts = "".join(row("td", pair, (True, True)) for pair in self.facts.items())
+        body = "".join(
+            row("td", texts, lefts) for texts in zip(*self.columns.values(), strict=True)
+        )
+        notes = "".join(f"<p><small>{html.escape(note)}</small></p>" for note in self._footnotes)
+        return (
+            f"<div><h4>{html.escape(self.title)}</h4><table>{facts}</table><table><thead>"
+            f"{row('th', list(self.columns), lefts)}</thead><tbody>{body}</tbody></table>{notes}</div>"
+        )
