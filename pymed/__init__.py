@@ -1,5 +1,6 @@
 """Causal mediation analysis. The names in `__all__` are the public interface."""
 
+from pymed import io, marginal, sensitivity
 from pymed._errors import (
     DataError,
     FitError,
@@ -14,6 +15,33 @@ from pymed._inverse_odds import inverse_odds
 from pymed._mediate import mediate
 from pymed._natural_effects import natural_effects
 from pymed._options import Bootstrap, CaseControl, Delta, Impute, Imputed, QuasiBayes, Survey
+from pymed._version import __version__
+from pymed.io import read_data
 from pymed.results.result import Result
 
-from pymed._version import __version__
+__all__ = [
+    "Bootstrap",
+    "CaseControl",
+    "DataError",
+    "Delta",
+    "FitError",
+    "FormulaError",
+    "Impute",
+    "Imputed",
+    "LimitError",
+    "OptionError",
+    "PymedError",
+    "PymedWarning",
+    "QuasiBayes",
+    "Result",
+    "SeparationError",
+    "Survey",
+    "__version__",
+    "inverse_odds",
+    "io",
+    "marginal",
+    "mediate",
+    "natural_effects",
+    "read_data",
+    "sensitivity",
+]

@@ -9,8 +9,17 @@ import numpy as np
 import pandas as pd
 
 from pymed._errors import DataError, OptionError, PymedError, check_between
-from pymed._numeric import Array
-from pymed._options import Bootstrap, Delta, Impute, Inference, Missing, QuasiBayes, Sampling
+from pymed._numeric import Array, quietly
+from pymed._options import (
+    Bootstrap,
+    Delta,
+    Impute,
+    Imputed,
+    Inference,
+    Missing,
+    QuasiBayes,
+    Sampling,
+)
 from pymed._plan import Plan
 from pymed._rows import Rows, choose_rows, frames_of
 from pymed.data.columns import Table
@@ -50,7 +59,7 @@ class Analysis:
             if isinstance(self.missing, Impute) and self.missing.within_bootstrap:
                 return self._impute_within_bootstrap(build)
             first, parts, cautions = None, [], []
-            for index, table in enumerate(self._completed(self.rows.tables, 0)):
+            for index, table in enumerate(self.completed(self.rows.tables, 0)):
                 estimator = build(table, self.rows.sample)
                 first = first or estimator
                 _require_alike(first, estimator)
@@ -62,7 +71,14 @@ class Analysis:
         distinct = cautions if len(parts) == 1 else list(once.values())
         return Inferred(first, parts[0] if len(parts) == 1 else Pooled(parts), distinct)
 
-    def _completed(self, tables: list[Table], replicate: int) -> Iterator[Table]:
+    def with_imputations_made(self) -> "Analysis":
+        """For running many times: impute once, unless that is part of each replicate."""
+        if not isinstance(self.missing, Impute) or self.missing.within_bootstrap:
+            return self
+        tables = quietly(list)(self.completed(self.rows.tables, 0))
+        return replace(self, rows=replace(self.rows, tables=tables), missing=Imputed())
+
+    def completed(self, tables: list[Table], replicate: int) -> Iterator[Table]:
         if not isinstance(self.missing, Impute):
             yield from tables
             return
@@ -104,7 +120,7 @@ class Analysis:
         """Resample the incomplete rows, impute, fit and average (Nguyen et al. 2015)."""
         options, table, sample = self.inference, self.rows.tables[0], self.rows.sample
         assert isinstance(options, Bootstrap)
-        originals = (build(each, sample) for each in self._completed([table], 0))
+        originals = (build(each, sample) for each in self.completed([table], 0))
         first = next(originals)
         estimate = np.array([first.estimate, *(each.estimate for each in originals)])
 
@@ -118,7 +134,7 @@ class Analysis:
             drawn = replace(drawn, unit=None if sample.unit is None else sample.unit[rows])
             resampled = take_rows({k: v[rows] for k, v in table.items()}, np.ones(len(rows), bool))
             try:
-                fits = (build(each, drawn) for each in self._completed([resampled], index + 1))
+                fits = (build(each, drawn) for each in self.completed([resampled], index + 1))
                 values = np.array([_require_alike(first, fit).estimate for fit in fits])
             except PymedError as error:
                 return np.full((1, *estimate.shape), np.nan), {0: str(error).partition(". ")[0]}

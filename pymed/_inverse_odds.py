@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from pymed.models.model import Model
 from pymed.models.registry import FAMILIES, GLM_FAMILIES
 from pymed.results.result import Result, result_of
 
+T = TypeVar("T", bound=InverseOdds)
 _EXPOSURE_FAMILIES = {name: FAMILIES[name] for name in ("logit", "probit", "linear")}
 
 
@@ -52,6 +53,9 @@ class InverseOddsPlan(Plan):
         return [self.outcome, self.exposure_model]
 
     def build(self, table: Table, sample: Sample) -> InverseOdds:
+        return self.build_as(InverseOdds, table, sample)
+
+    def build_as(self, kind: type[T], table: Table, sample: Sample) -> T:
         name = self.exposure
         parts = specify(self.outcome, table, "family", self.family, GLM_FAMILIES, self.event, True)
         total = Model("total", *parts, sample.weights)
@@ -68,7 +72,7 @@ class InverseOddsPlan(Plan):
             exposure, values[0], weighting
         )
         reference = self._reference(exposure) if weighting == "odds_ratio" else None
-        estimator = InverseOdds(total, exposure, departure, reference, sample)
+        estimator = kind(total, exposure, departure, reference, sample)
         covariates = [each for each in self.outcome.predictors if each != name]
         at = exposures.fixed_covariates(self.at, table, covariates)
         estimator.compare(name, values, at)

@@ -130,7 +130,9 @@ class MediationPlan(Plan):
         integration = Integration(
             self.exposure, means, METHODS[self.method], predictors[0], *distributions
         )
-        estimator = MediationFormula(integration, sample, population, self._probit(outcome, sample))
+        estimator = MediationFormula(
+            integration, sample, [outcome, *models], population, self._probit(outcome, sample)
+        )
         if self.among_controls:
             estimator.needs_sandwich = "the outcome chooses the rows of the mediator's model"
             estimator.allows_model_covariance = True

@@ -8,6 +8,7 @@ import numpy as np
 
 from pymed._analysis import prepare
 from pymed._errors import FormulaError, OptionError, check_count, listed
+from pymed._numeric import Array
 from pymed._options import Inference, Missing, Sampling, as_names
 from pymed._plan import Plan, specify
 from pymed.data import exposure as exposures
@@ -22,7 +23,7 @@ from pymed.models.family import Family, Response
 from pymed.models.links import LOG
 from pymed.models.model import Model
 from pymed.models.quasi import Quasi
-from pymed.models.registry import FAMILIES, GLM_FAMILIES, choose_family, code_response
+from pymed.models.registry import GLM_FAMILIES, choose_family, code_response
 from pymed.results.result import Result, result_of
 
 _FINAL_FAMILIES = {name: family for name, family in GLM_FAMILIES.items() if name != "negbin"}
@@ -38,14 +39,17 @@ class NaturalEffectPlan(Plan):
     exposure: str
     copy_names: tuple[str, str]
     mediators: tuple[str, ...]
-    family: str | None
-    working_family: str | None
-    exposure_family: str | None
+    family: Family | str | None
+    working_family: Family | str | None
+    exposure_family: Family | str | None
     control: Any
     treated: Any
     event: Any
     at: Any
-    quantiles: int | None
+    # Where a continuous exposure's hypothetical values lie, and the model that gives them.
+    shares: Array
+    quantile_model: Formula | None = None
+    needs_continuous: bool = False
     title = "Natural effect model"
 
     def __post_init__(self) -> None:
@@ -86,7 +90,7 @@ class NaturalEffectPlan(Plan):
         mentioned = [node for node in self.model.mentioned if not self._reads_copy([node])]
         own = replace(self.model, terms=tuple(terms), mentioned=tuple(mentioned))
         first = [own, self.working] if self.is_weighting else [self.working, own]
-        return first + ([self.exposure_model] if self.exposure_model else [])
+        return first + [f for f in (self.exposure_model, self.quantile_model) if f is not None]
 
     def _reads_copy(self, nodes: Sequence[Any]) -> bool:
         return any(name in self.copy_names for node in nodes for name in names_in(node))
@@ -128,7 +132,7 @@ class NaturalEffectPlan(Plan):
         self._describe(estimator, table, at, int((~known).sum()))
         return estimator
 
-    def _working_model(self, table: Table, sample: Sample, known: Any) -> Model:
+    def _working_model(self, table: Table, sample: Sample, known: Array) -> Model:
         parts: tuple[Design, Family, Response]
         if self.is_weighting:
             parts = specify(self.working, table, "mediator_family", self.working_family)
@@ -146,7 +150,7 @@ class NaturalEffectPlan(Plan):
     def _expansion(self, table: Table, sample: Sample, modelled: Column) -> nem.Expansion:
         column = table[self.exposure]
         if isinstance(modelled, Factor) or two_values(modelled):
-            if self.quantiles is not None:
+            if self.needs_continuous:
                 raise OptionError("quantiles is for a continuous exposure. Leave it out.")
             hypothetical = nem.every_level(column)
         else:
@@ -154,10 +158,9 @@ class NaturalEffectPlan(Plan):
                 n for n in self.working.predictors if n not in (self.exposure, *self.mediators)
             ]
             text = f"{quote_name(self.exposure)} ~ {' + '.join(['1', *map(quote_name, others)])}"
-            parts = specify(parse_formula(text), table, "", "linear", FAMILIES)
-            shares = np.linspace(0.05, 0.95, self.quantiles or 5)
+            parts = specify(self.quantile_model or parse_formula(text), table, "", "linear")
             hypothetical = nem.conditional_quantiles(
-                Model("exposure", *parts, sample.weights), shares
+                Model("exposure", *parts, sample.weights), self.shares
             )
         levels = modelled.levels if isinstance(modelled, Factor) else ()
         return nem.Expansion(
@@ -249,7 +252,8 @@ def natural_effects(
             treated=treated,
             event=event,
             at=at,
-            quantiles=quantiles,
+            shares=np.linspace(0.05, 0.95, quantiles or 5),
+            needs_continuous=quantiles is not None,
         )
 
     return result_of(prepare(data, plan_for, inference, sampling, missing, level))

@@ -1,12 +1,15 @@
 """Array types and the numerical helpers that every layer shares."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+P = ParamSpec("P")
+T = TypeVar("T")
 
 # A few float64 arrays of this many values stay in a core's cache.
 CACHE_VALUES = 48_000
@@ -15,10 +18,24 @@ CACHE_VALUES = 48_000
 COMPLEX_STEP = 1e-40
 
 
-def row_chunks(rows: int, width: int) -> Iterator[slice]:
+def quietly(function: Callable[P, T]) -> Callable[P, T]:
+    """Silence NumPy's floating-point warnings, in whichever thread the function runs.
+
+    Overflow on the way is normal; the results are checked instead.
+    """
+
+    @wraps(function)
+    def wrapped(*arguments: P.args, **keywords: P.kwargs) -> T:
+        with np.errstate(all="ignore"):
+            return function(*arguments, **keywords)
+
+    return wrapped
+
+
+def row_chunks(rows: int, width: int, least: int = 256) -> Iterator[slice]:
     """Slices that cover the rows, each with about CACHE_VALUES values at the given width."""
     pieces = max(1, round(rows * width / CACHE_VALUES))
-    size = max(256, -(-rows // pieces))
+    size = max(least, -(-rows // pieces))
     return (slice(start, min(start + size, rows)) for start in range(0, rows, size))
 
 

@@ -8,11 +8,11 @@ from pymed._numeric import Array
 from pymed.data.columns import Column, Table
 from pymed.data.design import Design
 from pymed.data.evaluation import Evaluator
+from pymed.data.expression import deparse
 from pymed.data.formula import Formula
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
 from pymed.models.family import Family, Response
-from pymed.data.expression import deparse
 from pymed.models.registry import FAMILIES, choose_family, code_response
 
 
@@ -57,7 +57,7 @@ def specify(
     formula: Formula,
     table: Table,
     option: str,
-    family: str | None,
+    family: Family | str | None,
     allowed: dict[str, Family] = FAMILIES,
     event: Any = None,
     needs_direction: bool = False,

@@ -1,6 +1,7 @@
 """The two kinds of column, numbers and factors, and how a data frame's columns become them."""
 
 import numbers
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,6 +13,8 @@ import pandas as pd
 from pymed._errors import DataError, OptionError, listed, suggestion
 from pymed._numeric import Array
 
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_NUMBER_LIKE = re.compile(r"[\s'(<>=$€£+\-−]*[.,]?\d[\d.,\s]*([eE][-+]?\d+)?[\s%)$€£]*")
 _ANSWERS = ({"no": 0, "yes": 1}, {"n": 0, "y": 1}, {"false": 0, "true": 1})
 
 
@@ -133,23 +136,30 @@ def _from_text(series: "pd.Series[Any]", name: str) -> Factor:
         if len(found) == 2 and {text.casefold() for text in found} == set(answers):
             ordered = sorted(found, key=lambda text: answers[text.casefold()])
             return replace(factor.with_levels(ordered), directed=True)
-    numeric = pd.to_numeric(pd.Series(found, dtype=object), errors="coerce").notna().to_numpy()
-    doubt = ""
-    if numeric[codes[codes >= 0]].mean() > 0.5:
-        words = [text for text, is_number in zip(found, numeric, strict=True) if not is_number]
-        held = f"mostly numbers, but also {listed(words, 5)}" if words else "numbers stored as text"
-        doubt = (
-            f"Column {name!r} holds {held}. Convert it to numbers, with any such word as missing, "
-            f"or write factor({name}) if it is categorical."
-        )
+    doubt = _doubt(list(found), codes, name)
     return replace(factor.with_levels(sorted(found, key=collation_key)), doubt=doubt)
 
 
-def to_series(column: Column) -> "pd.Series[Any]":
-    if not isinstance(column, Factor):
-        return pd.Series(column)
-    categories = pd.Index(column.levels)
-    return pd.Series(pd.Categorical.from_codes(column.codes, categories, column.ordered))
+def _doubt(texts: list[str], codes: Array, name: str) -> str:
+    """Why text should not be taken as categories without being asked."""
+    remedy = f"or write factor({name}) if these are its categories."
+    looks_numeric = np.array([bool(_NUMBER_LIKE.fullmatch(text)) for text in texts])
+    if looks_numeric[codes[codes >= 0]].mean() >= 0.5:
+        odd = [text for text in texts if not _NUMBER.fullmatch(text.strip())]
+        held = f"mostly numbers, but also {listed(odd, 5)}" if odd else "numbers stored as text"
+        return (
+            f"Column {name!r} holds {held}. Convert it to numbers, read any such word as missing "
+            f"with na_values=, {remedy}"
+        )
+    spellings: dict[str, list[str]] = {}
+    for text in texts:
+        spellings.setdefault("".join(text.casefold().split()), []).append(text)
+    for key, alike in spellings.items():
+        if len(alike) > 1:
+            return f"Column {name!r} has {listed(alike)}, which differ only in case or spaces. Make them one, {remedy}"
+        if not key:
+            return f"Column {name!r} has blank text. Set it to missing, {remedy}"
+    return ""
 
 
 def match_value(column: Column, value: Any, name: str, option: str) -> Any:

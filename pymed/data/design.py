@@ -155,12 +155,15 @@ class Design:
             )
         return value
 
-    def matrix(self, table: Mapping[str, Column] | None = None) -> Array:
-        """The design on its own rows, or on another table with the same columns."""
+    def matrix(
+        self, table: Mapping[str, Column] | None = None, only: list[int] | None = None
+    ) -> Array:
+        """The design, or `only` some of its columns, on its own rows or on another table."""
         table = self.table if table is None else table
-        values = self.part_values([p for column in self.columns for p in column.parts], table)
-        matrix = np.ones((max(map(len, table.values())), len(self.columns)), order="F")
-        for index, column in enumerate(self.columns):
+        columns = self.columns if only is None else [self.columns[index] for index in only]
+        values = self.part_values([part for column in columns for part in column.parts], table)
+        matrix = np.ones((max(map(len, table.values())), len(columns)), order="F")
+        for index, column in enumerate(columns):
             for part in column.parts:
                 matrix[:, index] *= values[part]
         return matrix

@@ -11,7 +11,7 @@ from pymed._numeric import Array
 from pymed.data.columns import constant
 from pymed.data.design import Part
 from pymed.data.expression import Node, deparse, names_in
-from pymed.models.model import Model
+from pymed.models.family import Regression
 
 Setting = tuple[tuple[str, Any], ...]
 Curve = Callable[[Array], Array]
@@ -41,14 +41,18 @@ class Predictor:
 
     def __init__(
         self,
-        model: Model,
+        model: Regression,
         varying: Collection[str],
         at: Mapping[str, Any],
         mean_weights: Array | None = None,
     ) -> None:
         self.model, self.varying = model, set(varying)
         design = self.design = model.design
-        fixed = {name: constant(design.table[name], value) for name, value in at.items()}
+        fixed = {
+            name: constant(design.table[name], value)
+            for name, value in at.items()
+            if name in design.table
+        }
         self.table = {**design.table, **fixed}
         self._mean_weights = mean_weights
         nodes = (*design.formula.variables, *design.formula.offsets)
@@ -104,7 +108,9 @@ class Predictor:
             return self._known[setting]
         table = {name: self.table[name] for name in self._read}
         table = {name: x if len(x) == 1 else x[rows] for name, x in table.items()}
-        table |= {name: constant(self.table[name], value) for name, value in setting}
+        table |= {
+            name: constant(self.table[name], value) for name, value in setting if name in table
+        }
         values = self.design.part_values([p for group in self.groups for p in group.parts], table)
         products = []
         for group in self.groups:

@@ -20,7 +20,7 @@ _PROBE_ROWS = 24
 
 
 class State(NamedTuple):
-    """The outcome's predictions, the mediator's and any confounder's, and the probit scale."""
+    """The outcome's predictions, the mediator's and any confounder's, and one more scalar."""
 
     predicted: list[Predicted]
     scale: Array
@@ -38,7 +38,7 @@ class Integration:
         mediator: Levels | Numbers,
         confounder: Levels | Numbers | None = None,
     ) -> None:
-        self.means, self.method, self.outcome = means, method, outcome
+        self.exposure, self.means, self.method, self.outcome = exposure, means, method, outcome
         self.mediator, self.confounder = mediator, confounder
         self.settings: list[Setting] = [((exposure, value),) for value in means.exposures]
         self.distributions = [mediator] if confounder is None else [mediator, confounder]
@@ -157,6 +157,10 @@ class Integration:
                 yield from ((Cell(a, fixed=position), values) for a, values in enumerate(means))
         yield from totals.items()
 
+    def unconfounded(self, centre: Array, drawn: Array, natural: Array, state: State) -> Array:
+        """A sensitivity analysis corrects the predictor here, from the mediator's two means."""
+        return centre
+
     def _closed_forms(
         self, state: State, held: Setting, natural: list[Cell]
     ) -> Iterator[tuple[Cell, Array]]:
@@ -169,7 +173,10 @@ class Integration:
             spread = slope * np.exp(mediator.dispersion)
             for cell in natural:
                 if cell.exposure == exposure:
-                    centre = at_anchor + slope * shifts[cell.source or 0]
+                    shift = shifts[cell.source or 0]
+                    centre = self.unconfounded(
+                        at_anchor + slope * shift, shift, shifts[exposure], state
+                    )
                     if family.link.name != "identity":
                         centre = self.method.over_errors(
                             family, errors, centre, spread, state.scale

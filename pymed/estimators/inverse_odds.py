@@ -32,7 +32,7 @@ class InverseOdds(TwoStage):
         sample: Sample,
     ) -> None:
         super().__init__(sample, [total, exposure], copies=1)
-        self._departure = departure
+        self.departure = departure
         self._observed = OnTable(exposure, exposure.design.table)
         self._reference = None if reference is None else OnTable(exposure, reference)
         self.fit_final("direct", total.design, total.family, total.response)
@@ -55,7 +55,7 @@ class InverseOdds(TwoStage):
         log_odds = self._log_odds(self._observed, parameters[1])
         if self._reference is not None:
             log_odds = log_odds - self._log_odds(self._reference, parameters[1])
-        return np.exp(-self._departure * log_odds), None
+        return np.exp(-self.departure * log_odds), None
 
     def compare(self, name: str, exposures: Sequence[Any], at: Mapping[str, Any]) -> None:
         weights, family = self.sample.row_weights, self.models[0].family

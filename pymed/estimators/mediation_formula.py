@@ -23,12 +23,13 @@ class MediationFormula(Estimator):
         self,
         integration: Integration,
         sample: Sample,
+        models: list[Model],
         population: Array,
-        probit_scale: float | Model,
+        probit_scale: float | Model = 0.0,
     ) -> None:
         self.integration, self.sample, self.population = integration, sample, population
         self.predictors, self.means = integration.predictors, integration.means
-        self.models = [predictor.model for predictor in self.predictors]
+        self.models = list(models)
         self._probit_scale = probit_scale
         if isinstance(probit_scale, Model):
             self.models.append(probit_scale)
@@ -36,7 +37,7 @@ class MediationFormula(Estimator):
         self.facts, self.cautions = {}, []
         self.is_averaged = any(predictor.varies_by_row for predictor in self.predictors)
         self._is_weighted = bool((population != 1).any())
-        integration.prepare([predictor.model.parameters for predictor in self.predictors])
+        integration.prepare([model.parameters for model in models])
         self._check_rows()
 
     def _scale(self, parameters: Array) -> Array:
@@ -103,6 +104,9 @@ class MediationFormula(Estimator):
         return (totals / weights.sum(axis=1)).reshape(self.means.size, batch).T
 
     def linearise(self) -> tuple[Array, Array | None]:
+        return self.linearise_at(self.parameters)
+
+    def linearise_at(self, point: Array) -> tuple[Array, Array | None]:
         """A complex step in each component of each linear predictor, then the chain rule.
 
         So the cost does not grow with the number of covariates.
@@ -112,22 +116,21 @@ class MediationFormula(Estimator):
             (index, group, k)
             for index, predictor in enumerate(self.predictors)
             for group in range(len(predictor.groups))
-            for k in range(len(predictor.model.likelihood.maps))
+            for k in range(len(self.models[index].likelihood.maps))
         ]
         dispersed = [i for i, p in enumerate(self.predictors) if i and p.model.family.dispersion]
-        count = len(directions) + len(dispersed) + isinstance(self._probit_scale, Model)
+        count = len(directions) + len(dispersed) + 1
         jacobian = np.zeros((self.means.size, len(self.parameters)))
+        by_scale = directional_derivatives(self._scale, point, np.eye(len(point))).T
         by_row = np.empty((self.means.size, len(shares)))
         for rows in self._chunks(count):
-            state = self._nudged(
-                self._state(self.parameters[None], rows), directions, dispersed, count
-            )
+            state = self._nudged(self._state(point[None], rows), directions, dispersed, count)
             values = self._row_means(state, (count, len(shares[rows])))
             by_row[:, rows] = values[:, 0].real
             slopes = values.imag * (shares[rows] / COMPLEX_STEP)
             for position, (index, group, k) in enumerate(directions):
                 predictor, first = self.predictors[index], self.spans[index].start
-                members, likelihood = predictor.groups[group], predictor.model.likelihood
+                members, likelihood = predictor.groups[group], self.models[index].likelihood
                 rest, slope = on_rows(members.rest, rows), slopes[:, position]
                 by_column = (
                     slope.sum(axis=1, keepdims=True) if rest.shape[1] == 1 else slope
@@ -136,10 +139,7 @@ class MediationFormula(Estimator):
                 jacobian[:, first : first + likelihood.slopes] += chained
             for position, index in enumerate(dispersed, start=len(directions)):
                 jacobian[:, self.spans[index].stop - 1] += slopes[:, position].sum(axis=1)
-            if isinstance(self._probit_scale, Model):
-                every = np.eye(len(self.parameters))
-                gradient = directional_derivatives(self._scale, self.parameters, every)
-                jacobian += slopes[:, -1].sum(axis=1, keepdims=True) * gradient.T
+            jacobian += slopes[:, -1].sum(axis=1, keepdims=True) * by_scale
         if not self.is_averaged:
             return jacobian, None
         return jacobian, ((by_row - (by_row @ shares)[:, None]) * shares).T
@@ -159,7 +159,7 @@ class MediationFormula(Estimator):
             if index in dispersed:
                 dispersion = dispersion + steps[len(directions) + dispersed.index(index)]
             nudged.append(Predicted(each.predictor, components, dispersion, each.rows))
-        return State(nudged, state.scale + steps[-1] * isinstance(self._probit_scale, Model))
+        return State(nudged, state.scale + steps[-1])
 
 
 def _weighted_total(values: Array, weights: Array) -> Array:

@@ -110,7 +110,7 @@ class TwoStage(Estimator):
             total *= weights if np.isfinite(weights).all() else np.where(total > 0, weights, 0.0)
         return self.joined([self.models[0].fit_batch(total, y), *fits])
 
-    def linearise(self) -> tuple[Array, None]:
+    def linearise(self) -> tuple[Array, Array | None]:
         every = np.eye(len(self.parameters))
         return directional_derivatives(self.evaluate, self.parameters, every).T, None
 

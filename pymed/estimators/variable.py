@@ -11,9 +11,9 @@ from pymed.data.columns import Factor, plain
 from pymed.data.design import Design
 from pymed.data.evaluation import SUMMARIES, function_name
 from pymed.data.expression import Call, Literal, Name, Node, deparse, names_in, walk
-from pymed.models.model import Model
+from pymed.models.family import Regression
 
-_INVERSES: dict[str, Callable[[float], float]] = {
+_INVERSES: dict[str, Callable[[Any], Any]] = {
     "log": np.exp,
     "log2": np.exp2,
     "log10": lambda t: 10.0**t,
@@ -31,7 +31,7 @@ def modelled_name(response: Node, role: str) -> str:
     return names[0]
 
 
-def level_values(model: Model, name: str) -> tuple[Any, ...]:
+def level_values(model: Regression, name: str) -> tuple[Any, ...]:
     """The variable's own value at each level of its model's response."""
     column, codes = model.design.table[name], model.response.values.astype(int)
     raw = column.codes if isinstance(column, Factor) else column
@@ -45,13 +45,13 @@ def level_values(model: Model, name: str) -> tuple[Any, ...]:
     return tuple(column.levels[v] if isinstance(column, Factor) else plain(v) for v in values)
 
 
-def inverse_of_response(model: Model, name: str) -> Callable[[float], float]:
+def inverse_of_response(model: Regression, name: str) -> Callable[[Any], Any]:
     """From the scale on which a numeric variable is modelled back to its own."""
     node = model.design.formula.response
     if isinstance(model.design.table[name], Factor):
         raise FormulaError(f"{name!r} is categorical, so it needs a categorical family.")
     if node == Name(name):
-        return float
+        return lambda t: t
     if isinstance(node, Call) and node.arguments == (Name(name),) and not node.keywords:
         if function_name(node) in _INVERSES:
             return _INVERSES[function_name(node)]

@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from pymed._numeric import quietly
+
 T = TypeVar("T")
 _PATIENCE_SECONDS = 1.0
 
@@ -36,15 +38,10 @@ def _cores() -> int:
 
 
 def run_blocks(work: Callable[[int], T], blocks: int, workers: int | None, task: str) -> list[T]:
-    def quietly(index: int) -> T:
-        # NumPy's error state belongs to each thread.
-        with np.errstate(all="ignore"):
-            return work(index)
-
     results: list[T] = []
     workers = min(workers or _cores(), blocks)
     with _thread_pools().limit(limits=1), _progress(task, blocks) as advance:
-        for result in _in_order(quietly, blocks, workers):
+        for result in _in_order(quietly(work), blocks, workers):
             results.append(result)
             advance(len(results))
     return results

@@ -111,7 +111,8 @@ class Ordinal(Family):
 
     def mean(self, eta: Array) -> Array:
         """P(Y > j) for each threshold."""
-        return self.link.mean(eta) if self.link.name[-6:] != "loglog" else 1 - self.link.mean(-eta)
+        is_symmetric = not self.link.name.endswith("loglog")
+        return self.link.mean(eta) if is_symmetric else 1 - self.link.mean(-eta)
 
     def probabilities(self, eta: Array) -> list[Array]:
         above = self.mean(eta)

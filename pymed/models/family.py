@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -101,3 +101,14 @@ class Family(ABC):
 
     invalid_message = ""
     runaway_dispersion_message = "its dispersion has no finite estimate"
+
+
+class Regression(Protocol):
+    """A model as far as predictions go."""
+
+    design: Design
+    family: Family
+    response: Response
+
+    def slopes_by_predictor(self, parameters: Array) -> Array:
+        """The coefficient of each design column: (predictor, batch, column)."""

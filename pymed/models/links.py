@@ -124,3 +124,9 @@ _LINKS = (LOGIT, PROBIT, CLOGLOG, LOGLOG, CAUCHIT, LOG, IDENTITY, INVERSE, SQRT)
 
 def link_named(name: str) -> Link:
     return next(link for link in _LINKS if link.name == name)
+
+
+def inverse_mills(eta: Array, y: Array) -> Array:
+    """A probit model's mean latent error, given its predictor and the response (Heckman 1979)."""
+    sign = 2 * y - 1
+    return sign * PROBIT.slope(eta) / PROBIT.mean(sign * eta)

@@ -36,8 +36,10 @@ MEDIATOR_FAMILIES = {**FAMILIES, "cauchy": Cauchy(), "bridge": Linear("bridge")}
 
 
 def choose_family(
-    option: str, name: str | None, column: Column, allowed: dict[str, Family] = FAMILIES
+    option: str, name: Family | str | None, column: Column, allowed: dict[str, Family] = FAMILIES
 ) -> Family:
+    if isinstance(name, Family):
+        return name
     if name is not None:
         check_choice(option, name, allowed)
     elif not isinstance(column, Factor):

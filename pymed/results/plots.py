@@ -44,7 +44,8 @@ def ratio_axis(axis: Any) -> None:
     axis.set_major_locator(ticker.AutoLocator())
     low, high = axis.get_view_interval()
     if high / low > 5:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,)))
+        subs = (1, 1.5, 2, 3, 5) if high / low < 20 else (1, 3) if high / low < 500 else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=subs))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(ticker.NullLocator())
 

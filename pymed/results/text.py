@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_LEFT_ALIGNED = ("Effect", "Scale", "Contrast", "Category")
+_LEFT_ALIGNED = ("Effect", "Scale", "Contrast", "Category", "effect", "contrast")
 
 
 class Printable(str):
@@ -96,7 +96,7 @@ class Page:
         lines = [self.title, ""]
         for name, value in self.facts.items():
             lines += textwrap.wrap(f"{name:<{width}}{value}", 100, subsequent_indent=" " * width)
-        lines += ["", *aligned(self.columns)]
+        lines += [""] * bool(self.facts) + aligned(self.columns)
         if self._footnotes:
             lines += ["", *(textwrap.fill(note, 100) for note in self._footnotes)]
         return "\n".join(lines)

@@ -1,0 +1,3 @@
+from pymed._cli import main
+
+main()

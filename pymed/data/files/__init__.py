@@ -1,0 +1,3 @@
+"""Data files, as people really save them."""
+
+__all__: list[str] = []

@@ -1,0 +1,126 @@
+"""From bytes to text, and from delimited text to rows of cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+
+from pymed._errors import DataError, OptionError, warn
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp932", "gb18030", "cp949"]
+# In order of preference: a comma also turns up inside numbers and labels.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_SAMPLE_CHARACTERS = 200_000
+
+Rows = list[tuple[int, list[str]]]
+
+
+def decode(content: bytes, name: str, encoding: str | None = None) -> str:
+    try:
+        text = content.decode(encoding or _guess_encoding(content, name))
+    except LookupError:
+        raise OptionError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'cp1252'.") from None
+    except UnicodeError as error:
+        raise DataError(
+            f"{name} cannot be decoded ({error}). Name its encoding with encoding=."
+        ) from None
+    if "\0" in text:
+        raise DataError(
+            f"{name} is not text. Give it the ending of its real format, or set encoding=."
+        )
+    return (
+        text.replace("\ufeff", "")
+        .replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+        .rstrip("\x1a")
+    )
+
+
+def _guess_encoding(content: bytes, name: str) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    start = content[:2000]
+    for encoding, other_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if other_bytes.count(0) > len(start) / 4:
+            return encoding
+    try:
+        content.decode("utf-8")
+        return "utf-8"
+    except UnicodeError:
+        from charset_normalizer import from_bytes
+
+    # Digits say nothing of a code page, so only the words that are in doubt are shown to it.
+    words = b" ".join(
+        list(dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", content)))[:2000]
+    )
+    western = words.decode("cp1252", errors="replace")
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    is_western = "\ufffd" not in western and not re.search(r"[^\x00-\x7f]{4}", western)
+    encoding = "cp1252" if is_western or best is None else best.encoding
+    warn(
+        f"{name} is not UTF-8, and was read as {encoding}. If its accents look wrong, set encoding=."
+    )
+    return encoding
+
+
+def _reader(text: str, separator: str, strict: bool = False) -> "csv._reader":
+    if separator == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _regularity(sample: str, separator: str) -> float:
+    """The share of the rows that have the usual number of cells, if a header has it too."""
+    try:
+        rows = [row for row in _reader(sample, separator) if any(row)][:500]
+    except csv.Error:
+        return 0.0
+    widths = [len(row) for row in rows]
+    usual = Counter(widths).most_common(1)[0][0] if widths else 0
+    if usual < 2:
+        return 0.0
+    first = widths.index(usual)
+    has_header = any(width >= max(2, usual - 1) for width in widths[:first]) or not any(
+        re.search(r"[\t;|]", cell) or re.fullmatch(r"[-\d.]+", cell) for cell in rows[first]
+    )
+    return widths.count(usual) / len(widths) + has_header
+
+
+def split(text: str, name: str, separator: str | None = None) -> tuple[Rows, str]:
+    """The rows with their line numbers, and the separator."""
+    declared = re.match(r'"?sep=(.)"?\n', text)
+    if declared:
+        text, separator = text[declared.end() - 1 :], separator or declared[1]
+    if separator is None:
+        scores = {each: _regularity(text[:_SAMPLE_CHARACTERS], each) for each in _SEPARATORS}
+        scores[" "] *= 0.4
+        separator = next(
+            each for each in _SEPARATORS if scores[each] >= 0.95 * max(scores.values())
+        )
+        separator = separator if scores[separator] else ","
+    separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(separator, separator)
+    if len(separator) != 1 or separator in '"\n':
+        raise OptionError(f"sep must be one character, 'tab' or 'space', not {separator!r}.")
+    # Spaces after a closing quote are stray, and would fail the strict reading.
+    if separator != " ":
+        text = re.sub(rf'(?m)" +(?={re.escape(separator)}|$)', '"', text)
+    reader = _reader(text, separator, strict=True)
+    rows: Rows = []
+    try:
+        rows.extend((reader.line_num, row) for row in reader)
+    except csv.Error as error:
+        raise DataError(
+            f"{name} has a quotation mark that is not closed, after line {rows[-1][0] if rows else 0} "
+            f"({error}). Mend that line, or if the separator is not {separator!r}, set sep=."
+        ) from None
+    return rows, separator

@@ -1,0 +1,130 @@
+"""Reading data files, and writing tables that are safe to open."""
+
+import gzip
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pymed._errors import DataError, OptionError, PymedError, check_choice, check_count, suggestion
+from pymed.data.files import binary, cells, grid, text
+
+__all__ = ["read_data", "read_text", "to_csv"]
+
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_R_ENDINGS = (".rds", ".rda", ".rdata")
+
+
+def _content(path: Path, size: int = -1) -> bytes:
+    if not path.is_file():
+        neighbours = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
+        problem = "is not a file" if path.exists() else "does not exist"
+        raise DataError(
+            f"{path} {problem}.{suggestion(path.name, set(neighbours) - {path.name})} Check the path."
+        )
+    try:
+        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+            return file.read(size)
+    except (OSError, EOFError) as error:
+        raise DataError(
+            f"Cannot read {path}: {error}. Check the file and its permissions."
+        ) from None
+
+
+def read_text(path: str | os.PathLike[str], *, encoding: str | None = None) -> str:
+    """A text file in whatever encoding and line endings its editor chose."""
+    return text.decode(_content(Path(path)), Path(path).name, encoding)
+
+
+def read_data(
+    path: str | os.PathLike[str],
+    *,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: int | None = None,
+    sheet: str | None = None,
+    na_values: str | Sequence[Any] = (),
+    spelled_as: str = "",
+) -> pd.DataFrame:
+    """Read CSV, TSV, Excel, Stata, SPSS, SAS, .rds, .RData or Parquet.
+
+    The layout is worked out from the file; where it cannot be, the error names the option that
+    settles it. `header` is the line of the column names, from 1. `sheet` names a worksheet, or a
+    data frame in an .RData file. `na_values` are further codes for missing. A column whose name
+    occurs in `spelled_as`, such as a formula, in another letter case takes that spelling.
+    """
+    check_choice("decimal", decimal, (None, ".", ","))
+    if header is not None:
+        check_count("header", header, 1)
+    file, ending = Path(path), Path(path).suffix.lower()
+    missing = [na_values] if isinstance(na_values, str) else [str(value) for value in na_values]
+    given = {"sep": sep, "decimal": decimal, "encoding": encoding, "header": header, "sheet": sheet}
+
+    def allow(*options: str) -> None:
+        for option, value in given.items():
+            if value is not None and option not in options:
+                raise OptionError(
+                    f"{option}= does not apply to a file such as {file.name}. Leave it out."
+                )
+
+    is_workbook = _content(file, 4) in _WORKBOOK_STARTS
+    try:
+        if ending in binary.LABELLED:
+            allow("encoding")
+            frame = _masked(binary.labelled_frame(file, encoding), missing)
+        elif ending in _R_ENDINGS:
+            allow("sheet")
+            frame = _masked(binary.r_frame(file, sheet), missing)
+        elif ending in (".parquet", ".pq"):
+            allow()
+            frame = _masked(binary.parquet_frame(file), missing)
+        else:
+            allow("decimal", "header", *(["sheet"] if is_workbook else ["sep", "encoding"]))
+            if is_workbook:
+                rows, separator = binary.workbook_rows(file, sheet), ""
+            else:
+                rows, separator = text.split(read_text(file, encoding=encoding), file.name, sep)
+            frame = cells.typed(
+                grid.columns_of(rows, file.name, header), separator, decimal, missing
+            )
+    except (PymedError, Warning, MemoryError):
+        raise
+    except Exception as error:
+        # Each library has errors of its own for a damaged file.
+        raise DataError(
+            f"Cannot read {file.name} ({type(error).__name__}: {error}). It may be damaged, locked "
+            "with a password, or not what its ending says. Save it again."
+        ) from error
+    return _respelled(frame, spelled_as)
+
+
+def _masked(frame: pd.DataFrame, missing: list[str]) -> pd.DataFrame:
+    numbers = pd.to_numeric(pd.Series(missing, dtype=object), errors="coerce").dropna()
+    return frame.mask(frame.isin([*missing, *numbers])) if missing else frame
+
+
+def _respelled(frame: pd.DataFrame, spelled_as: str) -> pd.DataFrame:
+    renamed, names = {}, [str(name) for name in frame.columns]
+    for name in names:
+        spellings = set(re.findall(rf"(?i)(?<![\w.]){re.escape(name)}(?![\w.(])", spelled_as))
+        is_alone = sum(other.casefold() == name.casefold() for other in names) == 1
+        if len(spellings) == 1 and is_alone:
+            renamed[name] = spellings.pop()
+    return frame.rename(columns=renamed)
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """CSV at full precision. Text that a spreadsheet would run as a formula gets a leading quote."""
+
+    def inert(cell: Any) -> Any:
+        return (
+            f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+        )
+
+    words = table.select_dtypes(exclude=["number", "bool"]).columns
+    safe = table.assign(**{name: table[name].astype(object).map(inert) for name in words})
+    return safe.rename(columns=inert).to_csv(index=False, lineterminator="\n")

@@ -1,0 +1,53 @@
+"""R's functions and R's random stream: a script ports line by line, and prints the same numbers.
+
+Names and argument order are R's, with `_` for `.`.
+"""
+
+from pymed.rcompat.expanded import neImpute, neWeight
+from pymed.rcompat.families import Gamma, binomial, gaussian, poisson, quasibinomial, quasipoisson
+from pymed.rcompat.fits import glm, lm, polr
+from pymed.rcompat.generics import coef, confint, summary, vcov
+from pymed.rcompat.mediation import mediate, test_modmed, test_TMint
+from pymed.rcompat.natural_effects import neEffdecomp, neLht, neModel
+from pymed.rcompat.sensitivity import medsens
+from pymed.rcompat.stream import (
+    RNGkind,
+    boot_counts,
+    get_random_seed,
+    rnorm,
+    runif,
+    set_random_seed,
+    set_seed,
+)
+
+__all__ = [
+    "Gamma",
+    "RNGkind",
+    "binomial",
+    "boot_counts",
+    "coef",
+    "confint",
+    "gaussian",
+    "get_random_seed",
+    "glm",
+    "lm",
+    "mediate",
+    "medsens",
+    "neEffdecomp",
+    "neImpute",
+    "neLht",
+    "neModel",
+    "neWeight",
+    "poisson",
+    "polr",
+    "quasibinomial",
+    "quasipoisson",
+    "rnorm",
+    "runif",
+    "set_random_seed",
+    "set_seed",
+    "summary",
+    "test_TMint",
+    "test_modmed",
+    "vcov",
+]

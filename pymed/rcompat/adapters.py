@@ -1,0 +1,100 @@
+"""Fitted models from elsewhere: statsmodels' formula models, refitted as R would fit them."""
+
+from typing import Any
+
+import numpy as np
+
+from pymed._errors import OptionError
+from pymed.rcompat.families import GlmFamily
+from pymed.rcompat.fits import Fit, Fitted, glm, lm, polr
+
+_LACKING = {
+    "mixed": ("MixedLM", "BinomialBayesMixedGLM", "PoissonBayesMixedGLM"),
+    "generalised additive (GAM)": ("GLMGam", "LogitGam"),
+    "survival": ("PHReg",),
+    "quantile": ("QuantReg",),
+}
+_DISCRETE = {
+    "Logit": ("binomial", "logit"),
+    "Probit": ("binomial", "probit"),
+    "Poisson": ("poisson", "log"),
+}
+_GLM_FAMILIES = {
+    "Gaussian": "gaussian",
+    "Binomial": "binomial",
+    "Poisson": "poisson",
+    "Gamma": "Gamma",
+}
+_LINKS = {"inversepower": "inverse", "inverse_power": "inverse", "cauchy": "cauchit"}
+
+
+def as_fitted(model: Any, option: str) -> Fitted:
+    if isinstance(model, Fit):
+        return model._fitted
+    inner = getattr(model, "model", model)
+    kind = type(inner).__name__
+    for description, classes in _LACKING.items():
+        if kind in classes:
+            raise OptionError(
+                f"{option} is a {description} model ({kind}), which pymed lacks. "
+                "Use lm, glm or polr, or keep this analysis in R."
+            )
+    if kind not in ("OLS", "WLS", "GLM", "OrderedModel", *_DISCRETE):
+        raise OptionError(
+            f"{option} is a {kind}, which pymed cannot use. Give a model from rcompat's lm, glm or "
+            "polr, or a statsmodels OLS, WLS, GLM, Logit, Probit, Poisson or OrderedModel."
+        )
+    if not isinstance(getattr(inner, "formula", None), str) or not hasattr(model, "params"):
+        raise OptionError(f"{option} must come from a formula and be fitted: smf.ols(...).fit().")
+    if getattr(model, "cov_type", "nonrobust") != "nonrobust":
+        raise OptionError(
+            f"{option} has cov_type={model.cov_type!r}, which would be lost. Fit it plainly, "
+            "and give mediate robustSE= or cluster=."
+        )
+    fitted = _refit(inner, kind, option)._fitted
+    _require_same_fit(model, fitted, option)
+    return fitted
+
+
+def _refit(inner: Any, kind: str, option: str) -> Fit:
+    data = inner.data.frame
+    labels = inner.data.row_labels
+    if len(labels) != len(data):
+        if not data.index.is_unique:
+            raise OptionError(
+                f"{option} dropped rows from a frame with a repeated index. Reset it."
+            )
+        data = data.loc[labels]
+    if any(np.any(getattr(inner, name, None)) for name in ("offset", "exposure")):
+        raise OptionError(
+            f"{option} has an offset. Fit it with rcompat.glm and offset() in the formula."
+        )
+    if kind == "OrderedModel":
+        method = {"norm": "probit", "logistic": "logistic"}.get(inner.distr.name, inner.distr.name)
+        return polr(inner.formula, data, method=method)
+    if kind in ("OLS", "WLS"):
+        return lm(
+            inner.formula,
+            data,
+            weights=inner.weights * np.ones(len(data)) if kind == "WLS" else None,
+        )
+    if kind in _DISCRETE:
+        return glm(inner.formula, GlmFamily(*_DISCRETE[kind]), data)
+    family, link = type(inner.family).__name__, type(inner.family.link).__name__.lower()
+    weights = inner.freq_weights * inner.var_weights
+    chosen = GlmFamily(_GLM_FAMILIES.get(family, family), _LINKS.get(link, link))
+    return glm(inner.formula, chosen, data, None if (weights == 1).all() else weights)
+
+
+def _require_same_fit(model: Any, fitted: Fitted, option: str) -> None:
+    """The two formula languages differ in places, and a penalised fit is another model."""
+    theirs = np.asarray(model.predict())
+    eta = fitted.slopes_by_predictor(fitted.estimates[None]) @ fitted.design.matrix().T
+    ours = fitted.family.mean(eta)[0, 0]
+    theirs = 1 - theirs[:, 0] if theirs.ndim == 2 else theirs
+    if ours.shape != theirs.shape or np.abs(ours - theirs).max() > 2e-3 * theirs.std() + 1e-9:
+        raise OptionError(
+            f"Read as R reads it, the formula of {option} gives other fitted values than statsmodels "
+            "did. Look for I(x^2), which statsmodels reads as exclusive-or, a text outcome, a "
+            "penalty or a fit that did not converge; or fit it with rcompat's lm, glm or polr."
+        )

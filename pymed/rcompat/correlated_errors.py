@@ -1,0 +1,190 @@
+"""Effects at a given correlation of the two models' errors, with R's conventions.
+
+The mathematics is in the appendices of Imai, Keele and Tingley (2010) and Imai, Keele and Yamamoto
+(2010). Each function gives every effect's estimate and limits, as (3, correlation).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, special
+
+from pymed._errors import FitError
+from pymed._numeric import Array
+from pymed.data.columns import constant
+from pymed.models.links import inverse_mills
+from pymed.rcompat.fits import Fitted, clustered_meat
+from pymed.rcompat.pair import Pair
+from pymed.rcompat.stream import STREAM
+
+Curves = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """`covariance` gives a fitted model's covariance, of the kind that mediate was asked for."""
+
+    pair: Pair
+    rho: Array
+    sims: int
+    level: float
+    robust: bool
+    covariance: Callable[[Fitted], Array]
+
+    @property
+    def shares(self) -> Array:
+        return self.pair.outcome_model.prior / self.pair.outcome_model.prior.sum()
+
+    def design(self, model: Fitted, exposure: int, mediator: float = 0.0) -> Array:
+        pair, table = self.pair, dict(model.design.table)
+        values = {**pair.at, pair.treat: pair.values[exposure]}
+        table |= {name: constant(table[name], x) for name, x in values.items() if name in table}
+        table[pair.mediator] = np.full(model.design.rows, float(mediator))
+        return model.design.matrix(table)
+
+    def outcome_parts(self, exposure: int) -> tuple[Array, Array]:
+        """The mean design row at a mediator of zero, and its change per unit of the mediator."""
+        zero, one = (
+            self.shares @ self.design(self.pair.outcome_model, exposure, m) for m in (0, 1)
+        )
+        return zero, one - zero
+
+    def summarised(self, draws: Array, centre: Callable[..., Array] = np.mean) -> Array:
+        limits = np.quantile(draws, [(1 - self.level) / 2, (1 + self.level) / 2], axis=-1)
+        return np.vstack([centre(draws, axis=-1), limits])
+
+
+def both_linear(setup: Setup, eps: float) -> Curves:
+    first, second = setup.pair.models
+    rows = [setup.shares @ setup.design(first, t) for t in (0, 1)]
+    zeros, slopes = zip(*(setup.outcome_parts(t) for t in (0, 1)), strict=True)
+    size, found = len(first.names), []
+    for rho in setup.rho:
+        b, covariance = _seemingly_unrelated(setup, rho, eps)
+        a, b, by_a, by_b = b[:size], b[size:], covariance[:size, :size], covariance[size:, size:]
+        effects = []
+        for slope in slopes:
+            path = rows[1] - rows[0]
+            variance = (slope @ b) ** 2 * (path @ by_a @ path) + (path @ a) ** 2 * (
+                slope @ by_b @ slope
+            )
+            effects.append(((slope @ b) * (path @ a), variance))
+        for row in rows:
+            crossed, spread = slopes[1] - slopes[0], row @ by_a @ row
+            if row is rows[0] and first.design.formula.intercept:
+                # For the control group, R leaves out the intercept's covariances.
+                spread -= 2 * by_a[0, 1:] @ row[1:]
+            path = zeros[1] - zeros[0] + crossed * (row @ a)
+            variance = path @ by_b @ path + spread * ((crossed @ b) ** 2 + crossed @ by_b @ crossed)
+            effects.append((path @ b, variance))
+        found.append(effects)
+    estimates, variances = np.transpose(found, (2, 1, 0))
+    reach = special.ndtri((1 + setup.level) / 2) * np.sqrt(variances)
+    curves = np.stack([estimates, estimates - reach, estimates + reach], axis=1)
+    return dict(zip(("d0", "d1", "z0", "z1"), curves, strict=True))
+
+
+def _seemingly_unrelated(setup: Setup, rho: float, eps: float) -> tuple[Array, Array]:
+    """Iterated feasible GLS of the two equations, with their correlation held."""
+    models, root = setup.pair.models, np.sqrt(setup.pair.outcome_model.prior)
+    x = [model.design.matrix() * root[:, None] for model in models]
+    y = np.array([model.response.values * root for model in models])
+    products, moments = [[u.T @ v for v in x] for u in x], [u.T @ y.T for u in x]
+    b = np.concatenate([model.estimates for model in models])
+    for _ in range(10_000):
+        parts = np.split(b, [x[0].shape[1]])
+        errors = y - np.array([u @ part for u, part in zip(x, parts, strict=True)])
+        # With weights, R centres the residuals for their covariance but not for their variances.
+        omega = np.full((2, 2), rho * errors.std(axis=1, ddof=1).prod())
+        np.fill_diagonal(omega, (errors**2).sum(axis=1) / (len(root) - 1))
+        precision = np.linalg.inv(omega)
+        bread = linalg.inv(
+            np.block([[precision[i, j] * products[i][j] for j in (0, 1)] for i in (0, 1)])
+        )
+        previous, b = b, bread @ np.concatenate([moments[i] @ precision[i] for i in (0, 1)])
+        if ((b - previous) ** 2).sum() < eps:
+            break
+    else:
+        raise FitError(f"The fit at rho = {rho:.3g} did not converge. Raise eps or rho_by.")
+    if not setup.robust and setup.pair.clusters is None:
+        return b, bread
+    scores = np.hstack([u * error[:, None] for u, error in zip(x, precision @ errors, strict=True)])
+    meat = scores.T @ scores if setup.robust else clustered_meat(scores, setup.pair.clusters)
+    return b, bread @ meat @ bread
+
+
+def probit_mediator(setup: Setup) -> Curves:
+    """Heckman's correction, refitted for each draw of the mediator's coefficients."""
+    first, second = setup.pair.models
+    draws = STREAM.multivariate_normal(setup.sims, first.estimates, setup.covariance(first))
+    eta = draws @ first.design.matrix().T
+    mills = inverse_mills(eta, first.response.values)
+    shares = [special.ndtr(draws @ setup.design(first, t).T) @ setup.shares for t in (0, 1)]
+    zeros, slopes = zip(*(setup.outcome_parts(t) for t in (0, 1)), strict=True)
+    b = np.array(
+        [
+            [
+                _corrected_draw(setup, rho * own, 1 - rho**2 * own * (own + x))
+                for own, x in zip(mills, eta, strict=True)
+            ]
+            for rho in setup.rho
+        ]
+    )
+    effects = {f"d{t}": b @ slopes[t] * (shares[1] - shares[0]) for t in (0, 1)}
+    for t in (0, 1):
+        effects[f"z{t}"] = b @ (zeros[1] - zeros[0]) + b @ (slopes[1] - slopes[0]) * shares[t]
+    return {name: setup.summarised(values) for name, values in effects.items()}
+
+
+def _corrected_draw(setup: Setup, shift: Array, weights: Array) -> Array:
+    """Regress y - sigma * shift, where sigma is that regression's own residual error."""
+    model = setup.pair.outcome_model
+    root = np.sqrt(weights * model.prior)
+    basis, triangle = np.linalg.qr(model.design.matrix() * root[:, None])
+    both = np.column_stack([model.response.values, shift]) * root[:, None]
+    rotated = basis.T @ both
+    residuals = both - basis @ rotated
+    (yy, ys), (_, ss) = residuals.T @ residuals
+    sigma = yy / (ys + np.sqrt(ys**2 + (model.residual_df - ss) * yy))
+    inverse, errors = np.linalg.inv(triangle), residuals @ [1, -sigma]
+    meat = sigma**2 * np.eye(len(inverse))
+    if setup.robust:
+        scores = basis * (errors / (1 - (basis**2).sum(axis=1)))[:, None]
+        meat = scores.T @ scores
+    mean = inverse @ rotated @ [1, -sigma]
+    return STREAM.multivariate_normal(1, mean, inverse @ meat @ inverse.T)[0]
+
+
+def probit_outcome(setup: Setup) -> Curves:
+    first, second = setup.pair.models
+    a = STREAM.multivariate_normal(setup.sims, first.estimates, setup.covariance(first))
+    shape = first.residual_df / 2
+    sigma = first.spread * np.sqrt(shape / STREAM.gamma(np.full((setup.sims, 1), shape)))
+    b = STREAM.multivariate_normal(setup.sims, second.estimates, setup.covariance(second))
+    steepness = sigma * (b @ setup.outcome_parts(0)[1])[:, None]
+    # R's numbers follow this; the correlation that the model implies is s / sqrt(1 + s^2).
+    implied = steepness / (1 + np.abs(steepness))
+    mediators = [a @ setup.design(first, t).T for t in (0, 1)]
+    control, treated = (
+        b @ setup.design(second, t).T * np.sqrt(1 - implied**2) + mediators[t] * implied / sigma
+        for t in (0, 1)
+    )
+    risks = [special.ndtr(x) @ setup.shares for x in (control, treated)]
+    found: dict[str, list[Array]] = {}
+    for rho in setup.rho:
+        slope = (implied * np.sqrt((1 - rho**2) / (1 - implied**2)) - rho) / sigma
+        shift = (
+            slope
+            * (mediators[1] - mediators[0])
+            / np.sqrt(1 + slope * sigma * (slope * sigma + 2 * rho))
+        )
+        raised, lowered = (
+            special.ndtr(x) @ setup.shares for x in (control + shift, treated - shift)
+        )
+        effects = {"d0": raised - risks[0], "d1": risks[1] - lowered, "z0": lowered - risks[0]}
+        effects |= {"z1": risks[1] - raised, "tau": risks[1] - risks[0]}
+        effects |= {f"nu{t}": effects[f"d{t}"] / effects["tau"] for t in (0, 1)}
+        for name, values in effects.items():
+            found.setdefault(name, []).append(values)
+    return {name: setup.summarised(np.array(values)) for name, values in found.items()}

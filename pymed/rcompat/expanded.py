@@ -1,0 +1,98 @@
+"""`neWeight` and `neImpute`: the first step of a natural effect model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pymed._errors import OptionError, check_choice, check_count
+from pymed._numeric import Array
+from pymed.rcompat.adapters import as_fitted
+from pymed.rcompat.families import gaussian
+from pymed.rcompat.fits import Glm, glm
+
+
+@dataclass(frozen=True, eq=False)
+class ExpData:
+    """What `neModel` needs to expand the data. As in medflex, roles follow the formula's order."""
+
+    _working: Glm
+    _is_weighting: bool
+    _mediator_count: int
+    _shares: Array
+    _exposure_model: Glm | None
+
+    def __repr__(self) -> str:
+        way = "weighting" if self._is_weighting else "imputation"
+        return f"Data expanded by {way}, with {self._working.design.formula.text}"
+
+
+def as_glm(model: Any, option: str) -> Glm:
+    fitted = as_fitted(model, option)
+    if not isinstance(fitted, Glm) or fitted.frame.weights is not None:
+        raise OptionError(
+            f"{option} must be an unweighted lm or glm. For categorical mediators or sampling "
+            "weights, use pymed.natural_effects."
+        )
+    return fitted
+
+
+def _expanded(
+    object: Any,
+    family: Any,
+    data: Any,
+    mediators: int,
+    nRep: int,
+    xSampling: str,
+    xFit: Any,
+    percLim: Sequence[float] | None,
+) -> ExpData:
+    if isinstance(object, str):
+        object = glm(object, family, data)
+    elif data is not None or family is not gaussian:
+        raise OptionError("A fitted model has its own family and data. Leave those out.")
+    check_count("nRep", nRep, 2, 100)
+    check_choice("xSampling", xSampling, ["quantiles"])
+    if percLim is not None and not (len(percLim) == 2 and 0 < percLim[0] < percLim[1] < 1):
+        raise OptionError("percLim must be two rising shares between 0 and 1, or None.")
+    shares = (
+        np.linspace(0, 1, nRep + 2)[1:-1]
+        if percLim is None
+        else np.linspace(percLim[0], percLim[1], nRep)
+    )
+    working = as_glm(object, "object")
+    if len(working.design.formula.predictors) < 1 + mediators:
+        raise OptionError("The formula must name the exposure first, and then each mediator.")
+    exposure_model = None if xFit is None else as_glm(xFit, "xFit")
+    return ExpData(working, mediators == 0, mediators, shares, exposure_model)
+
+
+def neWeight(
+    object: Any,
+    family: Any = gaussian,
+    data: Any = None,
+    *,
+    nRep: int = 5,
+    xSampling: str = "quantiles",
+    xFit: Any = None,
+    percLim: Sequence[float] | None = (0.05, 0.95),
+) -> ExpData:
+    """`medflex::neWeight`. `object` is the mediator's model or formula, with the exposure first."""
+    return _expanded(object, family, data, 0, nRep, xSampling, xFit, percLim)
+
+
+def neImpute(
+    object: Any,
+    family: Any = gaussian,
+    data: Any = None,
+    *,
+    nMed: int = 1,
+    nRep: int = 5,
+    xSampling: str = "quantiles",
+    xFit: Any = None,
+    percLim: Sequence[float] | None = (0.05, 0.95),
+) -> ExpData:
+    """`medflex::neImpute`. `object` is the outcome's model or formula: exposure, mediators, rest."""
+    check_count("nMed", nMed, 1)
+    return _expanded(object, family, data, nMed, nRep, xSampling, xFit, percLim)

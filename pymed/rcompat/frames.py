@@ -1,0 +1,72 @@
+"""R's model frame: the rows that one model uses."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymed._errors import DataError
+from pymed._numeric import Array
+from pymed.data.columns import Factor, Table
+from pymed.data.design import Design
+from pymed.data.evaluation import Evaluator
+from pymed.data.formula import Formula, parse_formula
+from pymed.data.frame import as_frame, column_names, complete_rows, select, take_rows
+
+
+@dataclass(frozen=True, eq=False)
+class ModelFrame:
+    """`table` and `weights` cover all the data's rows, and `kept` marks those in use.
+
+    `chosen` marks the subset, incomplete rows included.
+    """
+
+    formula: Formula
+    data: pd.DataFrame
+    table: Table
+    weights: Array | None
+    kept: Array
+    chosen: Array
+
+    def design(self) -> Design:
+        # R finds knots, centres and scales before it drops any row.
+        evaluator = Evaluator()
+        for node in (self.formula.response, *self.formula.variables):
+            evaluator.column(node, self.table)
+        return Design(self.formula, take_rows(self.table, self.kept), evaluator)
+
+    @property
+    def prior(self) -> Array:
+        return np.ones(self.kept.sum()) if self.weights is None else self.weights[self.kept]
+
+
+def per_row(value: Any, data: pd.DataFrame, option: str) -> Any:
+    """An argument that is a column's name, or has one value for each row."""
+    if isinstance(value, str):
+        return select(data, [value])[value]
+    if np.ndim(value) != 1 or len(value) != len(data):
+        raise DataError(
+            f"{option} must be a column name, or {len(data):,} values: one for each row."
+        )
+    return select(pd.DataFrame({option: pd.Series(value).array}), [option])[option]
+
+
+def model_frame(formula: str, data: Any, subset: Any = None, weights: Any = None) -> ModelFrame:
+    frame = as_frame(data).copy(deep=False)
+    parsed = parse_formula(formula, column_names(frame))
+    table = select(frame, parsed.names)
+    prior = None if weights is None else per_row(weights, frame, "weights")
+    if prior is not None and (isinstance(prior, Factor) or (prior < 0).any()):
+        raise DataError("weights must be numbers, and none may be negative.")
+    kept = complete_rows(table if prior is None else {**table, "(weights)": prior})
+    chosen = np.ones(len(frame), dtype=bool)
+    if subset is not None:
+        truth = per_row(subset, frame, "subset")
+        if not isinstance(truth, Factor) or not truth.is_logical:
+            raise DataError("subset must be True or False in each row, as in data['age'] > 40.")
+        chosen = truth.codes == 1
+        kept = kept & chosen
+        if not kept.any():
+            raise DataError("subset leaves no complete row. Check its condition.")
+    return ModelFrame(parsed, frame, table, prior, kept, chosen)

@@ -1,0 +1,182 @@
+"""A mediator model and an outcome model, checked against each other as `mediate` needs them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pymed._errors import DataError, OptionError, listed, warn
+from pymed._numeric import Array
+from pymed.data import exposure as exposures
+from pymed.data.columns import Factor, as_factor, is_missing, label, match_value
+from pymed.data.expression import Name, deparse, names_in
+from pymed.estimators.variable import modelled_name
+from pymed.rcompat.fits import Fitted, Glm, Polr
+from pymed.rcompat.frames import per_row
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """`values` are the control and the treated value. `clusters` are codes for the rows used."""
+
+    mediator_model: Fitted
+    outcome_model: Fitted
+    treat: str
+    mediator: str
+    values: tuple[Any, Any]
+    at: dict[str, Any]
+    clusters: Array | None
+
+    @property
+    def models(self) -> tuple[Fitted, Fitted]:
+        return self.mediator_model, self.outcome_model
+
+    def given(self, covariates: Mapping[str, Any] | None) -> "Pair":
+        table = {**self.mediator_model.design.table, **self.outcome_model.design.table}
+        names = [name for model in self.models for name in model.design.formula.predictors]
+        others = [name for name in names if name not in (self.treat, self.mediator)]
+        return replace(self, at=exposures.fixed_covariates(covariates, table, others))
+
+    @property
+    def interacts(self) -> bool:
+        wanted = {self.treat, self.mediator}
+        terms = self.outcome_model.design.formula.terms
+        return any(wanted <= {name for node in term for name in names_in(node)} for term in terms)
+
+
+def _column_name(text: Any, option: str, fitted: Fitted) -> str:
+    """R's scripts name a variable as the model frame does, as in "log(m)"."""
+    formula = fitted.design.formula
+    for node in (formula.response, *formula.variables):
+        if text == deparse(node) and len(names_in(node)) == 1:
+            return names_in(node)[0]
+    exposures.require_term(text, option, [*formula.responses, *formula.predictors], "mediator")
+    return str(text)
+
+
+def _same_rows(first: Fitted, second: Fitted) -> bool:
+    if first.design.rows != second.design.rows:
+        return False
+    frames = first.frame, second.frame
+    if len(frames[0].kept) == len(frames[1].kept) and (frames[0].kept != frames[1].kept).any():
+        return False
+    for name in first.design.table.keys() & second.design.table.keys():
+        one, other = (as_factor(fitted.design.table[name]) for fitted in (first, second))
+        if (one.codes != other.with_levels(one.levels).codes).any():
+            return False
+    return True
+
+
+def _on_common_rows(
+    first: Fitted, second: Fitted, cluster: Any, dropobs: bool
+) -> tuple[Fitted, Fitted, Array | None]:
+    models, codes = [first, second], None
+    if (
+        cluster is not None
+        and not isinstance(cluster, str)
+        and len(cluster) != len(first.frame.kept)
+    ):
+        if len(cluster) == first.design.rows:
+            spread = np.zeros(len(first.frame.kept), dtype=int)
+            spread[first.frame.kept] = np.arange(len(cluster))
+            cluster = np.asarray(cluster)[spread]
+    if cluster is not None:
+        column = per_row(cluster, first.frame.data, "cluster")
+        codes = np.where(is_missing(column), -1, as_factor(column).codes)
+    usable = first.frame.kept if codes is None else first.frame.kept & (codes >= 0)
+    if dropobs:
+        indexes = [model.frame.data.index for model in models]
+        if indexes[0].equals(indexes[1]):
+            kept = [usable & second.frame.kept] * 2
+        elif all(index.is_unique for index in indexes):
+            common = indexes[0][usable].intersection(indexes[1][second.frame.kept])
+            kept = [index.isin(common) for index in indexes]
+        else:
+            raise DataError("dropobs cannot match rows of frames with a repeated index. Reset it.")
+        models = [
+            m if (k == m.frame.kept).all() else m.on_rows(k)
+            for m, k in zip(models, kept, strict=True)
+        ]
+    if not _same_rows(*models) or (codes is not None and (codes[models[0].frame.kept] < 0).any()):
+        alike = first.design.rows == second.design.rows and codes is None
+        raise DataError(
+            f"The models use different rows ({first.design.rows:,} and {second.design.rows:,})"
+            + ("; R would run on, with the rows misaligned" if alike else "")
+            + (", or cluster is missing in some" if codes is not None else "")
+            + ". Pass dropobs=True, or fit both on the same complete rows."
+        )
+    return models[0], models[1], None if codes is None else codes[models[0].frame.kept]
+
+
+def _compared(
+    models: tuple[Fitted, Fitted], treat: str, control: Any, treated: Any
+) -> tuple[Any, Any]:
+    designs = [model.design for model in models]
+    column = exposures.as_modelled(treat, designs[0].table[treat], designs)
+    known = {label(level) for level in column.levels} if isinstance(column, Factor) else set()
+    if isinstance(column, Factor) and (control, treated) == (0, 1) and not {"0", "1"} <= known:
+        if not column.directed:
+            raise OptionError(
+                f"{treat!r} has the values {listed(column.levels)}. R would take the first in the "
+                "alphabet as the control. Name them with control_value= and treat_value=."
+            )
+        control, treated = column.levels[:2]
+        if not column.is_logical:
+            warn(f"No values of {treat!r} were given, so {treated!r} is compared with {control!r}.")
+    control = match_value(column, control, treat, "control_value")
+    return control, match_value(column, treated, treat, "treat_value")
+
+
+def pair_of(
+    first: Fitted,
+    second: Fitted,
+    treat: str,
+    mediator: str,
+    values: tuple[Any, Any],
+    covariates: Mapping[str, Any] | None,
+    cluster: Any,
+    dropobs: bool,
+) -> Pair:
+    treat, mediator = _column_name(treat, "treat", first), _column_name(mediator, "mediator", first)
+    if modelled_name(first.design.formula.response, "mediator") != mediator:
+        raise OptionError(f"The first model must be that of the mediator, {mediator!r}. Swap them.")
+    exposures.require_term(treat, "exposure", first.design.formula.predictors, "mediator")
+    exposures.require_term(mediator, "mediator", second.design.formula.predictors, "outcome")
+    if isinstance(first, Glm) and first.glm_family.family.startswith("quasi"):
+        raise OptionError(
+            "A quasi family has no distribution to draw the mediator from. Use another."
+        )
+    if first.family.kind == "binary" and (first.response.values % 1).any():
+        raise DataError(f"A binomial mediator must be 0 or 1, and {mediator!r} is not.")
+    first, second, clusters = _on_common_rows(first, second, cluster, dropobs)
+    if not np.array_equal(first.prior, second.prior):
+        raise DataError("The two models have different weights. Give both the same.")
+    compared = _compared((first, second), treat, *values)
+    return Pair(first, second, treat, mediator, compared, {}, clusters).given(covariates)
+
+
+def faults_of_r(pair: Pair, boot: bool) -> list[str]:
+    """Where R's mediate stops or is wrong. pymed gives the right answer in each case."""
+    faults = []
+    for model in pair.models:
+        formula = model.design.formula
+        bare = {n.name for n in (formula.response, *formula.variables) if isinstance(n, Name)}
+        for node in (formula.response, *formula.variables):
+            names, text = set(names_in(node)), deparse(node)
+            moves = names & {pair.treat, pair.mediator} and node != formula.response
+            if boot and names - bare:
+                faults.append(f"its bootstrap cannot find the variable in {text}, and stops")
+            elif not boot and moves and not isinstance(node, Name):
+                if node != pair.mediator_model.design.formula.response:
+                    faults.append(f"its quasi-Bayes draws leave {text} at the observed values")
+        if formula.offsets:
+            faults.append("its bootstrap stops on offset()" if boot else "it leaves out offset()")
+    treat, mediator = (pair.mediator_model.design.table[n] for n in (pair.treat, pair.mediator))
+    if not boot and isinstance(treat, Factor) and treat.ordered:
+        faults.append("its quasi-Bayes draws lose an ordered exposure's contrasts")
+    if not boot and isinstance(pair.mediator_model, Polr):
+        faults.append("it stops on an ordinal mediator under quasi-Bayes")
+    if isinstance(mediator, Factor) and pair.mediator_model.family.kind == "binary":
+        faults.append("it mishandles a two-level factor as mediator")
+    return list(dict.fromkeys(faults))

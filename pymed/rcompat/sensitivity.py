@@ -1,0 +1,157 @@
+"""`medsens`."""
+
+from typing import Any
+
+import numpy as np
+
+from pymed import _limits
+from pymed._errors import OptionError, check_between, check_choice, check_count, warn
+from pymed._numeric import Array, quietly
+from pymed.data.expression import Name, names_in
+from pymed.rcompat import correlated_errors, printing
+from pymed.rcompat.fits import Fitted
+from pymed.rcompat.mediation import Mediation, covariance_of, require_mediation
+from pymed.rcompat.pair import Pair
+from pymed.results.text import aligned
+
+_TYPES = {
+    ("identity", "identity"): "ct",
+    ("probit", "identity"): "bm",
+    ("identity", "probit"): "bo",
+}
+_EFFECTS = {"indirect": "d", "direct": "z", "both": "dz"}
+_NATIVE = "pymed.sensitivity.error_correlation"
+
+
+class Medsens(printing.Parts):
+    """R's `medsens` object, with `_` for `.`: rho, d0, lower_d0, upper_d0, err_cr_d and so on."""
+
+    def __init__(
+        self, x: Mediation, kind: str, rho: Array, curves: dict[str, Array], letters: str
+    ) -> None:
+        self.type, self.rho, self.INT, self.conf_level = kind, rho, x.INT, x.conf_level
+        self.r_square_m, self.r_square_y = (_explained(model) for model in x._pair.models)
+        unexplained = (1 - self.r_square_m) * (1 - self.r_square_y)
+        self.R2star_prod, self.R2tilde_prod = rho**2, rho**2 * unexplained
+        self._letters, self._is_split = letters, x.INT or kind == "bo"
+        self._values = values = {}
+        for name, (estimate, lower, upper) in curves.items():
+            if name[0] in letters or (name[0] in "tn" and "d" in letters):
+                values |= {name: estimate, f"lower_{name}": lower, f"upper_{name}": upper}
+                values[f"ind_{name}"] = (lower * upper < 0).astype(int)
+        for letter in letters:
+            nearest = [
+                rho[np.abs(values[f"{letter}{t}"]).argmin()] for t in range(1 + self._is_split)
+            ]
+            crossing = values[f"err_cr_{letter}"] = np.array(nearest)
+            values[f"R2star_{letter}_thresh"] = crossing**2
+            values[f"R2tilde_{letter}_thresh"] = crossing**2 * unexplained
+
+    def summary(self) -> str:
+        blocks, values = ["Mediation Sensitivity Analysis"], self._values
+        for letter in self._letters:
+            for t, crossing in enumerate(values[f"err_cr_{letter}"]):
+                name, level = f"{letter}{t}", f"{100 * self.conf_level:g}% CI"
+                title = {"d": "ACME", "z": "ADE"}[letter]
+                title += (" (control)", " (treated)")[t] * self._is_split
+                columns = {"Rho": self.rho, title: values[name]}
+                columns |= {
+                    f"{level} {side.title()}": values[f"{side}_{name}"]
+                    for side in ("lower", "upper")
+                }
+                columns |= {"R^2_M*R^2_Y*": self.R2star_prod, "R^2_M~R^2_Y~": self.R2tilde_prod}
+                region = values[f"ind_{name}"] == 1
+                table = aligned({k: [f"{x:.4f}" for x in v[region]] for k, v in columns.items()})
+                blocks += [f"Sensitivity Region: {title}", "\n".join(table)]
+                blocks.append(
+                    f"Rho at which {title} = 0: {round(crossing, 4):g}\n"
+                    f"R^2_M*R^2_Y* at which {title} = 0: {crossing**2:.4f}\n"
+                    f"R^2_M~R^2_Y~ at which {title} = 0: {values[f'R2tilde_{letter}_thresh'][t]:.4f}"
+                )
+        return printing.page("\n\n".join(blocks))
+
+
+def _explained(model: Fitted) -> float:
+    """R squared, or for a probit that of its latent response (McKelvey and Zavoina 1975)."""
+    eta = model.design.matrix() @ model.estimates
+    if model.family.link.name == "probit":
+        return float(eta.var(ddof=1) / (1 + eta.var(ddof=1)))
+    y = model.response.values
+    centre = np.average(y, weights=model.prior) * model.design.formula.intercept
+    return float(1 - model.prior @ (y - eta) ** 2 / (model.prior @ (y - centre) ** 2))
+
+
+def _type_of(pair: Pair) -> str:
+    links = tuple(model.family.link.name for model in pair.models)
+    kinds = {model.family.kind for model in pair.models}
+    if (
+        links not in _TYPES
+        or not kinds <= {"continuous", "binary"}
+        or (links[1] == "probit" and pair.interacts)
+    ):
+        raise OptionError(
+            "medsens needs two linear models, a probit mediator with a linear outcome, or a linear "
+            f"mediator with a probit outcome and no interaction. See also {_NATIVE}."
+        )
+    if pair.clusters is not None and "probit" in links:
+        raise OptionError(
+            f"As in R, medsens has no clustered errors for probit models. Use {_NATIVE}."
+        )
+    moving = {pair.treat, pair.mediator}
+    for model in pair.models:
+        formula = model.design.formula
+        for term in (*formula.terms, (formula.response,)):
+            names = {name for node in term for name in names_in(node)}
+            is_plain = names <= moving and all(isinstance(node, Name) for node in term)
+            if formula.offsets or (names & moving and not is_plain):
+                raise OptionError(
+                    "medsens needs the exposure and mediator untransformed, no interaction of theirs "
+                    f"with a covariate, and no offset; R ignores such terms. Use {_NATIVE}."
+                )
+    return _TYPES[links[0], links[1]]
+
+
+@quietly
+def medsens(
+    x: Mediation,
+    rho_by: float = 0.1,
+    sims: int = 1000,
+    eps: float = np.finfo(float).eps ** 0.5,
+    effect_type: str = "indirect",
+) -> Medsens:
+    """`mediation::medsens`, on R's random stream."""
+    require_mediation(x)
+    check_between("rho_by", rho_by, 2 / _limits.GRID_POINTS, 1)
+    check_between("eps", eps, 0)
+    check_count("sims", sims, 2, _limits.DRAWS)
+    check_choice("effect_type", effect_type, _EFFECTS)
+    pair, letters = x._pair, _EFFECTS[effect_type]
+    kind = _type_of(pair)
+    rho = np.round(-1 + rho_by * np.arange(1, int(2 / rho_by + 1e-10)), 12)
+
+    def covariance(model: Fitted) -> Any:
+        return covariance_of(model, pair, x._options | {"type": None})
+
+    setup = correlated_errors.Setup(
+        pair, rho, sims, x.conf_level, x._options["robustSE"], covariance
+    )
+    faults = []
+    if pair.at or (isinstance(pair.values[0], int | float) and pair.values != (0, 1)):
+        faults.append("it ignores covariates, control.value and treat.value")
+    if kind == "bm" and pair.interacts and "z" in letters:
+        faults.append("its direct effects take one row's probability for every row's")
+    if faults:
+        warn(
+            f"R's medsens gives another answer here, because {'; '.join(faults)}. This one is right."
+        )
+    if kind == "bo":
+        warn(
+            "These are R's numbers, but for a probit outcome they understate the mediator's effect: "
+            f"at rho = 0 they do not return mediate's estimate. {_NATIVE} does."
+        )
+        curves = correlated_errors.probit_outcome(setup)
+    elif kind == "bm":
+        curves = correlated_errors.probit_mediator(setup)
+    else:
+        curves = correlated_errors.both_linear(setup, eps)
+    return Medsens(x, kind, rho, curves, letters)

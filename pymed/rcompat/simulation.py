@@ -1,0 +1,152 @@
+"""The Monte Carlo algorithms of Imai, Keele and Tingley (2010), in R's order of random draws."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pymed._errors import FitError
+from pymed._numeric import Array, row_chunks
+from pymed.data.columns import constant
+from pymed.estimators import variable
+from pymed.estimators.counterfactual import Predicted, Predictor, Setting
+from pymed.inference.parallel import block_sizes, run_blocks
+from pymed.rcompat.fits import Fitted, Refits
+from pymed.rcompat.pair import Pair
+from pymed.rcompat.stream import STREAM, boot_indices, counts_of
+
+# The mediator under treatment is drawn before the one under control.
+_SOURCES = (1, 0)
+
+
+class Simulation:
+    """Gives mean outcomes as (exposure, source of the mediator, category, draw)."""
+
+    def __init__(self, pair: Pair) -> None:
+        self.pair, self.rows = pair, pair.mediator_model.design.rows
+        varying = (pair.treat, pair.mediator)
+        self.mediator, self.outcome = (Predictor(model, varying, pair.at) for model in pair.models)
+        self.settings: list[Setting] = [((pair.treat, value),) for value in pair.values]
+        model = pair.mediator_model
+        self.kind, self.shares = model.family.kind, model.prior / model.prior.sum()
+        if model.family.has_levels:
+            self.levels = variable.level_values(model, pair.mediator)
+        else:
+            self.own_value = variable.inverse_of_response(model, pair.mediator)
+            self.affine = variable.is_affine(
+                self.outcome.design, pair.mediator, model.design.formula.response
+            )
+
+    def _mediator_means(self, coefficients: Array, rows: slice) -> list[Array]:
+        """Under each exposure: (draw, row), or for an ordinal mediator (draw, row, level)."""
+        predicted, family = self.mediator.predict(coefficients, rows), self.mediator.model.family
+        shape = (len(coefficients), len(self.shares[rows]))
+        if self.kind != "ordinal":
+            return [np.broadcast_to(predicted.mean(each)[0], shape) for each in self.settings]
+        shares = (np.stack(family.probabilities(predicted.eta(s)), axis=-1) for s in self.settings)
+        return [np.broadcast_to(np.maximum(x, 0), (*shape, x.shape[-1])) for x in shares]
+
+    def _draw(self, means: Array, spread: Array) -> Array:
+        """A draw for each mean in turn, unless the mediator is normal."""
+        upper = 1 if self.kind in ("binary", "ordinal") else 1e15
+        if not (means.min() >= 0 and means.max() <= upper + 1e-12):
+            raise FitError(
+                "In some draws the mediator model gives an impossible mean. Use a log or logit link."
+            )
+        if self.kind == "positive":
+            return means / spread * STREAM.gamma(np.broadcast_to(spread, means.shape))
+        draw = {"binary": STREAM.bernoulli, "count": STREAM.poisson, "ordinal": STREAM.category}
+        return draw[self.kind](means)
+
+    def _outcomes(self, predicted: Predicted, coefficients: Array, drawn: Array) -> Iterator[Array]:
+        """Under each exposure, the mean outcomes (category, draw, row) at the drawn mediators."""
+        name, family = self.pair.mediator, self.outcome.model.family
+        for setting in self.settings:
+            if self.kind in ("binary", "ordinal"):
+                means = [predicted.mean(setting + ((name, value),)) for value in self.levels]
+                yield sum(
+                    ((drawn == k) * (x - means[0]) for k, x in enumerate(means) if k), means[0]
+                )
+            elif self.affine:
+                anchor = float(self.mediator.model.response.values[0])
+                low, high = (setting + ((name, self.own_value(anchor + t)),) for t in (0.0, 1.0))
+                yield family.mean(
+                    predicted.eta(low) + predicted.slope(low, high) * (drawn - anchor)
+                )
+            else:
+                yield family.mean(self._general(coefficients, setting, drawn, predicted.rows))
+
+    def _general(self, coefficients: Array, setting: Setting, drawn: Array, rows: slice) -> Array:
+        design, repeated = self.outcome.design, np.tile(np.arange(self.rows)[rows], len(drawn))
+        table = {name: x if len(x) == 1 else x[repeated] for name, x in self.outcome.table.items()}
+        table |= {name: constant(table[name], value) for name, value in setting if name in table}
+        table[self.pair.mediator] = self.own_value(drawn.ravel())
+        matrix, offset = design.matrix(table).reshape(*drawn.shape, -1), design.offset(table)
+        eta = np.einsum(
+            "kbp,bnp->kbn", self.outcome.model.slopes_by_predictor(coefficients), matrix
+        )
+        return eta if offset is None else eta + np.resize(offset, drawn.shape)
+
+    def _totals(self, coefficients: Array, drawn: list[Array], rows: slice) -> Array:
+        predicted, shares = self.outcome.predict(coefficients, rows), self.shares[rows]
+        totals = [[x @ shares for x in self._outcomes(predicted, coefficients, m)] for m in drawn]
+        return np.swapaxes(totals, 0, 1)
+
+    def quasi_bayes(self, sims: int, covariances: list[Array]) -> Array:
+        first, second = (
+            STREAM.multivariate_normal(sims, model.estimates, covariance)
+            for model, covariance in zip(self.pair.models, covariances, strict=True)
+        )
+        spread, chunks = (
+            np.array(self.pair.mediator_model.spread),
+            list(row_chunks(self.rows, sims, 16)),
+        )
+        totals = np.zeros((2, 2, len(self.outcome.model.slopes_by_predictor(second[:1])), sims))
+        if self.kind == "continuous":
+            for rows in chunks:
+                means = self._mediator_means(first, rows)
+                errors = spread * STREAM.normal(means[0].shape[::-1]).T
+                totals += self._totals(second, [mean + errors for mean in means], rows)
+            return totals
+        for source in _SOURCES:
+            for rows in chunks:
+                by_column = self._mediator_means(first, rows)[source].swapaxes(0, 1)
+                drawn = self._draw(np.ascontiguousarray(by_column), spread).T
+                totals[:, source] += self._totals(second, [np.ascontiguousarray(drawn)], rows)[:, 0]
+        return totals
+
+    def _replicates(self, first: Refits, second: Refits) -> Array:
+        means, spread = self._mediator_means(first.coefficients, slice(None)), first.spread[:, None]
+        if self.kind == "continuous":
+            errors = spread * STREAM.normal(means[0].shape)
+            drawn = [mean + errors for mean in means]
+        else:
+            # An ordinal mediator alternates between the two exposures row by row.
+            axis = 2 if self.kind == "ordinal" else 1
+            both = self._draw(
+                np.stack([means[source] for source in _SOURCES], axis), spread[..., None]
+            )
+            drawn = [both.take(_SOURCES.index(source), axis) for source in (0, 1)]
+        return self._totals(second.coefficients, drawn, slice(None))
+
+    def bootstrap(self, sims: int) -> tuple[Array, Array, list[str]]:
+        """The estimate, the replicates that succeeded, and the cause of each failure."""
+        indices, models = boot_indices(self.rows, sims), self.pair.models
+        ends = np.cumsum([0, *block_sizes(sims, self.rows)])
+
+        def refit(block: int) -> list[Refits]:
+            counts = counts_of(indices[ends[block] : ends[block + 1]])
+            return [model.refit(counts) for model in models]
+
+        blocks = run_blocks(refit, len(ends) - 1, None, "Bootstrap")
+        original = [_as_refits(model) for model in models]
+        self._replicates(*original)
+        kept, causes = [], []
+        for first, second in blocks:
+            failures = second.failures | first.failures
+            kept.append(np.delete(self._replicates(first, second), list(failures), axis=-1))
+            causes += failures.values()
+        return self._replicates(*original), np.concatenate(kept, axis=-1), causes
+
+
+def _as_refits(model: Fitted) -> Refits:
+    return Refits(model.estimates[None], np.array([model.spread]), {})

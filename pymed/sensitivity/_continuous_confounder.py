@@ -1,0 +1,97 @@
+"""An unmeasured continuous confounder of a logistic slope (Gasparin et al., section 3.1)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymed import marginal
+from pymed._errors import FormulaError, check_between, warn
+from pymed._numeric import quietly
+from pymed._plan import specify
+from pymed.data.expression import Name, names_in, quote_name
+from pymed.data.formula import parse_formula
+from pymed.data.frame import (
+    as_frame,
+    column_names,
+    complete_rows,
+    missing_counts,
+    select,
+    take_rows,
+)
+from pymed.inference.intervals import symmetric
+from pymed.models.model import Model
+from pymed.sensitivity._curves import Sensitivity, grid_of, nearest_root
+
+
+def _marginal_fit(data: Any, outcome: str, exposure: str, event: Any) -> tuple[float, float, float]:
+    """The exposure's slope, its standard error, and the exposure's spread given the covariates."""
+    frame = as_frame(data)
+    formula = parse_formula(outcome, column_names(frame), "outcome")
+    table = select(frame, formula.names)
+    kept = complete_rows(table)
+    if not kept.all():
+        warn(
+            f"Dropped {(~kept).sum():,} of {len(kept):,} rows with missing values ({missing_counts(table)})."
+        )
+    model = Model(
+        "outcome",
+        *specify(formula, take_rows(table, kept), "", "logit", event=event, needs_direction=True),
+    )
+    own = [term for term in formula.terms if any(exposure in names_in(node) for node in term)]
+    if own != [(Name(exposure),)] or quote_name(exposure) not in model.design.names:
+        raise FormulaError(
+            f"The formula must have {exposure!r} as one plain numeric term, with no interaction."
+        )
+    index, transform = model.design.names.index(quote_name(exposure)), model.likelihood.transform
+    matrix = model.design.matrix()
+    others = np.delete(matrix, index, axis=1)
+    residual = matrix[:, index] - others @ np.linalg.lstsq(others, matrix[:, index], rcond=None)[0]
+    spread = np.sqrt(residual @ residual / (len(residual) - others.shape[1]))
+    error = np.sqrt(transform[index] @ model.covariance() @ transform[index])
+    return float(model.coefficients[index]), float(error), float(spread)
+
+
+@quietly
+def continuous_confounder(
+    data: Any,
+    *,
+    outcome: str,
+    exposure: str,
+    beta_w: Any = None,
+    rho: Any = None,
+    event: Any = None,
+    level: float = 0.95,
+) -> Sensitivity:
+    """A continuous exposure's log odds ratio, corrected for a standard normal confounder W.
+
+    `outcome` is the logistic formula without W. `beta_w` is a grid of W's log odds ratio, and `rho`
+    a grid of its correlation with the exposure, given the formula's other terms.
+    """
+    check_between("level", level, 0, 1)
+    effects = grid_of("beta_w", beta_w, np.linspace(-2, 2, 41))
+    correlations = grid_of("rho", rho, np.linspace(-0.95, 0.95, 39), 1.0)
+    slope, error, spread = _marginal_fit(data, outcome, exposure, event)
+
+    def corrected(eta: float, effect: Any, correlation: Any) -> Any:
+        return marginal.conditional_coefficient(eta, beta_w=effect, rho=correlation, sigma_x=spread)
+
+    b, r = (x.ravel() for x in np.meshgrid(effects, correlations, indexing="ij"))
+    estimate = corrected(slope, b, r)
+    columns = symmetric(estimate, corrected(slope + error, b, r) - estimate, level)
+    limits = symmetric(np.array(slope), np.array(error), level)
+    nearer = float(np.clip(0.0, limits["conf_low"], limits["conf_high"]))
+    tipping = pd.DataFrame({"beta_w": effects})
+    for name, eta in (("estimate", slope), ("interval", nearer)):
+        tipping[name] = [
+            nearest_root(lambda x, w=w, eta=eta: corrected(eta, w, x), (-1, 0, 1))
+            for w in effects  # type: ignore[misc]
+        ]
+    return Sensitivity(
+        f"The log odds ratio of {exposure} under an unmeasured continuous confounder",
+        pd.DataFrame({"beta_w": b, "rho": r, **columns}),
+        tipping,
+        "contours",
+        f"Unadjusted, it is {slope:.4g} (SE {error:.2g}). Each figure is the rho at which the "
+        "estimate changes sign, or the interval reaches zero. A blank means that none does.",
+    )

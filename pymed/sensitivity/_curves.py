@@ -1,0 +1,155 @@
+"""Effects along one sensitivity parameter: their table, plot and tipping points."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from pymed import _limits
+from pymed._analysis import Analysis
+from pymed._errors import OptionError
+from pymed._numeric import Array, quietly
+from pymed.data.columns import Table
+from pymed.data.sample import Sample
+from pymed.effects.decompositions import Decomposition, two_way
+from pymed.estimators.base import Estimator
+from pymed.results import tables, text
+from pymed.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Twisted = Callable[[float, Table, Sample], Estimator]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity:
+    """A sensitivity analysis: `tidy()`, `tipping_points()`, `summary()` and `plot()`."""
+
+    title: str
+    _table: pd.DataFrame
+    _tipping: pd.DataFrame
+    _figure: Literal["curves", "contours"]
+    _explanation: str
+
+    def tidy(self) -> pd.DataFrame:
+        """The adjusted effects, at each strength of confounding."""
+        return self._table.copy()
+
+    def tipping_points(self) -> pd.DataFrame:
+        """How much confounding takes each effect, and its interval, to the null."""
+        return self._tipping.copy()
+
+    def plot(self) -> "Figure":
+        from pymed.sensitivity import _plots
+
+        draw = _plots.curves if self._figure == "curves" else _plots.contours
+        return draw(self.title, self._table, self._tipping)
+
+    def _page(self) -> text.Page:
+        columns = {
+            str(name): [text.number(x) if isinstance(x, float) else str(x) for x in values]
+            for name, values in self._tipping.items()
+        }
+        return text.Page(self.title, {}, columns, [self._explanation])
+
+    def summary(self) -> str:
+        return text.Printable(self._page().as_text())
+
+    def __repr__(self) -> str:
+        return self._page().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._page().as_html()
+
+
+def grid_of(option: str, values: Any, default: Array, bound: float = np.inf) -> Array:
+    try:
+        grid = np.unique(
+            np.asarray(default.round(10) + 0.0 if values is None else values, dtype=float)
+        )
+    except (TypeError, ValueError):
+        grid = np.array([np.nan])
+    if not (0 < len(grid) <= _limits.GRID_POINTS and (np.abs(grid) < bound).all()):
+        raise OptionError(
+            f"{option} must be up to {_limits.GRID_POINTS:,} numbers, each below {bound:g} in size."
+        )
+    return grid
+
+
+def analysis_of(fit: Any, plan: type, estimator: str) -> Analysis:
+    if not isinstance(fit, Result) or not isinstance(fit._analysis.plan, plan):
+        raise OptionError(f"This sensitivity analysis needs the result of pymed.{estimator}.")
+    return fit._analysis
+
+
+def nearest_root(function: Callable[[float], float], points: Sequence[float]) -> float:
+    """The root nearest to zero among the intervals between the points, or NaN."""
+    from scipy.optimize import brentq
+
+    for low, high in sorted(zip(points, points[1:], strict=False), key=lambda ends: abs(sum(ends))):
+        if function(low) * function(high) <= 0:
+            return float(brentq(function, low, high, xtol=1e-9))
+    return np.nan
+
+
+def _first_inclusion(grid: Array, low: Array, high: Array) -> float:
+    """The parameter nearest to zero at which the interval holds zero, by linear interpolation."""
+    found = list(grid[low * high <= 0])
+    for limit in (low, high):
+        for index in np.flatnonzero(limit[:-1] * limit[1:] < 0):
+            share = limit[index] / (limit[index] - limit[index + 1])
+            found.append(grid[index] + share * (grid[index + 1] - grid[index]))
+    return float(min(found, key=abs, default=np.nan))
+
+
+@quietly
+def sweep(
+    analysis: Analysis,
+    build: Twisted,
+    name: str,
+    grid: Array,
+    search: Sequence[float],
+    effects: Sequence[str],
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Run the analysis at each value of the grid. `search` brackets the tipping points."""
+    analysis = analysis.with_imputations_made()
+    imputed = list(analysis.completed(analysis.rows.tables, 0))
+
+    def decomposition(estimator: Estimator) -> Decomposition:
+        return Decomposition(estimator.means, two_way, ("difference",))
+
+    @cache
+    def estimates(value: float) -> Array:
+        fits = [build(value, each, analysis.rows.sample) for each in imputed]
+        wanted = [row.effect in effects for row in decomposition(fits[0]).rows()]
+        return np.mean([decomposition(fit)(fit.estimate[None])[0, wanted] for fit in fits], axis=0)
+
+    def table(value: float) -> pd.DataFrame:
+        estimator, uncertainty, _ = analysis.run(partial(build, value))
+        found = tables.effects(decomposition(estimator), uncertainty, analysis.level)
+        found = found[found["effect"].isin(effects)].reset_index(drop=True)
+        return found.drop(columns=["category", "mediator_value", "unstable"])
+
+    parts = [table(value) for value in grid]
+    tipping = parts[0][["effect", "contrast"]].assign(estimate=np.nan, interval=np.nan)
+    for row in tipping.index[tipping["effect"] != "te"]:
+        low, high = (
+            np.array([part[limit][row] for part in parts]) for limit in ("conf_low", "conf_high")
+        )
+        tipping.loc[row, "estimate"] = nearest_root(lambda x, row=row: estimates(x)[row], search)  # type: ignore[misc]
+        tipping.loc[row, "interval"] = _first_inclusion(grid, low, high)
+    long = (
+        pd.concat(parts, keys=grid, names=[name, None]).reset_index(level=0).reset_index(drop=True)
+    )
+    return long, tipping[tipping["effect"] != "te"].reset_index(drop=True)
+
+
+def explanation(name: str) -> str:
+    return (
+        f"Each figure is the {name} nearest to zero at which the estimate is zero, or at which the "
+        "interval holds zero. A blank means that none does in the range searched."
+    )

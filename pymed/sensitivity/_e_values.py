@@ -1,0 +1,66 @@
+"""Mediational E-values (Smith and VanderWeele 2019)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymed._errors import OptionError
+from pymed._numeric import Array
+from pymed.results.result import Result
+from pymed.sensitivity._curves import Sensitivity, grid_of
+
+
+def _e_value(ratio: Array) -> Array:
+    away = np.maximum(ratio, 1 / ratio)
+    return away + np.sqrt(away * (away - 1))
+
+
+def e_values(fit: Result, *, rare: bool | None = None, strength: Any = None) -> Sensitivity:
+    """How strong a mediator-outcome confounder must be to explain away each natural effect.
+
+    Risk ratios are used where the fit has them. For a fit with only odds ratios, `rare` says
+    whether they stand for risk ratios; if not, their square roots do (VanderWeele 2017). The table
+    bounds each effect over a grid of `strength`, the confounder's two risk ratios taken as equal.
+    """
+    if not isinstance(fit, Result):
+        raise OptionError(f"e_values needs the result of an analysis, not a {type(fit).__name__}.")
+    table = fit.tidy()
+    table = table[table["effect"].isin(["pnde", "tnie", "tnde", "pnie"])]
+    scale = next((name for name in ("ratio", "odds_ratio") if name in set(table["scale"])), None)
+    if scale is None:
+        raise OptionError(
+            "E-values need natural effects on a ratio scale, and this result has none."
+        )
+    if (rare is None) == (scale == "odds_ratio"):
+        raise OptionError(
+            "This fit has only odds ratios, so say whether the outcome is rare, with rare=."
+            if rare is None
+            else "This fit has risk ratios, so rare= has no use. Leave it out."
+        )
+    table = table[table["scale"] == scale].reset_index(drop=True)
+    keys = table[["effect", "contrast"] + ["category"] * bool(table["category"].notna().any())]
+    ratio, low, high = table[["estimate", "conf_low", "conf_high"]].to_numpy().T ** (
+        0.5 if rare is False else 1
+    )
+    tipping = keys.assign(
+        ratio=ratio, estimate=_e_value(ratio), interval=_e_value(np.clip(1, low, high))
+    )
+    grid = grid_of("strength", strength, np.linspace(1, 1.25 * tipping["estimate"].max(), 41))
+    if grid.min() < 1:
+        raise OptionError("strength is a risk ratio of at least 1.")
+    parts = []
+    for value in grid:
+        # The bounding factor of Ding and VanderWeele (2016), towards the null.
+        factor = (value**2 / (2 * value - 1)) ** np.where(ratio > 1, -1, 1)
+        bounds = {"estimate": ratio * factor, "conf_low": low * factor, "conf_high": high * factor}
+        parts.append(keys.assign(scale="ratio", **bounds))
+    long = pd.concat(parts, keys=grid, names=["strength", None]).reset_index(level=0)
+    return Sensitivity(
+        "Mediational E-values",
+        long.reset_index(drop=True),
+        tipping,
+        "curves",
+        "The E-values of the estimate and of the interval: the least risk ratio that a confounder "
+        "needs with the outcome, and with the exposure given the mediator, to move each to 1.",
+    )

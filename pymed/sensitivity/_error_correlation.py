@@ -1,0 +1,135 @@
+"""An unmeasured confounder as a correlation of the two models' errors.
+
+Imai, Keele and Yamamoto (2010) for linear models; Imai, Keele and Tingley (2010) for probit ones.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pymed._errors import OptionError
+from pymed._mediate import MediationPlan
+from pymed._numeric import Array, directional_derivatives
+from pymed.data.columns import Table
+from pymed.data.sample import Sample
+from pymed.estimators.integration import Integration, State
+from pymed.estimators.mediation_formula import MediationFormula
+from pymed.estimators.two_stage import Inputs, OnTable, TwoStage
+from pymed.models.links import inverse_mills
+from pymed.models.model import Model
+from pymed.results.result import Result
+from pymed.sensitivity._curves import Sensitivity, analysis_of, explanation, grid_of, sweep
+
+
+class _ConfoundedIntegration(Integration):
+    def unconfounded(self, centre: Array, drawn: Array, natural: Array, state: State) -> Array:
+        return centre - state.scale * (drawn - natural)
+
+
+class _NormalMediator(MediationFormula):
+    """The outcome's error is k times the mediator's plus noise, so its fitted slope is k too high.
+
+    That excess acts on the mediator's mean shift, and on nothing else.
+    """
+
+    def __init__(self, plain: MediationFormula, rho: float) -> None:
+        old, self.rho = plain.integration, rho
+        integration = _ConfoundedIntegration(
+            old.exposure, old.means, old.method, old.outcome, old.mediator
+        )
+        super().__init__(integration, plain.sample, plain.models, plain.population)
+
+    def _scale(self, parameters: Array) -> Array:
+        outcome, mediator = (parameters[:, span.stop - 1 : span.stop] for span in self.spans)
+        ratio = np.exp(-mediator)
+        if self.models[0].family.dispersion:
+            # Both residual variances on one divisor, as in the joint likelihood.
+            freedom = [model.weights.sum() - model.likelihood.slopes for model in self.models]
+            ratio = ratio * np.exp(outcome) * np.sqrt(freedom[0] / freedom[1])
+        return self.rho / np.sqrt(1 - self.rho**2) * ratio
+
+
+class _ProbitMediator(TwoStage):
+    """The outcome's mean gains rho * sigma times the inverse Mills ratio (Heckman 1979).
+
+    Least squares is linear, so regressing that ratio on the outcome's design gives the bias.
+    """
+
+    def __init__(self, plain: MediationFormula, rho: float) -> None:
+        super().__init__(plain.sample, plain.models, copies=1)
+        self.plain, self.rho, self.means = plain, rho, plain.means
+        outcome, mediator = plain.models
+        self._observed = OnTable(mediator, mediator.design.table)
+        bias = self.fit_final("bias", outcome.design, outcome.family, outcome.response).likelihood
+        self._own = slice(0, bias.slopes)
+        self._rescale = bias.transform[0, 0] / outcome.likelihood.transform[0, 0]
+        self._unit = np.sqrt(np.average(bias.indices[0].matrix[0] ** 2, weights=outcome.weights))
+
+    def inputs(self, parameters: list[Array]) -> Inputs:
+        eta, y = self._observed.eta(parameters[1])[0], self.working[1].response.values
+        return None, inverse_mills(eta, y)
+
+    def _corrected(self, parameters: Array) -> Array:
+        bias, corrected = parameters[:, self._own], parameters[:, self.spans[1].start :].copy()
+        explained = ((bias * self._unit) ** 2).sum(axis=1, keepdims=True)
+        residual = np.exp(parameters[:, self.spans[1].stop - 1, None])
+        sigma = residual / np.sqrt(1 - self.rho**2 * explained)
+        corrected[:, self._own] -= self.rho * sigma * self._rescale * bias
+        return corrected
+
+    def evaluate(self, parameters: Array, multipliers: Array | None = None) -> Array:
+        return self.plain.evaluate(self._corrected(parameters), multipliers)
+
+    def linearise(self) -> tuple[Array, Array | None]:
+        jacobian, row_terms = self.plain.linearise_at(self._corrected(self.parameters[None])[0])
+        inner = directional_derivatives(
+            self._corrected, self.parameters, np.eye(len(self.parameters))
+        )
+        return jacobian @ inner.T, row_terms
+
+
+def _check(plain: MediationFormula, plan: MediationPlan) -> str:
+    outcome, mediator = (model.family.name for model in plain.models[:2])
+    allowed = {("linear", "linear"), ("probit", "linear"), ("linear", "probit")}
+    if (outcome, mediator) not in allowed or plan.intermediate is not None:
+        raise OptionError(
+            f"Correlated errors need normal errors, but the outcome is {outcome} and the mediator "
+            f"{mediator}. Fit linear models, or one of the two as probit, without intermediate=."
+        )
+    if mediator == "linear" and not plain.integration.closed_form:
+        raise OptionError("This analysis needs an outcome formula that is linear in the mediator.")
+    if mediator == "linear" and not _spans(plain.models[0], plain.models[1]):
+        raise OptionError(
+            "This analysis needs every term of the mediator formula in the outcome formula too. "
+            "Add the missing ones."
+        )
+    return mediator
+
+
+def _spans(outcome: Model, mediator: Model) -> bool:
+    terms = [
+        {frozenset(term) for term in model.design.formula.terms} for model in (outcome, mediator)
+    ]
+    return terms[1] <= terms[0]
+
+
+def error_correlation(fit: Result, *, rho: Any = None) -> Sensitivity:
+    """Natural effects if the errors of the mediator and outcome models have correlation `rho`.
+
+    `fit` comes from `pymed.mediate`, with two linear models or with one of them probit. The default
+    grid is -0.9 to 0.9 by 0.1. Inference is the fit's own.
+    """
+    analysis = analysis_of(fit, MediationPlan, "mediate")
+    grid, plan = grid_of("rho", rho, np.linspace(-0.9, 0.9, 19), 1.0), analysis.plan
+    assert isinstance(plan, MediationPlan)
+
+    def build(value: float, table: Table, sample: Sample) -> MediationFormula | TwoStage:
+        plain = plan.build(table, sample)
+        return (_NormalMediator if _check(plain, plan) == "linear" else _ProbitMediator)(
+            plain, value
+        )
+
+    effects = ("pnde", "tnie", "tnde", "pnie", "te")
+    table, tipping = sweep(analysis, build, "rho", grid, (-0.999, 0.0, 0.999), effects)
+    title = "Sensitivity to correlated errors of the mediator and the outcome"
+    return Sensitivity(title, table, tipping, "curves", explanation("rho"))

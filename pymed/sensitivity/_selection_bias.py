@@ -1,0 +1,99 @@
+"""The selection-bias offset of Nguyen et al. (2015, Web Appendix), for inverse odds weighting."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pymed._errors import OptionError, check_choice, listed
+from pymed._inverse_odds import InverseOddsPlan
+from pymed._numeric import Array
+from pymed.data.columns import Factor, Table, as_factor, constant, two_values
+from pymed.data.design import Design
+from pymed.data.expression import Name, names_in
+from pymed.data.sample import Sample
+from pymed.estimators.inverse_odds import InverseOdds
+from pymed.estimators.two_stage import Inputs, OnTable
+from pymed.models.model import Model
+from pymed.models.registry import FAMILIES, code_response
+from pymed.results.result import Result
+from pymed.sensitivity._curves import Sensitivity, analysis_of, explanation, grid_of, sweep
+
+
+class _Offset(InverseOdds):
+    """The direct effect's outcome less t(E, M) * (P(M | control, C) - P(M | treated, C))."""
+
+    def add_offset(self, mediator: Model, exposure: str, selection: Array) -> None:
+        table = mediator.design.table
+        values = (constant(table[exposure], value) for value in self.means.exposures)
+        self._under = [OnTable(mediator, table | {exposure: value}) for value in values]
+        self._selection, total = selection, self.working[0]
+        self.working = [*self.working, mediator]
+        self.fit_final("direct", total.design, total.family, total.response)
+
+    def inputs(self, parameters: list[Array]) -> Inputs:
+        weights, _ = super().inputs(parameters)
+        if len(parameters) < 3:
+            return weights, None
+        observed = self.working[2].response.values
+        control, treated = (np.exp(x.log_density(parameters[2], observed)) for x in self._under)
+        return weights, self.working[0].response.values - self._selection * (control - treated)
+
+
+def _mediator_model(plan: InverseOddsPlan, name: str, table: Table, sample: Sample) -> Model:
+    """A logistic model on the exposure and the covariates; other numbers are cut at their median."""
+    column = table[name]
+    if not isinstance(column, Factor) and not two_values(column):
+        column = (column > np.median(column)).astype(float)
+    terms = [
+        term
+        for term in plan.exposure_model.terms
+        if not any(used in plan.mediators for node in term for used in names_in(node))
+    ]
+    formula = replace(
+        plan.exposure_model, response=Name(name), terms=((Name(plan.exposure),), *terms)
+    )
+    response = code_response(as_factor(column), name, FAMILIES["logit"])
+    return Model("mediator", Design(formula, table), FAMILIES["logit"], response, sample.weights)
+
+
+def selection_bias(
+    fit: Result, *, mediator: str | None = None, strength: Any = None, form: str = "product"
+) -> Sensitivity:
+    """Direct and indirect effects with the outcome offset by a selection-bias function.
+
+    `fit` comes from `pymed.inverse_odds`, with a binary exposure and a linear outcome. `strength`
+    is the grid of lambda, by default -1.5 to 1.5 by 0.1. The function is lambda * E * M, or with
+    `form="signed"` lambda * E * (2M - 1). A `mediator` that is not binary is cut at its median.
+    """
+    analysis = analysis_of(fit, InverseOddsPlan, "inverse_odds")
+    check_choice("form", form, ("product", "signed"))
+    grid, plan = grid_of("strength", strength, np.linspace(-1.5, 1.5, 31)), analysis.plan
+    assert isinstance(plan, InverseOddsPlan)
+    if mediator is None and len(plan.mediators) > 1:
+        raise OptionError(
+            f"The offset is for one mediator. Choose mediator= from {listed(plan.mediators)}."
+        )
+    name = mediator or plan.mediators[0]
+    check_choice("mediator", name, plan.mediators)
+
+    def build(value: float, table: Table, sample: Sample) -> InverseOdds:
+        estimator = plan.build_as(_Offset, table, sample)
+        total, exposure = estimator.working
+        if total.family.name != "linear" or exposure.family.kind != "binary":
+            raise OptionError("The offset needs a binary exposure and family='linear'. Refit so.")
+        model = _mediator_model(plan, name, table, sample)
+        level = model.response.values if form == "product" else 2 * model.response.values - 1
+        estimator.add_offset(model, plan.exposure, value * level * (estimator.departure != 0))
+        return estimator
+
+    table, tipping = sweep(
+        analysis, build, "lambda", grid, (-1e6, 0.0, 1e6), ("pnde", "tnie", "te")
+    )
+    return Sensitivity(
+        "Sensitivity to selection bias in the mediator",
+        table,
+        tipping,
+        "curves",
+        explanation("lambda"),
+    )
