@@ -28,7 +28,7 @@ from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
 from pymed.inference import delta, resampling
 from pymed.inference.imputation import Imputer
-from pymed.inference.parallel import run_blocks
+from pymed.inference.parallel import one_blas_thread, run_blocks
 from pymed.inference.uncertainty import Draws, Pooled, Uncertainty
 
 Builder = Callable[[Table, Sample], Estimator]
@@ -53,9 +53,10 @@ class Analysis:
     missing: Missing
     level: float
 
-    def run(self, build: Builder | None = None) -> Inferred:
+    def run(self, build: Builder | None = None, earlier: Uncertainty | None = None) -> Inferred:
+        """`earlier` came from the same models, so its resampled coefficients may serve again."""
         build = build or self.plan.build
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), one_blas_thread():
             if isinstance(self.missing, Impute) and self.missing.within_bootstrap:
                 return self._impute_within_bootstrap(build)
             first, parts, cautions = None, [], []
@@ -63,7 +64,7 @@ class Analysis:
                 estimator = build(table, self.rows.sample)
                 first = first or estimator
                 _require_alike(first, estimator)
-                parts.append(self._infer(estimator, index))
+                parts.append(resampling.reused(estimator, earlier) or self._infer(estimator, index))
                 cautions += estimator.cautions
         assert first is not None
         # Each imputation words the same caution with its own figures.

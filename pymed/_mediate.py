@@ -99,6 +99,11 @@ class MediationPlan(Plan):
     def formulas(self) -> list[Formula]:
         return [f for f in (self.outcome, self.mediator, self.intermediate) if f is not None]
 
+    def with_method(self, method: str) -> "MediationPlan":
+        check_choice("method", method, ["rare_outcome"] if self.among_controls else METHODS)
+        scale = self.probit_scale if method == "probit_normal" else GAYNOR_SCALE
+        return replace(self, method=method, probit_scale=scale)
+
     def settled(self, table: Table, sample: Sample) -> "MediationPlan":
         column = table[self.mediator_name]
         if isinstance(column, Factor) or np.isnan(column).all():
@@ -234,12 +239,12 @@ class MediationPlan(Plan):
                 "biased. Use method='exact'."
             )
         column = table[self.mediator_name]
-        if estimator.models[1].family.kind == "continuous" and not isinstance(column, Factor):
-            if two_values(column) and outcome.family.link.name != "identity":
-                cautions.append(
-                    f"{self.mediator_name!r} has two values but is integrated as continuous. "
-                    "Use mediator_family='logit'."
-                )
+        is_binary = not isinstance(column, Factor) and two_values(column)
+        if is_binary and estimator.models[1].family.kind == "continuous" and outcome.family.name != "linear":
+            cautions.append(
+                f"{self.mediator_name!r} has two values but is integrated as continuous. "
+                "Use mediator_family='logit'."
+            )
 
 
 def mediate(

@@ -11,8 +11,11 @@ Array = NDArray[Any]
 P = ParamSpec("P")
 T = TypeVar("T")
 
-# A few float64 arrays of this many values stay in a core's cache.
-CACHE_VALUES = 48_000
+# Arrays of this many values stay in cache, yet keep threads from queueing for the interpreter.
+CACHE_VALUES = 100_000
+
+# With its default buffer, NumPy copies a broadcast operand, which halves the speed of a pass.
+_BUFFER_VALUES = 256
 
 # No subtraction is involved, so the step can be far below rounding error.
 COMPLEX_STEP = 1e-40
@@ -27,7 +30,11 @@ def quietly(function: Callable[P, T]) -> Callable[P, T]:
     @wraps(function)
     def wrapped(*arguments: P.args, **keywords: P.kwargs) -> T:
         with np.errstate(all="ignore"):
-            return function(*arguments, **keywords)
+            previous = np.setbufsize(_BUFFER_VALUES)
+            try:
+                return function(*arguments, **keywords)
+            finally:
+                np.setbufsize(previous)
 
     return wrapped
 

@@ -42,6 +42,9 @@ class Plan(ABC):
         """The plan with its data-dependent defaults fixed, so that all imputations share them."""
         return self
 
+    def with_method(self, method: str) -> "Plan":
+        raise OptionError("Only a result of pymed.mediate has a method to change.")
+
     @abstractmethod
     def build(self, table: Table, sample: Sample) -> Estimator: ...
 

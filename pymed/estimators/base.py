@@ -28,6 +28,8 @@ class Estimator(ABC):
     needs_sandwich = ""
     # Whether it is offered all the same, because a paper's software uses it.
     allows_model_covariance = False
+    # Whether the means are averages over the rows, and so depend on more than the parameters.
+    is_averaged = False
     weight_diagnostics: Mapping[str, float] = {}
 
     @cached_property

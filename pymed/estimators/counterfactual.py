@@ -123,21 +123,27 @@ class Predictor:
             self._known[setting] = found
         return found
 
-    def components(self, parameters: Array, rows: slice = slice(None)) -> list[Array]:
-        """For each group, its coefficients times its rest: (predictor, batch, row)."""
-        slopes = self.model.slopes_by_predictor(parameters)
-        found = [slopes[:, :, group.columns] @ on_rows(group.rest, rows) for group in self.groups]
-        if self.offset is not None:
-            found[0] = found[0] + on_rows(self.offset, rows)
-        return found
+    def predict(self, parameters: Array, rows: Any = slice(None), shares: Array | None = None) -> "Predicted":
+        """With `shares` (batch or 1, row), the rows are replaced by their weighted mean."""
 
-    def predict(self, parameters: Array, rows: slice = slice(None)) -> "Predicted":
+        def times(slopes: Array, rest: Array) -> Array:
+            if shares is None or rest.shape[-1] == 1:
+                return slopes @ on_rows(rest, rows)
+            return (slopes * (shares @ rest.T)).sum(axis=-1, keepdims=True)
+
+        slopes = self.model.slopes_by_predictor(parameters)
+        components = [times(slopes[:, :, group.columns], group.rest) for group in self.groups]
+        if self.offset is not None:
+            components[0] = components[0] + times(np.ones((1, 1, 1)), self.offset[None])
         dispersion = parameters[:, -1:] if self.model.family.dispersion else np.zeros((1, 1))
-        return Predicted(self, self.components(parameters, rows), dispersion, rows)
+        return Predicted(self, components, dispersion, rows)
 
 
 class Predicted:
-    """A predictor at a batch of parameters, on some rows. `dispersion` is (batch, 1), logged."""
+    """A predictor at a batch of parameters, on some rows. `dispersion` is (batch, 1), logged.
+
+    `components` holds each group's coefficients times its rest: (predictor, batch, row).
+    """
 
     def __init__(
         self, predictor: Predictor, components: list[Array], dispersion: Array, rows: Any

@@ -60,6 +60,18 @@ class Integration:
             ends = (self._anchor, self._anchor + self._step)
             self._ends = [((mediator.name, float(mediator.own_value(t))),) for t in ends]
 
+    @property
+    def is_linear_in_rows(self) -> bool:
+        """Whether the mean of the rows' means is the mean at the average row."""
+        if not self.closed_form or self.confounder or any(p.is_mixed for p in self.predictors):
+            return False
+        has_one_slope = all(
+            group.rest.shape[1] == 1
+            for group in self.outcome.groups
+            if any(self.mediator.name in names_in(part.variable) for part in group.parts)
+        )
+        return has_one_slope and all(p.model.family.link.name == "identity" for p in self.predictors)
+
     def _check_one_slope(self) -> None:
         for term in self.outcome.design.formula.terms:
             names = {name for node in term for name in names_in(node)}

@@ -58,9 +58,9 @@ class MediationFormula(Estimator):
             return iter([slice(None)])
         return row_chunks(self.sample.rows, batch * self.means.width)
 
-    def _state(self, parameters: Array, rows: slice) -> State:
+    def _state(self, parameters: Array, rows: slice, shares: Array | None = None) -> State:
         pairs = zip(self.predictors, self.spans, strict=False)
-        predicted = [predictor.predict(parameters[:, span], rows) for predictor, span in pairs]
+        predicted = [predictor.predict(parameters[:, span], rows, shares) for predictor, span in pairs]
         return State(predicted, self._scale(parameters))
 
     def _row_means(self, state: State, shape: tuple[int, int]) -> Array:
@@ -94,6 +94,9 @@ class MediationFormula(Estimator):
             weights = multipliers * self.population
         if not self.is_averaged:
             weights = np.ones((1, 1))
+        elif self.integration.is_linear_in_rows:
+            state = self._state(parameters, slice(None), weights / weights.sum(axis=1, keepdims=True))
+            return self._row_means(state, (batch, 1))[..., 0].T
         totals = np.zeros((len(self.means.cells), self.means.width, batch))
         for rows in self._chunks(batch):
             share = weights[:, rows]

@@ -15,6 +15,7 @@ from pymed._numeric import quietly
 
 T = TypeVar("T")
 _PATIENCE_SECONDS = 1.0
+_LARGE_BLOCK_BYTES = 30 * 2**20
 
 
 def block_sizes(count: int, rows: int) -> list[int]:
@@ -30,6 +31,13 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+def one_blas_thread() -> Any:
+    """The matrices are too small to gain from BLAS's threads, and their number would move digits."""
+    # Freeing one large block makes glibc keep freed memory, and not fault it in for each array.
+    np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
+    return _thread_pools().limit(limits=1)
+
+
 @cache
 def _cores() -> int:
     import joblib
@@ -40,7 +48,7 @@ def _cores() -> int:
 def run_blocks(work: Callable[[int], T], blocks: int, workers: int | None, task: str) -> list[T]:
     results: list[T] = []
     workers = min(workers or _cores(), blocks)
-    with _thread_pools().limit(limits=1), _progress(task, blocks) as advance:
+    with one_blas_thread(), _progress(task, blocks) as advance:
         for result in _in_order(quietly(work), blocks, workers):
             results.append(result)
             advance(len(results))

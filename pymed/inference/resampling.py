@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
+from scipy import linalg
 
 from pymed._errors import FitError
 from pymed._numeric import Array
@@ -11,7 +12,7 @@ from pymed._options import Bootstrap, QuasiBayes
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
 from pymed.inference.parallel import block_sizes, run_blocks
-from pymed.inference.uncertainty import Draws
+from pymed.inference.uncertainty import Draws, Uncertainty
 
 Block = tuple[Array, dict[int, str]]
 _JACKKNIFE_GROUPS = 2000
@@ -30,7 +31,7 @@ def resample(sample: Sample, generator: np.random.Generator, draws: int) -> Arra
     for members in sample.strata:
         size = len(members)
         picks = size - sample.rescaled
-        chosen = generator.integers(size, size=(draws, picks), dtype=np.uint32)
+        chosen = generator.integers(size, size=(draws, picks))
         place = slice(None) if len(sample.strata) == 1 else members
         for row, picked in zip(counts, chosen, strict=True):
             row[place] = np.bincount(picked, minlength=size)
@@ -128,3 +129,15 @@ def quasi_bayes(estimator: Estimator, options: QuasiBayes, root: Array) -> Draws
 
     draws, failures = gather(_run(estimator, work, options.draws, options.workers, "Quasi-Bayes"))
     return Draws(estimator.estimate[None], draws[:, None], failures)
+
+
+def reused(estimator: Estimator, earlier: Uncertainty | None) -> Draws | None:
+    """Means from the coefficients of earlier draws, if the coefficients alone determine them."""
+    if not isinstance(earlier, Draws) or len(earlier.jackknife) or estimator.is_averaged:
+        return None
+    size = estimator.means.size
+    if not np.array_equal(earlier.estimate[0, size:], estimator.estimate[size:]):
+        return None
+    parameters = linalg.solve_triangular(estimator.transform, earlier.draws[:, 0, size:].T).T
+    draws, failures = gather([(estimator.quantities(parameters), {})])
+    return Draws(estimator.estimate[None], draws[:, None], dict(Counter(failures) + Counter(earlier.failures)))

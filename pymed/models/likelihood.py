@@ -1,10 +1,13 @@
 """A family's likelihood on fixed rows, evaluated for a batch of parameters and row weights."""
 
+import copy
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from pymed._errors import DataError, listed
 from pymed._numeric import Array, row_chunks, triangular_root
@@ -177,6 +180,30 @@ class Likelihood:
         for index, slope in zip(self.indices, first, strict=True):
             scores[index.span] += index.matrix * slope
         return scores.T
+
+    @cached_property
+    def _distinct(self) -> tuple["Likelihood", Any] | None:
+        """The likelihood on the distinct rows of the design, and the matrix that sums into them."""
+        index = self.indices[0]
+        if len(self.indices) > 1 or index.offset is not None or self.family.kind not in ("binary", "count"):
+            return None
+        keys = np.sqrt(np.arange(2.0, 2 + self.size)) @ index.matrix
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        if len(first) > self.rows / 4 or np.abs(index.matrix[:, first[group]] - index.matrix).max() > 1e-13:
+            return None
+        small = copy.copy(self)
+        small.rows, small.indices, small._outer = len(first), [replace(index, matrix=index.matrix[:, first])], {}
+        members = sparse.csc_array((np.ones(self.rows), group, np.arange(self.rows + 1)))
+        return small, members.toarray() if len(first) <= 16 else members
+
+    def collapsed(self, weights: Array, y: Array | None) -> tuple["Likelihood", Array, Array | None]:
+        """The same score from fewer rows: identical ones merge, with their mean response."""
+        if self._distinct is None:
+            return self, weights, y
+        small, members = self._distinct
+        totals = (members @ weights.T).T
+        sums = (members @ (weights * (self.y if y is None else y)).T).T
+        return small, totals, sums / np.maximum(totals, 1e-300)
 
     def leading_term(self, direction: Array) -> str:
         """The coefficient that accounts for most of a direction in the parameters."""

@@ -49,11 +49,10 @@ class Model:
         if isinstance(self.family, Linear) or self.firth:
             parameters, failures = self._fit_afresh(self.parameters, weights, y)
         else:
-            cheap = self.likelihood.has_cheap_information
+            likelihood, totals, means = self.likelihood.collapsed(weights, y)
+            cheap = likelihood.has_cheap_information
             inverse = None if cheap else self._observed_inverse
-            parameters, converged = quick_newton(
-                self.likelihood, self.parameters, weights, y, inverse
-            )
+            parameters, converged = quick_newton(likelihood, self.parameters, totals, means, inverse)
             if not cheap:
                 converged &= self._touches_every_column(weights)
             rest, failures = np.flatnonzero(~converged), {}

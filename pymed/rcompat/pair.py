@@ -72,16 +72,10 @@ def _on_common_rows(
     first: Fitted, second: Fitted, cluster: Any, dropobs: bool
 ) -> tuple[Fitted, Fitted, Array | None]:
     models, codes = [first, second], None
-    if (
-        cluster is not None
-        and not isinstance(cluster, str)
-        and len(cluster) != len(first.frame.kept)
-    ):
-        if len(cluster) == first.design.rows:
-            spread = np.zeros(len(first.frame.kept), dtype=int)
-            spread[first.frame.kept] = np.arange(len(cluster))
-            cluster = np.asarray(cluster)[spread]
     if cluster is not None:
+        if np.shape(cluster) == (first.design.rows,):
+            # As R takes it: one value for each row in use.
+            cluster = np.asarray(cluster)[np.maximum(np.cumsum(first.frame.kept) - 1, 0)]
         column = per_row(cluster, first.frame.data, "cluster")
         codes = np.where(is_missing(column), -1, as_factor(column).codes)
     usable = first.frame.kept if codes is None else first.frame.kept & (codes >= 0)
@@ -158,7 +152,7 @@ def pair_of(
 
 def faults_of_r(pair: Pair, boot: bool) -> list[str]:
     """Where R's mediate stops or is wrong. pymed gives the right answer in each case."""
-    faults = []
+    faults, modelled = [], pair.mediator_model.design.formula.response
     for model in pair.models:
         formula = model.design.formula
         bare = {n.name for n in (formula.response, *formula.variables) if isinstance(n, Name)}
@@ -167,9 +161,8 @@ def faults_of_r(pair: Pair, boot: bool) -> list[str]:
             moves = names & {pair.treat, pair.mediator} and node != formula.response
             if boot and names - bare:
                 faults.append(f"its bootstrap cannot find the variable in {text}, and stops")
-            elif not boot and moves and not isinstance(node, Name):
-                if node != pair.mediator_model.design.formula.response:
-                    faults.append(f"its quasi-Bayes draws leave {text} at the observed values")
+            elif not boot and moves and not isinstance(node, Name) and node != modelled:
+                faults.append(f"its quasi-Bayes draws leave {text} at the observed values")
         if formula.offsets:
             faults.append("its bootstrap stops on offset()" if boot else "it leaves out offset()")
     treat, mediator = (pair.mediator_model.design.table[n] for n in (pair.treat, pair.mediator))

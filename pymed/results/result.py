@@ -28,6 +28,7 @@ class Result:
     title: str
     rows_used: int
     rows_dropped: int
+    families: Mapping[str, str]
     _facts: Mapping[str, str]
     _cautions: tuple[str, ...]
     _decomposition: Decomposition
@@ -93,6 +94,11 @@ class Result:
         return replace(
             self, title=title, _decomposition=Decomposition(means, four_way, tuple(scales))
         )
+
+    def with_method(self, method: str) -> "Result":
+        """The same `mediate` analysis under another `method`, on the same replicates."""
+        analysis = replace(self._analysis, plan=self._analysis.plan.with_method(method))
+        return result_of(analysis, self._uncertainty)
 
     def omnibus(self) -> pd.DataFrame:
         """The bootstrap test of an effect in any category (VanderWeele, Zhang and Lim 2016)."""
@@ -168,8 +174,8 @@ def _failures(uncertainty: Any) -> dict[str, int]:
     return dict(sum((Counter(p.failures) for p in parts if isinstance(p, Draws)), Counter()))
 
 
-def result_of(analysis: Analysis) -> Result:
-    estimator, uncertainty, cautions = analysis.run()
+def result_of(analysis: Analysis, earlier: Uncertainty | None = None) -> Result:
+    estimator, uncertainty, cautions = analysis.run(earlier=earlier)
     cautions = [*analysis.rows.cautions, *cautions]
     cautions += describe.resampling_cautions(analysis, uncertainty, _failures(uncertainty))
     for caution in cautions:
@@ -179,6 +185,7 @@ def result_of(analysis: Analysis) -> Result:
         analysis.plan.title,
         int(kept.sum()),
         int((~kept).sum()),
+        {model.role: model.family.name for model in estimator.models},
         describe.facts(analysis, estimator, uncertainty),
         tuple(cautions),
         Decomposition(means, two_way, means.scales),
