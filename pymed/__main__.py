@@ -1,3 +1,4 @@
 from pymed._cli import main
 
-main()
+if __name__ == "__main__":
+    main()

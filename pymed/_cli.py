@@ -36,7 +36,8 @@ def commands(
     """Causal mediation analysis."""
 
 
-Text, Texts = str | None, list[str] | None
+Text = str | None
+Texts = list[str] | None
 _MODELS, _EFFECTS, _INFERENCE, _ROWS, _FILE = (
     "Models",
     "Effects",

@@ -141,7 +141,8 @@ def inverse_odds(
     ...              mediators=["m1", "m2"], family="poisson")
 
     `outcome` leaves the mediators out, and `exposure` is a formula that includes them. `weighting`
-    is "odds", the default for a binary exposure, or "odds_ratio". docs/interface.md has every option.
+    is "odds", the default for a binary exposure, or "odds_ratio". docs/interface.md has every
+    option.
     """
     check_choice("weighting", weighting, (None, "odds", "odds_ratio"))
     if not as_names("mediators", mediators):

@@ -222,9 +222,9 @@ class MediationPlan(Plan):
         for each in estimator.integration.distributions:
             if isinstance(each, Numbers) and each.lost > 1e-9:
                 cautions.append(
-                    f"The model for {each.name!r} puts {each.lost:.2g} of its probability where the "
-                    f"outcome formula is undefined; that part is left out. Consider log({each.name}) "
-                    "on the left side, or the gamma family."
+                    f"The model for {each.name!r} puts {each.lost:.2g} of its probability where "
+                    "the outcome formula is undefined; that part is left out. Consider "
+                    f"log({each.name}) on the left side, or the gamma family."
                 )
         outcome = estimator.models[0]
         share = np.average(outcome.response.values > 0, weights=outcome.weights)
@@ -240,7 +240,11 @@ class MediationPlan(Plan):
             )
         column = table[self.mediator_name]
         is_binary = not isinstance(column, Factor) and two_values(column)
-        if is_binary and estimator.models[1].family.kind == "continuous" and outcome.family.name != "linear":
+        if (
+            is_binary
+            and estimator.models[1].family.kind == "continuous"
+            and outcome.family.name != "linear"
+        ):
             cautions.append(
                 f"{self.mediator_name!r} has two values but is integrated as continuous. "
                 "Use mediator_family='logit'."

@@ -65,10 +65,9 @@ def directional_derivatives(
 
 def triangular_root(blocks: Iterable[Array]) -> Array:
     """R such that R'R = X'X, where X is the blocks of rows stacked."""
-    root = None
+    root: Any = None
     for block in blocks:
         root = np.linalg.qr(block if root is None else np.vstack([root, block]), mode="r")
-    assert root is not None
     return root
 
 

@@ -23,7 +23,8 @@ def _content(path: Path, size: int = -1) -> bytes:
         neighbours = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
         problem = "is not a file" if path.exists() else "does not exist"
         raise DataError(
-            f"{path} {problem}.{suggestion(path.name, set(neighbours) - {path.name})} Check the path."
+            f"{path} {problem}.{suggestion(path.name, set(neighbours) - {path.name})} Check the "
+            "path."
         )
     try:
         with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
@@ -118,7 +119,7 @@ def _respelled(frame: pd.DataFrame, spelled_as: str) -> pd.DataFrame:
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """CSV at full precision. Text that a spreadsheet would run as a formula gets a leading quote."""
+    """CSV at full precision. Text that a spreadsheet would run gets a leading quote."""
 
     def inert(cell: Any) -> Any:
         return (

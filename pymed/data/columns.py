@@ -156,7 +156,10 @@ def _doubt(texts: list[str], codes: Array, name: str) -> str:
         spellings.setdefault("".join(text.casefold().split()), []).append(text)
     for key, alike in spellings.items():
         if len(alike) > 1:
-            return f"Column {name!r} has {listed(alike)}, which differ only in case or spaces. Make them one, {remedy}"
+            return (
+                f"Column {name!r} has {listed(alike)}, which differ only in case or spaces. Make "
+                f"them one, {remedy}"
+            )
         if not key:
             return f"Column {name!r} has blank text. Set it to missing, {remedy}"
     return ""

@@ -172,7 +172,9 @@ class Design:
         if not self.formula.offsets:
             return None
         if table is None:
-            return np.sum([self.checked(node) for node in self.formula.offsets], axis=0)
+            table = self.table
+            for node in self.formula.offsets:
+                self.checked(node)
         values = [self.evaluator.numbers(node, table) for node in self.formula.offsets]
         return np.sum(np.broadcast_arrays(*values), axis=0)
 

@@ -20,7 +20,7 @@ COMPARISONS: dict[str, Any] = {
     "==": np.equal,
     "!=": np.not_equal,
 }
-_ARITHMETIC: dict[str, Callable[..., Array]] = {
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
     "+": lambda x, y=0.0: x + y,
     "-": lambda x, y=None: -x if y is None else x - y,
     "*": lambda x, y: x * y,

@@ -60,8 +60,8 @@ def select(frame: pd.DataFrame, names: Iterable[str]) -> Table:
         column = table[name] = from_series(frame.iloc[:, known.index(name)], name)
         if not isinstance(column, Factor) and np.isinf(column).any():
             raise DataError(
-                f"Column {name!r} is infinite in {np.isinf(column).sum():,} of {len(frame):,} rows. "
-                "Correct those values, or set them to missing."
+                f"Column {name!r} is infinite in {np.isinf(column).sum():,} of {len(frame):,} "
+                "rows. Correct those values, or set them to missing."
             )
     return table
 

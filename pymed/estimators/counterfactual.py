@@ -99,8 +99,10 @@ class Predictor:
 
     @property
     def varies_by_row(self) -> bool:
-        arrays = [group.rest for group in self.groups] + [self.offset] * (self.offset is not None)
-        return self.is_mixed or any(np.shape(array)[-1] > 1 for array in arrays)
+        arrays = [group.rest for group in self.groups] + (
+            [] if self.offset is None else [self.offset]
+        )
+        return self.is_mixed or any(array.shape[-1] > 1 for array in arrays)
 
     def multipliers(self, setting: Setting, rows: slice) -> tuple[list[Array], Array]:
         """Each group's varying parts multiplied out, and any offset that varies."""
@@ -123,7 +125,9 @@ class Predictor:
             self._known[setting] = found
         return found
 
-    def predict(self, parameters: Array, rows: Any = slice(None), shares: Array | None = None) -> "Predicted":
+    def predict(
+        self, parameters: Array, rows: Any = slice(None), shares: Array | None = None
+    ) -> "Predicted":
         """With `shares` (batch or 1, row), the rows are replaced by their weighted mean."""
 
         def times(slopes: Array, rest: Array) -> Array:

@@ -27,7 +27,7 @@ class State(NamedTuple):
 
 
 class Integration:
-    """The mediation formula (Pearl 2001), or with a confounder the g-formula of VanderWeele (2014)."""
+    """The mediation formula (Pearl 2001), or with a confounder VanderWeele's (2014) g-formula."""
 
     def __init__(
         self,
@@ -70,7 +70,9 @@ class Integration:
             for group in self.outcome.groups
             if any(self.mediator.name in names_in(part.variable) for part in group.parts)
         )
-        return has_one_slope and all(p.model.family.link.name == "identity" for p in self.predictors)
+        return has_one_slope and all(
+            p.model.family.link.name == "identity" for p in self.predictors
+        )
 
     def _check_one_slope(self) -> None:
         for term in self.outcome.design.formula.terms:
@@ -78,7 +80,8 @@ class Integration:
             if self.mediator.name in names and len(names) > 1:
                 raise OptionError(
                     "Bridge errors match only one slope of the outcome on the mediator. Drop the "
-                    "mediator's interactions, or use method='logistic_normal' with a linear mediator."
+                    "mediator's interactions, or use method='logistic_normal' with a linear "
+                    "mediator."
                 )
 
     def prepare(self, parameters: list[Array]) -> None:

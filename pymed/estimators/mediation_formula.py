@@ -60,7 +60,9 @@ class MediationFormula(Estimator):
 
     def _state(self, parameters: Array, rows: slice, shares: Array | None = None) -> State:
         pairs = zip(self.predictors, self.spans, strict=False)
-        predicted = [predictor.predict(parameters[:, span], rows, shares) for predictor, span in pairs]
+        predicted = [
+            predictor.predict(parameters[:, span], rows, shares) for predictor, span in pairs
+        ]
         return State(predicted, self._scale(parameters))
 
     def _row_means(self, state: State, shape: tuple[int, int]) -> Array:
@@ -72,7 +74,7 @@ class MediationFormula(Estimator):
 
     def _check_rows(self) -> None:
         family = self.models[0].family
-        if family.invalid(np.zeros((1, 1, 1))) is None:
+        if not family.can_be_invalid:
             return
         for rows in self._chunks(1):
             for _, means in self.integration.cells(self._state(self.parameters[None], rows)):
@@ -95,14 +97,16 @@ class MediationFormula(Estimator):
         if not self.is_averaged:
             weights = np.ones((1, 1))
         elif self.integration.is_linear_in_rows:
-            state = self._state(parameters, slice(None), weights / weights.sum(axis=1, keepdims=True))
+            state = self._state(
+                parameters, slice(None), weights / weights.sum(axis=1, keepdims=True)
+            )
             return self._row_means(state, (batch, 1))[..., 0].T
         totals = np.zeros((len(self.means.cells), self.means.width, batch))
         for rows in self._chunks(batch):
             share = weights[:, rows]
             for cell, means in self.integration.cells(self._state(parameters, rows)):
                 totals[self.means.position[cell]] += _weighted_total(means, share)
-        if self.means.kind == "ordinal" and self.models[0].family.invalid(totals[0]) is not None:
+        if self.means.kind == "ordinal" and self.models[0].family.can_be_invalid:
             totals[:, :, (np.diff(totals, axis=1) > 0).any(axis=(0, 1))] = np.nan
         return (totals / weights.sum(axis=1)).reshape(self.means.size, batch).T
 

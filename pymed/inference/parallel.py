@@ -32,7 +32,7 @@ def _thread_pools() -> Any:
 
 
 def one_blas_thread() -> Any:
-    """The matrices are too small to gain from BLAS's threads, and their number would move digits."""
+    """These matrices gain nothing from BLAS's threads, whose number would move digits."""
     # Freeing one large block makes glibc keep freed memory, and not fault it in for each array.
     np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
     return _thread_pools().limit(limits=1)

@@ -94,7 +94,7 @@ def bootstrap(estimator: Estimator, options: Bootstrap, given: Array | None = No
 def _jackknife(estimator: Estimator, workers: int | None) -> list[Array]:
     """Leave out each unit, or in a large sample each of about 2,000 groups of units."""
     sample = estimator.sample
-    group, stratum, sizes = np.empty(sample.units, int), np.empty(sample.units, int), []
+    group, stratum, sizes = np.empty(sample.units, int), np.empty(sample.units, int), list[int]()
     for index, members in enumerate(sample.strata):
         size = min(len(members), max(2, _JACKKNIFE_GROUPS * len(members) // sample.units))
         # A fixed shuffle, so that sorted data do not make the groups unlike.
@@ -140,4 +140,8 @@ def reused(estimator: Estimator, earlier: Uncertainty | None) -> Draws | None:
         return None
     parameters = linalg.solve_triangular(estimator.transform, earlier.draws[:, 0, size:].T).T
     draws, failures = gather([(estimator.quantities(parameters), {})])
-    return Draws(estimator.estimate[None], draws[:, None], dict(Counter(failures) + Counter(earlier.failures)))
+    return Draws(
+        estimator.estimate[None],
+        draws[:, None],
+        dict(Counter(failures) + Counter(earlier.failures)),
+    )

@@ -52,6 +52,7 @@ class LogBinomial(Binary):
     on the boundary, where no standard error is valid.
     """
 
+    can_be_invalid = True
     invalid_message = (
         "its maximum lies where a fitted risk reaches 1. Use the logit family, which gives risk "
         "ratios too, or the poisson family with a sandwich covariance"

@@ -29,7 +29,7 @@ class Ordinal(Family):
 
     def __init__(self, name: str, link: Link, nonproportional: bool | tuple[str, ...] = ()) -> None:
         self.name, self.link, self.nonproportional = name, link, nonproportional
-        self.concave = link.name != "cauchit"
+        self.concave, self.can_be_invalid = link.name != "cauchit", bool(nonproportional)
 
     def _is_free(self, design: Design) -> list[bool]:
         if isinstance(self.nonproportional, bool):
@@ -118,8 +118,8 @@ class Ordinal(Family):
         above = self.mean(eta)
         return [1 - above[0], *(above[:-1] - above[1:]), above[-1]]
 
-    def invalid(self, eta: Array) -> Array | None:
-        return (np.diff(eta, axis=0) > 0).any(axis=0) if self.nonproportional else None
+    def invalid(self, eta: Array) -> Array:
+        return np.asarray((np.diff(eta, axis=0) > 0).any(axis=0))
 
 
 class Multinomial(Family):

@@ -95,10 +95,11 @@ class Family(ABC):
         """A factor on the inverse information of the regression coefficients."""
         return 1.0
 
-    def invalid(self, eta: Array) -> Array | None:
-        """Which (batch, row) predictions are impossible; None if the family has no such case."""
-        return None
+    def invalid(self, eta: Array) -> Array:
+        """Which (batch, row) predictions are impossible, for a family that `can_be_invalid`."""
+        raise NotImplementedError
 
+    can_be_invalid = False
     invalid_message = ""
     runaway_dispersion_message = "its dispersion has no finite estimate"
 

@@ -52,7 +52,9 @@ class Model:
             likelihood, totals, means = self.likelihood.collapsed(weights, y)
             cheap = likelihood.has_cheap_information
             inverse = None if cheap else self._observed_inverse
-            parameters, converged = quick_newton(likelihood, self.parameters, totals, means, inverse)
+            parameters, converged = quick_newton(
+                likelihood, self.parameters, totals, means, inverse
+            )
             if not cheap:
                 converged &= self._touches_every_column(weights)
             rest, failures = np.flatnonzero(~converged), {}
@@ -120,7 +122,7 @@ class Model:
     def _with_invalid(
         self, parameters: Array, weights: Array, failures: dict[int, Failure]
     ) -> dict[int, Failure]:
-        if self.family.invalid(np.zeros((1, 1, 1))) is None:
+        if not self.family.can_be_invalid:
             return failures
         invalid = self.family.invalid(self.predictors(parameters))
         broken = np.flatnonzero((invalid & (weights > 0)).any(axis=1))

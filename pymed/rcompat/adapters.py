@@ -94,7 +94,8 @@ def _require_same_fit(model: Any, fitted: Fitted, option: str) -> None:
     theirs = 1 - theirs[:, 0] if theirs.ndim == 2 else theirs
     if ours.shape != theirs.shape or np.abs(ours - theirs).max() > 2e-3 * theirs.std() + 1e-9:
         raise OptionError(
-            f"Read as R reads it, the formula of {option} gives other fitted values than statsmodels "
-            "did. Look for I(x^2), which statsmodels reads as exclusive-or, a text outcome, a "
-            "penalty or a fit that did not converge; or fit it with rcompat's lm, glm or polr."
+            f"Read as R reads it, the formula of {option} gives other fitted values than "
+            "statsmodels did. Look for I(x^2), which statsmodels reads as exclusive-or, a text "
+            "outcome, a penalty or a fit that did not converge; or fit it with rcompat's lm, glm "
+            "or polr."
         )

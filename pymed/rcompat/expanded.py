@@ -93,6 +93,6 @@ def neImpute(
     xFit: Any = None,
     percLim: Sequence[float] | None = (0.05, 0.95),
 ) -> ExpData:
-    """`medflex::neImpute`. `object` is the outcome's model or formula: exposure, mediators, rest."""
+    """`medflex::neImpute`. `object` is the outcome's model: exposure, mediators, the rest."""
     check_count("nMed", nMed, 1)
     return _expanded(object, family, data, nMed, nRep, xSampling, xFit, percLim)

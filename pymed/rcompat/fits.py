@@ -18,7 +18,7 @@ from pymed._errors import (
     check_flag,
     warn,
 )
-from pymed._numeric import Array, quietly
+from pymed._numeric import Array, directional_derivatives, invert_each, quietly
 from pymed.data.columns import Factor, as_factor
 from pymed.data.expression import deparse
 from pymed.inference.intervals import symmetric
@@ -40,6 +40,7 @@ _POLR_LINKS = {
     "cloglog": links.CLOGLOG,
     "cauchit": links.CAUCHIT,
 }
+_OPTIM_STEP = 1e-3
 _HC_TYPES = ("HC3", "const", "HC", "HC0", "HC1", "HC2")
 
 
@@ -120,7 +121,7 @@ class Glm(Fitted):
             )
         self.parameters = self.solution.parameters[0]
         self.estimates = self.likelihood.transform @ self.parameters
-        self.residual_df = np.count_nonzero(self.prior) - len(self.names)
+        self.residual_df = int(np.count_nonzero(self.prior)) - len(self.names)
         self.spread = float(self._spread(self.solution, once)[0])
         self.eta = self.likelihood.evaluate_indices(self.solution.parameters)[0][0]
         self.mean = self.family.link.value(self.eta)
@@ -128,8 +129,8 @@ class Glm(Fitted):
             warn(f"glm did not converge in {control.maxit} iterations. Raise maxit in control=.")
         if family.variance == "mu(1-mu)" and np.minimum(self.mean, 1 - self.mean).min() < 1e-8:
             warn(
-                "Some fitted probabilities are 0 or 1, a sign of separation. These are R's numbers; "
-                "for finite ones use pymed.mediate(firth=True)."
+                "Some fitted probabilities are 0 or 1, a sign of separation. These are R's "
+                "numbers; for finite ones use pymed.mediate(firth=True)."
             )
 
     def _response(self) -> Response:
@@ -230,8 +231,37 @@ class Polr(Fitted):
         return Refits(coefficients, np.full(len(counts), np.nan), failures)
 
     def covariance(self) -> Array:
+        """R's, which is approximate, for as long as it is within 1% of the exact one."""
         transform = self.model.likelihood.transform
-        return transform @ self.model.bread @ transform.T
+        exact, rough = transform @ self.model.bread @ transform.T, quietly(self._by_differences)()
+        if np.abs(np.diag(rough) / np.diag(exact) - 1).max() < 0.01:
+            return rough
+        warn(
+            "R's polr gives other standard errors here, because its numerical Hessian is poor for "
+            "a covariate in large units. These are right."
+        )
+        return exact
+
+    def _by_differences(self) -> Array:
+        """From optim's differences of the gradient, where the thresholds' gaps are logged."""
+        likelihood, size = self.model.likelihood, len(self.estimates)
+        first = size - len(self.response.levels) + 1
+        inverse, centre = np.linalg.inv(likelihood.transform), self.estimates.copy()
+        centre[first + 1 :] = np.log(np.diff(self.estimates[first:]))
+
+        def coefficients(free: Array) -> Array:
+            gaps = np.hstack([free[:, first : first + 1], np.exp(free[:, first + 1 :])])
+            return np.hstack([free[:, :first], gaps.cumsum(axis=1)])
+
+        def gradient(free: Array) -> Array:
+            point = coefficients(free[None]) @ inverse.T
+            score = likelihood.derivatives(point, self.prior[None], None, None)[0][0] @ inverse
+            return directional_derivatives(coefficients, free, np.eye(size)) @ score
+
+        steps = _OPTIM_STEP * np.eye(size)
+        bends = np.array([gradient(centre - step) - gradient(centre + step) for step in steps])
+        slopes = directional_derivatives(coefficients, centre, np.eye(size))
+        return slopes.T @ invert_each((bends + bends.T)[None] / (4 * _OPTIM_STEP))[0] @ slopes
 
     def influence(self, kind: str) -> Array:
         return self.model.influence(kind) @ self.model.likelihood.transform.T

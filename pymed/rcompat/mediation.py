@@ -23,11 +23,12 @@ from pymed._numeric import Array, quietly
 from pymed.data.columns import label
 from pymed.rcompat import printing
 from pymed.rcompat.adapters import as_fitted
-from pymed.rcompat.fits import Fitted, Polr
+from pymed.rcompat.fits import Fit, Fitted, Polr
 from pymed.rcompat.pair import Pair, faults_of_r, pair_of
 from pymed.rcompat.simulation import Simulation
 from pymed.results.text import aligned
 
+_ROUNDING = 1e-14
 _BOOTSTRAP_CELLS = 2_000_000_000
 _ROWS = {
     "d0": "ACME (control)",
@@ -51,6 +52,9 @@ def _effects(means: Array, is_ordinal: bool) -> dict[str, Array]:
     y = means.swapaxes(2, 3)
     found = {"d0": y[0, 1] - y[0, 0], "d1": y[1, 1] - y[1, 0]}
     found |= {"z0": y[1, 0] - y[0, 0], "z1": y[1, 1] - y[0, 1], "tau": y[1, 1] - y[0, 0]}
+    for values in found.values():
+        # As many simulated events under both exposures is an exact zero, on neither side of a test.
+        values[np.abs(values) < _ROUNDING * np.abs(y[0, 0])] = 0.0
     if not is_ordinal:
         found |= {f"n{t}": found[f"d{t}"] / found["tau"] for t in (0, 1)}
         found |= {f"{x}_avg": (found[f"{x}0"] + found[f"{x}1"]) / 2 for x in "dzn"}
@@ -92,6 +96,7 @@ class Mediation(printing.Parts):
         self.sims, self.conf_level = options["sims"], options["conf_level"]
         self.treat, self.mediator, self.covariates = pair.treat, pair.mediator, pair.at or None
         self.control_value, self.treat_value = pair.values
+        self.model_m, self.model_y = map(Fit, pair.models)
         self.INT, self.nobs = pair.interacts, pair.mediator_model.design.rows
         self._values = {}
         for name, estimate in estimates.items():
@@ -248,7 +253,8 @@ def mediate(
         faults.append("its BCa limits for a polr outcome are NaN")
     if faults:
         warn(
-            f"R's mediate gives another answer here, because {'; '.join(faults)}. This one is right."
+            f"R's mediate gives another answer here, because {'; '.join(faults)}. This one is "
+            "right."
         )
     options = {"sims": sims, "boot": boot, "boot_ci_type": boot_ci_type, "conf_level": conf_level}
     return _run(pair, options | {"robustSE": robustSE, "type": type})

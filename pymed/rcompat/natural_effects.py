@@ -210,9 +210,8 @@ def _require_model(model: Any) -> None:
 
 
 def _reference_covariates(table: Table, names: list[str], given: Mapping[str, Any] | None) -> Table:
-    values = {
-        name: table[name].levels[0] if isinstance(table[name], Factor) else 0 for name in names
-    }  # type: ignore[union-attr]
+    columns = {name: table[name] for name in names}
+    values = {name: x.levels[0] if isinstance(x, Factor) else 0 for name, x in columns.items()}
     values |= exposures.fixed_covariates(given, table, names)
     return {name: constant(table[name], value) for name, value in values.items()}
 

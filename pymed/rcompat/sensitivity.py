@@ -34,7 +34,8 @@ class Medsens(printing.Parts):
         unexplained = (1 - self.r_square_m) * (1 - self.r_square_y)
         self.R2star_prod, self.R2tilde_prod = rho**2, rho**2 * unexplained
         self._letters, self._is_split = letters, x.INT or kind == "bo"
-        self._values = values = {}
+        values: dict[str, Any] = {}
+        self._values = values
         for name, (estimate, lower, upper) in curves.items():
             if name[0] in letters or (name[0] in "tn" and "d" in letters):
                 values |= {name: estimate, f"lower_{name}": lower, f"upper_{name}": upper}
@@ -66,7 +67,8 @@ class Medsens(printing.Parts):
                 blocks.append(
                     f"Rho at which {title} = 0: {round(crossing, 4):g}\n"
                     f"R^2_M*R^2_Y* at which {title} = 0: {crossing**2:.4f}\n"
-                    f"R^2_M~R^2_Y~ at which {title} = 0: {values[f'R2tilde_{letter}_thresh'][t]:.4f}"
+                    f"R^2_M~R^2_Y~ at which {title} = 0: "
+                    f"{values[f'R2tilde_{letter}_thresh'][t]:.4f}"
                 )
         return printing.page("\n\n".join(blocks))
 
@@ -105,8 +107,8 @@ def _type_of(pair: Pair) -> str:
             is_plain = names <= moving and all(isinstance(node, Name) for node in term)
             if formula.offsets or (names & moving and not is_plain):
                 raise OptionError(
-                    "medsens needs the exposure and mediator untransformed, no interaction of theirs "
-                    f"with a covariate, and no offset; R ignores such terms. Use {_NATIVE}."
+                    "medsens needs the exposure and mediator untransformed, no interaction of "
+                    f"theirs with a covariate, and no offset; R ignores such terms. Use {_NATIVE}."
                 )
     return _TYPES[links[0], links[1]]
 
@@ -142,12 +144,13 @@ def medsens(
         faults.append("its direct effects take one row's probability for every row's")
     if faults:
         warn(
-            f"R's medsens gives another answer here, because {'; '.join(faults)}. This one is right."
+            f"R's medsens gives another answer here, because {'; '.join(faults)}. This one is "
+            "right."
         )
     if kind == "bo":
         warn(
-            "These are R's numbers, but for a probit outcome they understate the mediator's effect: "
-            f"at rho = 0 they do not return mediate's estimate. {_NATIVE} does."
+            "These are R's numbers, but for a probit outcome they understate the mediator's "
+            f"effect: at rho = 0 they do not return mediate's estimate. {_NATIVE} does."
         )
         curves = correlated_errors.probit_outcome(setup)
     elif kind == "bm":

@@ -50,7 +50,8 @@ class Simulation:
         upper = 1 if self.kind in ("binary", "ordinal") else 1e15
         if not (means.min() >= 0 and means.max() <= upper + 1e-12):
             raise FitError(
-                "In some draws the mediator model gives an impossible mean. Use a log or logit link."
+                "In some draws the mediator model gives an impossible mean. Use a log or logit "
+                "link."
             )
         if self.kind == "positive":
             return means / spread * STREAM.gamma(np.broadcast_to(spread, means.shape))
@@ -140,7 +141,7 @@ class Simulation:
         blocks = run_blocks(refit, len(ends) - 1, None, "Bootstrap")
         original = [_as_refits(model) for model in models]
         self._replicates(*original)
-        kept, causes = [], []
+        kept, causes = [], list[str]()
         for first, second in blocks:
             failures = second.failures | first.failures
             kept.append(np.delete(self._replicates(first, second), list(failures), axis=-1))

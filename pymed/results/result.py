@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Effects with their uncertainty. `mediate`, `natural_effects` and `inverse_odds` return one."""
+    """Effects with their uncertainty, as each of the three estimators returns them."""
 
     title: str
     rows_used: int
@@ -157,7 +157,7 @@ class Result:
         return text.Printable(self._page().as_text())
 
     def plot(self, scale: str | None = None) -> "Figure":
-        """A forest plot: by category for a categorical outcome, of the components after four_way()."""
+        """A forest plot, or for a categorical outcome the effects by category."""
         from pymed.results.plots import effects_figure
 
         return effects_figure(self._tidy, self.title, self.level, scale)

@@ -86,8 +86,9 @@ class Page:
         has_ratios = any("ratio" in scale for scale in self.columns.get("Scale", ()))
         logged = "The SE of a ratio is that of its logarithm"
         if "te_excess" in self.columns.get("Effect", ()):
-            logged = "On the ratio scale, te is a ratio with the SE of its logarithm; the " + (
-                "components are excess relative risks"
+            logged = (
+                "On the ratio scale, te is a ratio with the SE of its logarithm; the components "
+                "are excess relative risks"
             )
         return [*[f"{logged}."] * has_ratios, *self.notes]
 
@@ -104,7 +105,8 @@ class Page:
     def as_html(self) -> str:
         def row(tag: str, texts: Sequence[str], lefts: Sequence[bool]) -> str:
             parts = (
-                f"<{tag} style='text-align:{'left' if left else 'right'}'>{html.escape(text)}</{tag}>"
+                f"<{tag} "
+                f"style='text-align:{'left' if left else 'right'}'>{html.escape(text)}</{tag}>"
                 for text, left in zip(texts, lefts, strict=True)
             )
             return f"<tr>{''.join(parts)}</tr>"

@@ -1,5 +1,6 @@
 """An unmeasured continuous confounder of a logistic slope (Gasparin et al., section 3.1)."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,8 @@ def _marginal_fit(data: Any, outcome: str, exposure: str, event: Any) -> tuple[f
     kept = complete_rows(table)
     if not kept.all():
         warn(
-            f"Dropped {(~kept).sum():,} of {len(kept):,} rows with missing values ({missing_counts(table)})."
+            f"Dropped {(~kept).sum():,} of {len(kept):,} rows with missing values "
+            f"({missing_counts(table)})."
         )
     model = Model(
         "outcome",
@@ -83,10 +85,7 @@ def continuous_confounder(
     nearer = float(np.clip(0.0, limits["conf_low"], limits["conf_high"]))
     tipping = pd.DataFrame({"beta_w": effects})
     for name, eta in (("estimate", slope), ("interval", nearer)):
-        tipping[name] = [
-            nearest_root(lambda x, w=w, eta=eta: corrected(eta, w, x), (-1, 0, 1))
-            for w in effects  # type: ignore[misc]
-        ]
+        tipping[name] = [nearest_root(partial(corrected, eta, w), (-1, 0, 1)) for w in effects]
     return Sensitivity(
         f"The log odds ratio of {exposure} under an unmeasured continuous confounder",
         pd.DataFrame({"beta_w": b, "rho": r, **columns}),

@@ -128,6 +128,9 @@ def sweep(
         wanted = [row.effect in effects for row in decomposition(fits[0]).rows()]
         return np.mean([decomposition(fit)(fit.estimate[None])[0, wanted] for fit in fits], axis=0)
 
+    def estimate(row: int, value: float) -> float:
+        return float(estimates(value)[row])
+
     def table(value: float) -> pd.DataFrame:
         estimator, uncertainty, _ = analysis.run(partial(build, value))
         found = tables.effects(decomposition(estimator), uncertainty, analysis.level)
@@ -140,7 +143,7 @@ def sweep(
         low, high = (
             np.array([part[limit][row] for part in parts]) for limit in ("conf_low", "conf_high")
         )
-        tipping.loc[row, "estimate"] = nearest_root(lambda x, row=row: estimates(x)[row], search)  # type: ignore[misc]
+        tipping.loc[row, "estimate"] = nearest_root(partial(estimate, row), search)
         tipping.loc[row, "interval"] = _first_inclusion(grid, low, high)
     long = (
         pd.concat(parts, keys=grid, names=[name, None]).reset_index(level=0).reset_index(drop=True)

@@ -41,7 +41,7 @@ class _Offset(InverseOdds):
 
 
 def _mediator_model(plan: InverseOddsPlan, name: str, table: Table, sample: Sample) -> Model:
-    """A logistic model on the exposure and the covariates; other numbers are cut at their median."""
+    """A logistic model on the exposure and covariates. A number is cut at its median."""
     column = table[name]
     if not isinstance(column, Factor) and not two_values(column):
         column = (column > np.median(column)).astype(float)

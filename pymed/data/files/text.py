@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections import Counter
+from typing import Any
 
 from pymed._errors import DataError, OptionError, warn
 
@@ -68,12 +69,13 @@ def _guess_encoding(content: bytes, name: str) -> str:
     is_western = "\ufffd" not in western and not re.search(r"[^\x00-\x7f]{4}", western)
     encoding = "cp1252" if is_western or best is None else best.encoding
     warn(
-        f"{name} is not UTF-8, and was read as {encoding}. If its accents look wrong, set encoding=."
+        f"{name} is not UTF-8, and was read as {encoding}. If its accents look wrong, set "
+        "encoding=."
     )
     return encoding
 
 
-def _reader(text: str, separator: str, strict: bool = False) -> "csv._reader":
+def _reader(text: str, separator: str, strict: bool = False) -> Any:
     if separator == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)
     return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict)
@@ -120,7 +122,8 @@ def split(text: str, name: str, separator: str | None = None) -> tuple[Rows, str
         rows.extend((reader.line_num, row) for row in reader)
     except csv.Error as error:
         raise DataError(
-            f"{name} has a quotation mark that is not closed, after line {rows[-1][0] if rows else 0} "
-            f"({error}). Mend that line, or if the separator is not {separator!r}, set sep=."
+            f"{name} has a quotation mark that is not closed, after line "
+            f"{rows[-1][0] if rows else 0} ({error}). Mend that line, or if the separator is not "
+            f"{separator!r}, set sep=."
         ) from None
     return rows, separator
