@@ -230,10 +230,11 @@ class Polr(Fitted):
         coefficients = parameters @ self.model.likelihood.transform.T
         return Refits(coefficients, np.full(len(counts), np.nan), failures)
 
+    @quietly
     def covariance(self) -> Array:
         """R's, which is approximate, for as long as it is within 1% of the exact one."""
         transform = self.model.likelihood.transform
-        exact, rough = transform @ self.model.bread @ transform.T, quietly(self._by_differences)()
+        exact, rough = transform @ self.model.bread @ transform.T, self._by_differences()
         if np.abs(np.diag(rough) / np.diag(exact) - 1).max() < 0.01:
             return rough
         warn(
@@ -263,6 +264,7 @@ class Polr(Fitted):
         slopes = directional_derivatives(coefficients, centre, np.eye(size))
         return slopes.T @ invert_each((bends + bends.T)[None] / (4 * _OPTIM_STEP))[0] @ slopes
 
+    @quietly
     def influence(self, kind: str) -> Array:
         return self.model.influence(kind) @ self.model.likelihood.transform.T
 

@@ -21,10 +21,12 @@ from pymed.estimators.natural_effect_model import NaturalEffectModel
 from pymed.inference import delta, intervals, resampling
 from pymed.inference.uncertainty import wald_test
 from pymed.models.family import Family
+from pymed.models.model import Model
 from pymed.models.registry import FAMILIES
 from pymed.rcompat import printing
 from pymed.rcompat.expanded import ExpData, as_glm
 from pymed.rcompat.families import GlmFamily, as_family, gaussian
+from pymed.rcompat.irls import Control, irls
 from pymed.rcompat.stream import boot_counts
 from pymed.results.hypotheses import parse_hypotheses
 
@@ -115,6 +117,18 @@ def _native(family: GlmFamily, needs_density: bool = False) -> Family:
     return family.native() if name is None else FAMILIES[name]
 
 
+def _use_weights_of_glm(model: Model, family: GlmFamily) -> None:
+    """R's sandwich has the working weights from before glm's last step, about 1e-5 from these."""
+    if model.family.dispersion:
+        return
+    likelihood, once = model.likelihood, np.ones((1, model.design.rows))
+    solution = irls(likelihood, family, Control(), model.weights, once)
+    if solution.converged[0]:
+        indices = likelihood.evaluate_indices(model.parameters[None])
+        exact = model.family.derivatives(indices, likelihood.y, "expected")[1][0, 0]
+        model.weights = solution.weights[0] / exact[0]
+
+
 def _plan(formula: str, family: Any, expanded: ExpData, xFit: Any) -> NaturalEffectPlan:
     working, model = expanded._working, parse_formula(formula)
     named = [name for node in working.design.formula.mentioned for name in names_in(node)]
@@ -185,6 +199,10 @@ def neModel(
     own = slice(estimator.means.size, estimator.means.size + final.slopes)
     draws = None
     if se == "robust":
+        families = [as_family(family), expData._working.glm_family]
+        families += [] if xFit is None else [as_glm(xFit, "xFit").glm_family]
+        for model, its_family in zip(estimator.models, families, strict=True):
+            _use_weights_of_glm(model, its_family)
         deviations = delta.delta_method(estimator, "HC0").root[:, own]
     else:
         counts = boot_counts(len(rows.kept), nBoot)[:, rows.kept]

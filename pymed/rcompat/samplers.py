@@ -14,7 +14,7 @@ NORMAL_GRID = 2**27
 _inverse_normal = NormalDist().inv_cdf
 _EXPONENTIAL_STEPS = list(accumulate(math.log(2) ** k / math.factorial(k) for k in range(1, 18)))
 # The papers' economised series, highest power first.
-_GAMMA_BY_SHAPE = (2.424e-4, -2.4511e-4, -7.388e-5, 0.00144121, 0.00801191, 0.02083148, 0.04166669)
+_GAMMA_BY_SHAPE = (2.424e-4, 2.4511e-4, -7.388e-5, 0.00144121, 0.00801191, 0.02083148, 0.04166669)
 _GAMMA_LOG = (0.1233795, -0.1367177, 0.1423657, -0.1662921, 0.2000062, -0.250003, 0.3333333)
 _POISSON_LOG = (0.125006, -0.1384794, 0.1421878, -0.1661269, 0.2000118, -0.2500068, 0.3333333, -0.5)
 

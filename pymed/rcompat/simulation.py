@@ -28,6 +28,9 @@ class Simulation:
         self.settings: list[Setting] = [((pair.treat, value),) for value in pair.values]
         model = pair.mediator_model
         self.kind, self.shares = model.family.kind, model.prior / model.prior.sum()
+        # With a polr outcome, R does not estimate a glm mediator's dispersion again in each
+        # replicate.
+        self.keeps_spread = (model.function, pair.outcome_model.function) == ("glm", "polr")
         if model.family.has_levels:
             self.levels = variable.level_values(model, pair.mediator)
         else:
@@ -143,6 +146,8 @@ class Simulation:
         self._replicates(*original)
         kept, causes = [], list[str]()
         for first, second in blocks:
+            if self.keeps_spread:
+                first = first._replace(spread=np.full(len(first.spread), models[0].spread))
             failures = second.failures | first.failures
             kept.append(np.delete(self._replicates(first, second), list(failures), axis=-1))
             causes += failures.values()

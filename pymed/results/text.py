@@ -118,6 +118,7 @@ class Page:
         )
         notes = "".join(f"<p><small>{html.escape(note)}</small></p>" for note in self._footnotes)
         return (
-            f"<div><h4>{html.escape(self.title)}</h4><table>{facts}</table><table><thead>"
-            f"{row('th', list(self.columns), lefts)}</thead><tbody>{body}</tbody></table>{notes}</div>"
+            f"<div><h4>{html.escape(self.title)}</h4><table>{facts}</table>"
+            f"<table><thead>{row('th', list(self.columns), lefts)}</thead>"
+            f"<tbody>{body}</tbody></table>{notes}</div>"
         )
