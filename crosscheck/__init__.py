@@ -1,0 +1,22 @@
+"""Checks pymed against R, and writes the agreement down. `__all__` is the public interface.
+
+The pytest helper is `crosscheck.testing.case_tests`.
+"""
+
+from crosscheck._errors import CrosscheckError
+from crosscheck.comparison import Comparison, compare
+from crosscheck.migration.run import Migration, migrate
+from crosscheck.runner import Agreement, record, run
+from crosscheck.studies.run import study
+
+__all__ = [
+    "Agreement",
+    "Comparison",
+    "CrosscheckError",
+    "Migration",
+    "compare",
+    "migrate",
+    "record",
+    "run",
+    "study",
+]

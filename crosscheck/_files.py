@@ -1,0 +1,122 @@
+"""Shipped folders, atomic writes, and checked TOML."""
+
+import difflib
+import hashlib
+import os
+import secrets
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pymed
+from crosscheck._errors import CrosscheckError
+
+_REQUIRED: Any = object()
+_KINDS = {
+    str: "text",
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    list: "a list",
+    dict: "a table",
+}
+
+
+def shipped(name: str) -> Path:
+    """`golden` or `r_scripts`: inside the package when installed, beside it in a checkout."""
+    package = Path(__file__).parent
+    installed = package / "_shipped" / name
+    return installed if installed.is_dir() else package.parent / name
+
+
+def digest(content: str | bytes) -> str:
+    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
+
+
+def write_files(files: Mapping[Path, str | bytes]) -> None:
+    """Write every file in full before any replaces an old one."""
+    drafts = {path: path.with_name(f".{path.name}.{secrets.token_hex(4)}.part") for path in files}
+    try:
+        for path, content in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with drafts[path].open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+        for path, draft in drafts.items():
+            draft.replace(path)
+    except OSError as error:
+        raise CrosscheckError(
+            f"Cannot write {path}: {error.strerror or error}. Free some space, or choose another "
+            "folder."
+        ) from None
+    finally:
+        for draft in drafts.values():
+            if draft.exists():
+                draft.unlink()
+
+
+def one_of(what: str, value: Any, allowed: Iterable[str]) -> str:
+    known = list(allowed)
+    if value not in known:
+        nearest = difflib.get_close_matches(str(value), known, n=1)
+        hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+        raise CrosscheckError(
+            f"{what} {value!r} is not known.{hint} Use one of: {', '.join(known)}."
+        )
+    return value
+
+
+class Section:
+    """A TOML table whose keys are all known, and whose values have the right types."""
+
+    def __init__(self, values: Any, where: str, keys: Iterable[str]) -> None:
+        if not isinstance(values, dict):
+            raise CrosscheckError(f"{where} must be a table, not {values!r}.")
+        self.values, self.where, known = values, where, list(keys)
+        for key in values:
+            one_of(f"In {where}, the key", key, known)
+
+    def get(self, key: str, kind: type | tuple[type, ...], default: Any = _REQUIRED) -> Any:
+        if key not in self.values:
+            if default is _REQUIRED:
+                raise CrosscheckError(f"{self.where} needs the key {key!r}. Add it.")
+            return default
+        value, kinds = self.values[key], kind if isinstance(kind, tuple) else (kind,)
+        if type(value) not in kinds and not (float in kinds and type(value) is int):
+            wanted = " or ".join(_KINDS[each] for each in kinds)
+            raise CrosscheckError(f"In {self.where}, {key} must be {wanted}, not {value!r}.")
+        return value
+
+    def list_of(
+        self, key: str, kind: type | tuple[type, ...], default: Any = _REQUIRED
+    ) -> list[Any]:
+        values = self.get(key, list, default)
+        return [Section({key: value}, self.where, [key]).get(key, kind) for value in values]
+
+
+def check_format(found: Any, newest: int, path: Path) -> None:
+    if type(found) is not int or found < 1:
+        raise CrosscheckError(f"{path} needs its format version. Start it with: format = {newest}")
+    if found > newest:
+        raise CrosscheckError(
+            f"{path} has format {found}, from a later release. Upgrade this package."
+        )
+
+
+def read_toml(path: Path, newest_format: int, keys: Iterable[str]) -> Section:
+    text = pymed.io.read_text(path).replace("\u00a0", " ")
+    try:
+        values = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = "Mend that line; in a path, write / and not \\."
+        if any(quote in text for quote in "“”‘’"):
+            hint = "An editor may have curled its quotation marks; make them straight."
+        raise CrosscheckError(f"{path} is not valid TOML: {error}. {hint}") from None
+    check_format(values.pop("format", None), newest_format, path)
+    return Section(values, str(path), keys)
+
+
+def beside(file: Path, relative: str) -> Path:
+    return file.parent / relative.replace("\\", "/")

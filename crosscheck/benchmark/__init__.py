@@ -1,0 +1,3 @@
+"""pymed timed beside its peers."""
+
+__all__: list[str] = []

@@ -1,0 +1,255 @@
+"""The benchmark's jobs: the data, pymed's call, and the same work for each peer."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+import pymed
+from crosscheck.studies.replicate import Block, run_block, sample
+from crosscheck.studies.spec import load_study
+from pymed import rcompat
+
+_COVARIATES = " + c1 + c2 + c3"
+_SEED = 1
+# A peer's indirect effect, and its Monte Carlo error: zero if it has none.
+Estimate = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Peer:
+    """`work` is R's steps, or a Python function. `floor` is the ratio that pymed should reach."""
+
+    name: str
+    work: list[dict[str, Any]] | Callable[[], Estimate]
+    floor: float = math.nan
+    same_stream: bool = False
+
+
+@dataclass(frozen=True)
+class Job:
+    """`ours` does the job, and returns the indirect effect under treatment."""
+
+    title: str
+    data: pd.DataFrame
+    ours: Callable[[], float]
+    peers: list[Peer] = field(default_factory=list)
+
+
+def make_data(n: int, covariates: int = 3) -> pd.DataFrame:
+    random = np.random.default_rng(2026)
+    columns = {"c1": random.binomial(1, 0.5, n)} | {
+        f"c{k}": random.normal(size=n) for k in range(2, covariates + 1)
+    }
+    shared = 0.3 * columns["c1"] + 0.25 * columns["c2"] - 0.2 * columns["c3"]
+    a = columns["a"] = random.binomial(1, special.expit(0.5 * shared - 0.2))
+    binary = columns["m_binary"] = random.binomial(1, special.expit(0.8 * a + shared - 0.7))
+    normal = columns["m_normal"] = 0.5 * a + shared + random.normal(size=n)
+    eta = 0.4 * a + 0.5 * normal + 0.2 * a * normal + shared - 0.8
+    columns["y_binary"] = random.binomial(
+        1, special.expit(0.4 * a + 0.8 * binary + 0.3 * a * binary + shared - 1)
+    )
+    columns["y_event"] = random.binomial(1, special.expit(eta))
+    columns["y_normal"] = eta + random.normal(size=n)
+    columns["y_ordinal"] = np.digitize(
+        eta + random.logistic(size=n), [-2, -1.2, -0.5, 0.2, 0.9, 1.8]
+    )
+    return pd.DataFrame(columns)
+
+
+def indirect(result: pymed.Result) -> float:
+    table = result.tidy()
+    row = table[table["effect"] == "tnie"].iloc[0]
+    return float(row["estimate"] if row["scale"] == "difference" else np.log(row["estimate"]))
+
+
+def _fit(formula: str) -> dict[str, Any]:
+    response = formula.partition(" ")[0]
+    if response.endswith(("normal", "ordinal")):
+        return {"fit": "lm" if response.endswith("normal") else "polr", "formula": formula}
+    return {"fit": "glm", "formula": formula, "family": "binomial"}
+
+
+def _mediation_step(
+    outcome: str, mediator: str, draws: int, boot: bool, **more: Any
+) -> dict[str, Any]:
+    models = {
+        "model_m": _fit(mediator),
+        "model_y": _fit(outcome),
+        "mediator": mediator.partition(" ")[0],
+    }
+    return (
+        {"package": "mediation", "treat": "a", "sims": draws, "boot": boot, "seed": _SEED}
+        | models
+        | more
+    )
+
+
+def _medflex_step(
+    outcome: str,
+    mediator: str,
+    rest: str,
+    draws: int,
+    family: str = "binomial",
+    link: str = "logit",
+) -> dict[str, Any]:
+    model = {
+        "formula": f"{outcome} ~ a0 * a1{rest}",
+        "family": family,
+        "link": link,
+        "working": _fit(f"{mediator} ~ factor(a){rest}"),
+    }
+    return {"package": "medflex", "se": "bootstrap" if draws else "robust", "nBoot": draws} | model
+
+
+def _formulas(outcome: str, mediator: str, joint: str = "*") -> tuple[str, str]:
+    return f"{outcome} ~ a {joint} {mediator}{_COVARIATES}", f"{mediator} ~ a{_COVARIATES}"
+
+
+def _mediate(
+    title: str, data: pd.DataFrame, formulas: tuple[str, str], draws: int, boot: bool, floor: float
+) -> Job:
+    inference = (pymed.Bootstrap if boot else pymed.QuasiBayes)(draws=draws, seed=_SEED)
+
+    def ours() -> float:
+        return indirect(
+            pymed.mediate(
+                data, outcome=formulas[0], mediator=formulas[1], exposure="a", inference=inference
+            )
+        )
+
+    return Job(
+        title, data, ours, [Peer("mediation", [_mediation_step(*formulas, draws, boot)], floor)]
+    )
+
+
+def _rcompat(title: str, data: pd.DataFrame, draws: int, boot: bool) -> Job:
+    formulas = _formulas("y_binary", "m_binary")
+
+    def ours() -> float:
+        outcome, mediator = (rcompat.glm(formula, rcompat.binomial, data) for formula in formulas)
+        rcompat.set_seed(_SEED)
+        return rcompat.mediate(mediator, outcome, draws, boot, treat="a", mediator="m_binary").d1
+
+    return Job(
+        title, data, ours, [Peer("mediation", [_mediation_step(*formulas, draws, boot)], 25, True)]
+    )
+
+
+def _natural(title: str, data: pd.DataFrame, draws: int, floor: float) -> Job:
+    options: dict[str, Any] = {
+        "model": f"y_binary ~ a0 * a1{_COVARIATES}",
+        "weighting": f"m_binary ~ a{_COVARIATES}",
+    }
+    inference = pymed.Bootstrap(draws=draws, seed=_SEED) if draws else pymed.Delta()
+
+    def ours() -> float:
+        return indirect(
+            pymed.natural_effects(
+                data, exposure="a", mediators="m_binary", inference=inference, **options
+            )
+        )
+
+    return Job(
+        title,
+        data,
+        ours,
+        [Peer("medflex", [_medflex_step("y_binary", "m_binary", _COVARIATES, draws)], floor)],
+    )
+
+
+def _study_replicate(n: int, draws: int) -> Job:
+    study = replace(load_study("binary-mediator"), draws=draws)
+    rest, wanted = " + c1 + c2", ["natural_effects", "delta", "odds_ratio", "tnie"]
+
+    def ours() -> float:
+        return next(
+            math.log(row[6])
+            for row in run_block(study, Block(0, n, 0, 1))[1].estimates
+            if row[1:5] == wanted
+        )
+
+    links = (("binomial", "logit"), ("binomial", "log"), ("gaussian", "identity"))
+    steps = [_medflex_step("y", "m", rest, 0, *link) for link in links]
+    steps.append(_mediation_step(f"y ~ a * m{rest}", f"m ~ a{rest}", draws, False, robustSE=True))
+    return Job(
+        "One replicate of binary-mediator",
+        sample(study, 0, n, 0)[0],
+        ours,
+        [Peer("medflex and mediation", steps, 50)],
+    )
+
+
+def _statsmodels(data: pd.DataFrame, draws: int) -> Estimate:
+    from statsmodels.genmod.families import Binomial
+    from statsmodels.genmod.generalized_linear_model import GLM
+    from statsmodels.stats.mediation import Mediation
+
+    models = [
+        GLM.from_formula(formula, data, family=Binomial())
+        for formula in _formulas("y_binary", "m_binary")
+    ]
+    effects = Mediation(*models, "a", "m_binary").fit("bootstrap", draws).ACME_tx
+    return float(effects.mean()), float(effects.std() / math.sqrt(draws))
+
+
+def _pingouin(data: pd.DataFrame, draws: int) -> Estimate:
+    import pingouin
+
+    table = pingouin.mediation_analysis(
+        data, "a", "m_normal", "y_normal", ["c1", "c2", "c3"], n_boot=draws, seed=_SEED
+    )
+    return float(table.loc[table["path"] == "Indirect", "coef"].iloc[0]), 0.0
+
+
+def all_jobs(n: int, draws: int) -> dict[str, Job]:
+    data = make_data(n)
+    few = make_data(max(n // 10, 200))
+    few["y_ordinal"] = pd.Categorical(few["y_ordinal"], ordered=True)
+    binary, linear = _formulas("y_binary", "m_binary"), _formulas("y_normal", "m_normal")
+    jobs = {
+        "logit-bootstrap": _mediate(
+            "Bootstrap, logit mediator and outcome", data, binary, draws, True, 100
+        ),
+        "logit-quasi-bayes": _mediate(
+            "Quasi-Bayes, the same models", data, binary, draws, False, 100
+        ),
+        "normal-quasi-bayes": _mediate(
+            "Quasi-Bayes, normal mediator and logit outcome",
+            data,
+            _formulas("y_event", "m_normal"),
+            draws,
+            False,
+            30,
+        ),
+        "linear-bootstrap": _mediate("Bootstrap, both linear", data, linear, draws, True, 200),
+        "linear-pingouin": _mediate(
+            "Bootstrap, both linear, no interaction",
+            data,
+            _formulas("y_normal", "m_normal", "+"),
+            draws,
+            True,
+            0,
+        ),
+        "ordinal-bootstrap": _mediate(
+            f"Bootstrap, ordinal outcome, n = {len(few):,}",
+            few,
+            _formulas("y_ordinal", "m_normal"),
+            draws,
+            True,
+            100,
+        ),
+        "natural-bootstrap": _natural("Natural effect model, bootstrap", data, draws, 100),
+        "natural-sandwich": _natural("Natural effect model, sandwich", data, 0, 20),
+        "rcompat-bootstrap": _rcompat("rcompat.mediate, bootstrap", data, draws, True),
+        "rcompat-quasi-bayes": _rcompat("rcompat.mediate, quasi-Bayes", data, draws, False),
+        "study-replicate": _study_replicate(n, draws),
+    }
+    jobs["logit-bootstrap"].peers.append(Peer("statsmodels", partial(_statsmodels, data, draws)))
+    jobs["linear-pingouin"].peers[:] = [Peer("pingouin", partial(_pingouin, data, draws), 10)]
+    return jobs

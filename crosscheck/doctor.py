@@ -1,0 +1,58 @@
+"""What is present for the live oracle, and how to get what is not."""
+
+import subprocess
+from importlib import metadata
+
+import pymed
+from crosscheck._errors import OracleError
+from crosscheck.oracles.live import LiveOracle, find_rscript
+
+FROM_DEBIAN = ("MASS", "sandwich", "boot", "nnet", "VGAM", "ordinal", "brglm2", "mice", "survey")
+FROM_CRAN = ("mediation", "medflex", "ExactMed", "regmedint")
+
+
+def _r_version(rscript: str) -> tuple[int, ...]:
+    command = [rscript, "-e", "cat(unlist(getRversion()))"]
+    words = subprocess.run(
+        command, capture_output=True, text=True, timeout=60, check=False
+    ).stdout.split()
+    return tuple(int(word) for word in words[-3:] if word.isdecimal())
+
+
+def suitable_rpy2() -> str | None:
+    """rpy2 3.6 installs beside an R older than 4.5, and then cannot be imported."""
+    rscript = find_rscript()
+    if rscript is None:
+        return None
+    return "rpy2>=3.6" if _r_version(rscript) >= (4, 5) else "rpy2==3.5.17"
+
+
+def diagnosis() -> tuple[list[str], bool]:
+    """Lines to print, and whether every shipped case can run live."""
+    lines = [f"pymed      {pymed.__version__}"]
+    replay = (
+        "Until then, `crosscheck run` replays stored outputs for the cases concerned, and says so."
+    )
+    rscript = find_rscript()
+    if rscript is None:
+        advice = (
+            "Install R (on Debian: apt-get install r-base-core r-base-dev), then run this again."
+        )
+        return [*lines, "R          missing", "", advice, replay], False
+    lines.append(f"R          {'.'.join(map(str, _r_version(rscript)))} ({rscript})")
+    try:
+        with LiveOracle() as live:
+            found = live.versions((*FROM_CRAN, *FROM_DEBIAN))
+    except OracleError as error:
+        advice = f"Get the rpy2 that suits this R: python -m pip install '{suitable_rpy2()}'"
+        return [*lines, f"rpy2       unusable: {error}", "", advice, replay], False
+    lines.append(f"rpy2       {metadata.version('rpy2')}")
+    lines += [f"{name:<10} {found.get(name, 'missing')}" for name in (*FROM_CRAN, *FROM_DEBIAN)]
+    missing = [name for name in (*FROM_CRAN, *FROM_DEBIAN) if name not in found]
+    if not missing:
+        return [*lines, "", "Every shipped case can run live."], True
+    quoted = ", ".join(f'"{name}"' for name in missing)
+    lines += ["", f"Missing: {', '.join(missing)}. In R: install.packages(c({quoted}))"]
+    if packaged := [f"r-cran-{name.lower()}" for name in missing if name in FROM_DEBIAN]:
+        lines.append(f"Debian has some of them: apt-get install {' '.join(packaged)}")
+    return [*lines, replay], False

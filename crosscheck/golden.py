@@ -1,0 +1,117 @@
+"""Golden outputs: R's numbers, and the record of where they came from."""
+
+import csv
+import io
+import json
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import pymed
+from crosscheck._errors import CrosscheckError
+from crosscheck._files import check_format, digest, shipped, write_files
+from crosscheck.cases import Case
+from crosscheck.oracles.live import Answer
+from crosscheck.values import Values
+
+FORMAT = 1
+_REMEDY = "Record it from a live R with `crosscheck record`."
+_R_TOKENS = re.compile(r'"(?:\\.|[^"\\])*"|#.*|[^\s"#]')
+
+
+@dataclass(frozen=True)
+class Golden:
+    """`is_edited`: the numbers are no longer the ones that R wrote."""
+
+    values: Values
+    versions: dict[str, str]
+    is_edited: bool
+
+
+def script_hash(paths: list[Path]) -> str:
+    """Comments and layout do not count."""
+    tokens = (token for path in paths for token in _R_TOKENS.findall(path.read_text("utf-8")))
+    return digest("".join(token for token in tokens if token[0] != "#"))
+
+
+def _accepted_scripts(case: Case) -> set[str]:
+    """A release lists the hashes of earlier scripts that gave the same numbers."""
+    lines = (shipped("r_scripts") / "earlier_hashes.txt").read_text("utf-8").splitlines()
+    return {script_hash(case.check.scripts), *(line.split()[0] for line in lines if line.strip())}
+
+
+def _values_hash(values: Values) -> str:
+    return digest(json.dumps(sorted((*key, repr(value)) for key, value in values.items())))
+
+
+def _seeds(table: Any) -> list[Any]:
+    if not isinstance(table, dict):
+        return []
+    own = [table["seed"]] if "seed" in table else ["random_state"] * ("random_state" in table)
+    return own + [seed for value in table.values() for seed in _seeds(value)]
+
+
+def write_golden(case: Case, answer: Answer) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["stage", "name", "value"])
+    for (stage, name), value in answer.values.items():
+        writer.writerow(
+            [stage, "'" + name if name.startswith(tuple("=+-@'")) else name, repr(value)]
+        )
+    check = case.check
+    provenance = {
+        "format": FORMAT,
+        "recorded": datetime.now(UTC).date().isoformat(),
+        "reference": check.reference_name,
+        "versions": answer.versions,
+        "seed": next(
+            iter(_seeds({"analysis": dict(check.analysis), "options": dict(check.options)})), None
+        ),
+        "sha256": case.hashes()
+        | {"script": script_hash(check.scripts), "values": _values_hash(answer.values)},
+    }
+    files = {
+        "expected.csv": text.getvalue(),
+        "provenance.json": json.dumps(provenance, indent=2) + "\n",
+    }
+    write_files({case.folder / name: content for name, content in files.items()})
+
+
+def _read_values(path: Path) -> Values:
+    rows = [row for row in csv.reader(io.StringIO(pymed.io.read_text(path))) if row]
+    values = {
+        (stage, name.removeprefix("'")): float(value or "nan") for stage, name, value in rows[1:]
+    }
+    if rows[:1] != [["stage", "name", "value"]] or len(values) != len(rows) - 1:
+        raise ValueError("it needs the columns stage, name and value, and no row twice")
+    return values
+
+
+def read_golden(case: Case) -> Golden:
+    expected, record = case.folder / "expected.csv", case.folder / "provenance.json"
+    if not (expected.is_file() and record.is_file()):
+        raise CrosscheckError(f"There is no golden output in {case.folder}. {_REMEDY}")
+    try:
+        provenance = json.loads(pymed.io.read_text(record))
+        check_format(provenance["format"], FORMAT, record)
+        values, stored, versions = (
+            _read_values(expected),
+            provenance["sha256"],
+            dict(provenance["versions"]),
+        )
+        changed = [name for name, found in case.hashes().items() if stored[name] != found]
+        changed += ["R script"] * (stored["script"] not in _accepted_scripts(case))
+        is_edited = stored["values"] != _values_hash(values)
+    except (ValueError, KeyError, TypeError, csv.Error) as error:
+        raise CrosscheckError(
+            f"The golden output in {case.folder} is damaged ({error}). {_REMEDY}"
+        ) from None
+    if changed:
+        raise CrosscheckError(
+            f"The golden output is stale: the {' and the '.join(changed)} changed after it was "
+            f"recorded. {_REMEDY}"
+        )
+    return Golden(values, versions, is_edited)

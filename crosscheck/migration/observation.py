@@ -1,0 +1,124 @@
+"""Running the user's R script, and reading what was captured."""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from crosscheck._errors import CrosscheckError, OracleUnavailable
+from crosscheck._files import shipped
+from crosscheck.oracles.live import Answer, find_rscript
+
+_SAMPLERS = {403: "Rounding", 10403: "Rejection"}
+
+
+@dataclass(frozen=True)
+class Call:
+    """One captured call. If it has a `reason`, it cannot be ported, and has nothing else."""
+
+    number: int
+    content: dict[str, Any]
+
+    @property
+    def kind(self) -> str:
+        return self.content["kind"]
+
+    @property
+    def name(self) -> str:
+        return f"{self.number:02d}-{self.kind}"
+
+    @property
+    def reason(self) -> str | None:
+        if "reason" not in self.content and self.draws and self.state("before")[0] not in _SAMPLERS:
+            return (
+                "it uses another random generator than R's default, Mersenne-Twister with inversion"
+            )
+        return self.content.get("reason")
+
+    @property
+    def draws(self) -> bool:
+        return self.state("before") != self.state("after")
+
+    def state(self, when: str) -> list[int]:
+        # R's integer -2^31 is its NA.
+        return [-(2**31) if word is None else word for word in self.content["stream"][when]]
+
+    def start(self) -> dict[str, Any]:
+        """How a case gets to the random state that this call began in."""
+        seed, state = self.content["stream"]["seed"], self.state("before")
+        if seed is None:
+            return {"random_state": " ".join(map(str, state))}
+        return {"seed": seed} | (
+            {"sample_kind": "Rounding"} if _SAMPLERS[state[0]] == "Rounding" else {}
+        )
+
+    def data(self) -> pd.DataFrame:
+        columns = self.content["columns"]
+        return pd.DataFrame(
+            {name: pd.Series(column["values"], dtype=object) for name, column in columns.items()}
+        )
+
+    def factors(self) -> dict[str, dict[str, Any]]:
+        columns = self.content["columns"].items()
+        return {
+            name: {"levels": x["levels"], "ordered": x["ordered"]}
+            for name, x in columns
+            if "levels" in x
+        }
+
+    def answer(self) -> Answer:
+        found = self.content["found"]
+        numbers = [math.nan if value is None else float(value) for value in found["value"]]
+        return Answer(
+            dict(zip(zip(found["stage"], found["name"], strict=True), numbers, strict=True)),
+            self.content["versions"],
+        )
+
+
+def observe(script: Path, timeout: float | None) -> tuple[list[Call], str | None]:
+    """The calls, and R's error if the script did not reach its end."""
+    rscript = find_rscript()
+    if not script.is_file():
+        raise CrosscheckError(f"{script} is not a file. Check the path of the R script.")
+    if rscript is None:
+        raise OracleUnavailable("migrate runs the script, so it needs R. See `crosscheck doctor`.")
+    folder = shipped("r_scripts").resolve()
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [rscript, str(folder / "observe.R"), str(folder), str(script.resolve()), scratch]
+        # In the C locale R cannot read accented names; any locale that the user has set is kept.
+        has_locale = any(os.environ.get(name) for name in ("LC_ALL", "LC_CTYPE", "LANG"))
+        environment = os.environ | (
+            {} if has_locale or os.name == "nt" else {"LC_CTYPE": "C.UTF-8"}
+        )
+        with Path(scratch, "log").open("w+", errors="replace") as log:
+            try:
+                options: dict[str, Any] = {
+                    "stdin": subprocess.DEVNULL,
+                    "stdout": log,
+                    "stderr": log,
+                    "env": environment,
+                }
+                status = subprocess.run(
+                    command, cwd=script.parent, timeout=timeout, check=False, **options
+                ).returncode
+                stopped = f"R ended early, with status {status}" if status else None
+            except subprocess.TimeoutExpired:
+                stopped = f"R was stopped after {timeout:g} seconds"
+            log.seek(0)
+            print(log.read(), end="", file=sys.stderr)
+        end = Path(scratch, "end.json")
+        error = json.loads(end.read_bytes())["error"] if end.exists() else stopped
+        contents = [
+            json.loads(path.read_text("utf-8", "replace"))
+            for path in sorted(Path(scratch).glob("call-*.json"))
+        ]
+    inputs = {key for content in contents for key in content.get("uses", ())}
+    alone = [content for content in contents if content.get("key") not in inputs]
+    return [Call(number, content) for number, content in enumerate(alone, start=1)], error

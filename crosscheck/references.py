@@ -1,0 +1,145 @@
+"""What each function can be checked against: the R files, the rows compared, and the tolerance."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from crosscheck._files import shipped
+
+Analysis = Mapping[str, Any]
+_PATHS = ("pnde", "tnie", "tnde", "pnie", "te")
+_CANONICAL = {"gaussian": "identity", "poisson": "log", "Gamma": "inverse"}
+
+
+@dataclass(frozen=True)
+class Reference:
+    """`covers(stage, name, analysis)` picks the rows of pymed that R must give, and no others."""
+
+    label: str
+    files: tuple[str, ...]
+    tolerance: Callable[[Analysis], str]
+    covers: Callable[[str, str, Analysis], bool] = lambda stage, name, analysis: True
+    options: tuple[str, ...] = ()
+
+    def paths(self, has_fault: bool = False) -> list[Path]:
+        names = dict.fromkeys(("common", *self.files, *(("fits", "faults") if has_fault else ())))
+        return [shipped("r_scripts") / f"{name}.R" for name in names]
+
+
+def _inference(analysis: Analysis, key: str) -> Any:
+    table = analysis.get("inference")
+    return table.get(key) if isinstance(table, dict) else None
+
+
+def _uses(analysis: Analysis, *families: str) -> bool:
+    return any(value in families for key, value in analysis.items() if key.endswith("family"))
+
+
+def _fits(analysis: Analysis) -> list[Analysis]:
+    nested = [analysis, *(value for value in analysis.values() if isinstance(value, dict))]
+    return [table.get("object", table) for table in nested]
+
+
+def _seeded(analysis: Analysis) -> str:
+    return "optimiser" if any(fit.get("fit") == "polr" for fit in _fits(analysis)) else "seeded"
+
+
+def _ne_model(analysis: Analysis) -> str:
+    def is_canonical(fit: Analysis) -> bool:
+        usual = _CANONICAL.get(str(fit.get("family", "gaussian")).removeprefix("quasi"), "logit")
+        return fit.get("link", usual) == usual
+
+    # medflex takes its sandwich from the weights before glm's last step.
+    return "seeded" if all(map(is_canonical, _fits(analysis))) else "optimiser"
+
+
+def _script_covers(stage: str, name: str, analysis: Analysis) -> bool:
+    if name.startswith(("direct", "total")) and "log(sigma)" in name:
+        return False
+    if stage == "covariance":
+        return _inference(analysis, "kind") != "bootstrap" and not isinstance(
+            analysis.get("missing"), dict
+        )
+    return stage != "p-values" or _inference(analysis, "interval") != "bca"
+
+
+def _medflex_covers(stage: str, name: str, analysis: Analysis) -> bool:
+    first = name.partition(" | ")[0]
+    if first == "hypothesis" or stage in ("coefficients", "covariance"):
+        return first in ("hypothesis", "natural effect") and "log(sigma)" not in name
+    has_scale = analysis.get("family") not in ("probit", "cloglog", "cauchit")
+    return (
+        has_scale
+        and first in _PATHS
+        and (stage != "p-values" or _inference(analysis, "kind") != "bootstrap")
+    )
+
+
+def _mediation_covers(stage: str, name: str, analysis: Analysis) -> bool:
+    stages = (
+        ("effects", "standard errors", "limits") if _inference(analysis, "kind") else ("effects",)
+    )
+    return stage in stages and name.startswith(tuple(f"{path} | difference" for path in _PATHS))
+
+
+def _regmedint_covers(stage: str, name: str, analysis: Analysis) -> bool:
+    effect, scale, *_ = name.split(" | ")
+    is_rare = analysis.get("method") == "rare_outcome" or "sampling" in analysis
+    wanted = "odds_ratio" if is_rare else "ratio" if _uses(analysis, "poisson") else "difference"
+    return effect in (*_PATHS, "cde") and scale == wanted
+
+
+_SCRIPT = ("models", "effects", "inference")
+REFERENCES: dict[tuple[str, str], Reference] = {
+    ("rcompat.mediate", "mediation"): Reference("mediation", ("fits", "mediation"), _seeded),
+    ("rcompat.neModel", "medflex"): Reference("medflex", ("fits", "medflex"), _ne_model),
+    ("rcompat.polr", "polr"): Reference("MASS::polr", ("fits", "polr"), lambda _: "optimiser"),
+    ("mediate", "mediation"): Reference(
+        "mediation",
+        ("fits", "mediation", "mediation_native"),
+        lambda analysis: "converged" if analysis.get("error_correlation") else "monte carlo",
+        _mediation_covers,
+        ("sims", "seed"),
+    ),
+    ("mediate", "integrated"): Reference(
+        "script of ours, on R's fits",
+        (*_SCRIPT, "formula", "integrated"),
+        lambda analysis: "optimiser" if _uses(analysis, "negbin") else "converged",
+        _script_covers,
+        ("step", "nnet"),
+    ),
+    ("mediate", "ExactMed"): Reference(
+        "ExactMed",
+        ("exactmed",),
+        lambda _: "rounded",
+        lambda stage, name, _: (
+            stage in ("effects", "limits") and name.split(" | ")[0] in ("pnde", "tnie", "te", "cde")
+        ),
+    ),
+    ("mediate", "regmedint"): Reference(
+        "regmedint", ("exactmed", "regmedint"), lambda _: "optimiser", _regmedint_covers
+    ),
+    ("mediate", "survey"): Reference(
+        "survey::svyglm",
+        ("svyglm",),
+        lambda _: "converged",
+        lambda stage, name, _: stage in ("coefficients", "covariance") and "log(sigma)" not in name,
+    ),
+    ("natural_effects", "medflex"): Reference(
+        "medflex",
+        ("fits", "medflex", "medflex_native"),
+        lambda analysis: (
+            "optimiser"
+            if _uses(analysis, "probit", "cloglog", "cauchit", "log_binomial", "gamma")
+            else "converged"
+        ),
+        _medflex_covers,
+    ),
+    ("inverse_odds", "weighted-glm"): Reference(
+        "script of ours, on glm and sandwich",
+        (*_SCRIPT, "inverse_odds"),
+        lambda _: "converged",
+        _script_covers,
+    ),
+}

@@ -1,0 +1,3 @@
+"""One document model, and the formats that it is written in."""
+
+__all__: list[str] = []

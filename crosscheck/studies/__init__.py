@@ -1,0 +1,3 @@
+"""Simulation studies."""
+
+__all__: list[str] = []

@@ -1,0 +1,120 @@
+"""Running a study's blocks, locally or on Dask, and saving each as it finishes."""
+
+import json
+from collections.abc import Generator
+from contextlib import closing
+from pathlib import Path
+
+from crosscheck._errors import CrosscheckError
+from crosscheck._files import check_format, write_files
+from crosscheck._progress import track
+from crosscheck.studies.replicate import BLOCK_SIZE, Block, Records, run_block
+from crosscheck.studies.spec import Study
+
+FORMAT = 1
+Finished = Generator[tuple[Block, Records], None, None]
+
+
+class Checkpoint:
+    """One file for each finished block. More replicates or sizes can be added later."""
+
+    def __init__(self, folder: Path, study: Study) -> None:
+        self.folder, manifest = folder, folder / "study.json"
+        identity = {"fingerprint": study.fingerprint, "seed": study.seed, "draws": study.draws}
+        if not manifest.exists() and not any(folder.glob("block*.json")):
+            write_files({manifest: json.dumps({"format": FORMAT, "study": study.name} | identity)})
+        try:
+            stored = dict(json.loads(manifest.read_bytes()))
+        except (OSError, ValueError, TypeError):
+            raise CrosscheckError(
+                f"{manifest} is missing or damaged. Delete {folder} to start again."
+            ) from None
+        check_format(stored.get("format"), FORMAT, manifest)
+        names = {
+            "fingerprint": "study file or estimator",
+            "seed": "seed",
+            "draws": "number of draws",
+        }
+        if changed := [text for key, text in names.items() if stored.get(key) != identity[key]]:
+            raise CrosscheckError(
+                f"The checkpoint in {folder} comes from a different {' and '.join(changed)}. "
+                "Choose another --out, or delete that folder to start again."
+            )
+
+    def _path(self, block: Block) -> Path:
+        return self.folder / f"block-{'-'.join(map(str, block))}.json"
+
+    def load(self, block: Block) -> Records | None:
+        try:
+            return Records(**json.loads(self._path(block).read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return None
+
+    def save(self, block: Block, records: Records) -> None:
+        write_files({self._path(block): json.dumps(records._asdict())})
+
+
+def _locally(study: Study, blocks: list[Block], workers: int | None) -> Finished:
+    import joblib
+
+    workers = min(workers or joblib.cpu_count(), len(blocks))
+    # Workers that lose their parent to a kill leave soon after.
+    with joblib.parallel_config("loky", inner_max_num_threads=1, idle_worker_timeout=10):
+        parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
+        yield from parallel(joblib.delayed(run_block)(study, block) for block in blocks)
+
+
+def _on_dask(study: Study, blocks: list[Block], scheduler: str) -> Finished:
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError:
+        raise CrosscheckError(
+            "--scheduler needs Dask. Install this package with its [dask] extra."
+        ) from None
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise CrosscheckError(
+            f"Cannot reach a Dask scheduler at {scheduler} ({error}). Check the address."
+        ) from None
+    with client:
+        futures = client.map(
+            lambda numbers: run_block(study, Block(*numbers)), [list(b) for b in blocks], pure=False
+        )
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                yield future.result()
+            except (KilledWorker, ImportError) as error:
+                raise CrosscheckError(
+                    f"The cluster cannot run a block ({error}). Check that its workers have this "
+                    "package and enough memory; finished work is saved."
+                ) from None
+            future.release()
+
+
+def run_blocks(
+    study: Study, out: Path, workers: int | None, scheduler: str | None
+) -> dict[Block, Records]:
+    blocks = [
+        Block(scenario, n, start, min(start + BLOCK_SIZE, study.replicates))
+        # Scenarios and sizes take turns, so that the time remaining is estimated well.
+        for start in range(0, study.replicates, BLOCK_SIZE)
+        for scenario in range(len(study.scenarios))
+        for n in study.sizes
+    ]
+    # A mistake in the study file shows here, before a checkpoint could outlive it.
+    if not (out / "checkpoint").exists():
+        run_block(study, blocks[0]._replace(stop=1))
+    checkpoint = Checkpoint(out / "checkpoint", study)
+    done = {block: records for block in blocks if (records := checkpoint.load(block)) is not None}
+    if left := [block for block in blocks if block not in done]:
+        work = _on_dask(study, left, scheduler) if scheduler else _locally(study, left, workers)
+        with closing(work):
+            for block, records in track(
+                work,
+                f"Study ({len(done)} blocks were saved before)" if done else "Study",
+                len(left),
+            ):
+                checkpoint.save(block, records)
+                done[block] = records
+    return {block: done[block] for block in sorted(blocks)}

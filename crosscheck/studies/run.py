@@ -1,0 +1,123 @@
+"""`study`: from a study file to its results and report."""
+
+import inspect
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import pymed
+from crosscheck._errors import CrosscheckError
+from crosscheck._files import digest, write_files
+from crosscheck.oracles.live import LiveOracle
+from crosscheck.reports import formats
+from crosscheck.reports.document import Document
+from crosscheck.studies import summary
+from crosscheck.studies.execution import run_blocks
+from crosscheck.studies.published import beside_published
+from crosscheck.studies.replicate import inferences_of
+from crosscheck.studies.spec import Method, Study, check_limit, load_study
+from crosscheck.studies.with_r import agreement_with_r
+
+
+def _source_of(function: Callable[..., Any]) -> str:
+    try:
+        return inspect.getsource(function)
+    except (OSError, TypeError):
+        code = getattr(function, "__code__", None)
+        return repr((code.co_code, code.co_names)) if code else type(function).__name__
+
+
+def configured(
+    name: str | os.PathLike[str],
+    replicates: int | None,
+    n: int | Sequence[int] | None,
+    draws: int | None,
+    seed: int | None,
+    estimators: Mapping[str, Callable[..., Any]] | None = None,
+) -> Study:
+    study = load_study(Path(name))
+    given: dict[str, Any] = {"replicates": replicates, "draws": draws, "seed": seed}
+    changes: dict[str, Any] = {
+        key: check_limit(key, value) for key, value in given.items() if value is not None
+    }
+    if n is not None:
+        changes["sizes"] = [
+            check_limit("n", size) for size in dict.fromkeys(n if isinstance(n, Sequence) else [n])
+        ]
+    if estimators:
+        if taken := set(estimators) & {method.name for method in study.methods}:
+            raise CrosscheckError(
+                f"The study already has a method named {min(taken)!r}. Choose another name."
+            )
+        own = [
+            Method(key, tuple(study.scales), function, ("own",))
+            for key, function in estimators.items()
+        ]
+        sources = [(key, _source_of(function)) for key, function in estimators.items()]
+        changes |= {
+            "methods": [*study.methods, *own],
+            "fingerprint": digest(repr([study.fingerprint, sources])),
+        }
+    study = replace(study, **changes)
+    if not study.sizes or not any(inferences_of(study, method) for method in study.methods):
+        raise CrosscheckError(
+            "The study has nothing to run. Give it a sample size and a [[methods]] table."
+        )
+    return study
+
+
+def carry_out(
+    study: Study, out: Path, workers: int | None, scheduler: str | None, with_r: int
+) -> tuple[dict[str, pd.DataFrame], Document]:
+    from crosscheck.reports import study as report
+
+    if workers is not None and (scheduler or workers < 1):
+        raise CrosscheckError(
+            "workers must be at least 1, and is for local runs: a cluster has its own."
+        )
+    tables = {}
+    if with_r:
+        # First, so that a missing R does not wait for the end of a long run to show.
+        with LiveOracle() as live:
+            tables["agreement-with-r"] = agreement_with_r(study, with_r, live)
+    done = run_blocks(study, out, workers, scheduler)
+    tables |= {"results": summary.results(study, done), "failures": summary.failures(study, done)}
+    if study.decompositions:
+        tables["decompositions"] = summary.decompositions(study, done)
+    for name, keys in (("results", summary.KEYS), ("decompositions", summary.DECOMPOSITION_KEYS)):
+        if name in study.published and len(tables.get(name, ())):
+            count = study.published.get("replicates", 1000)
+            tables[f"{name}-published"] = beside_published(
+                tables[name], keys, study.published[name], count
+            )
+    document = report.document(study, tables)
+    files = {out / f"{name}.csv": pymed.io.to_csv(table) for name, table in tables.items()}
+    write_files(formats.files_of(document, out, "report") | files)
+    return tables, document
+
+
+def study(
+    name: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str],
+    replicates: int | None = None,
+    n: int | Sequence[int] | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    estimators: Mapping[str, Callable[..., Any]] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    with_r: int = 0,
+) -> pd.DataFrame:
+    """Run a shipped study or a study file, write its report to `out`, and return results.csv.
+
+    `estimators` are your own, by name. Each takes a data frame and returns a pymed Result, or a
+    table with effect, scale, estimate and perhaps conf_low and conf_high. `with_r` is the number of
+    replicates of each cell that R runs too. The same call resumes an interrupted study.
+    """
+    chosen = configured(name, replicates, n, draws, seed, estimators)
+    return carry_out(chosen, Path(out), workers, scheduler, with_r)[0]["results"]

@@ -1,0 +1,40 @@
+"""Every tolerance, with its reason.
+
+A difference is measured against the size of R's value, or against its standard error where that is
+larger, so that an effect near zero is not held to an impossible standard. A covariance is measured
+against the product of its two standard errors, and a p-value on the log scale.
+"""
+
+from typing import Literal, NamedTuple
+
+
+class Tolerance(NamedTuple):
+    value: float
+    reason: str
+    unit: Literal["relative", "relative above 1", "monte carlo errors"] = "relative"
+
+
+TOLERANCES = {
+    "converged": Tolerance(1e-8, "Both sides are closed forms, or are iterated to convergence."),
+    "seeded": Tolerance(
+        1e-6,
+        "The same random stream, on fits that R stops early (glm at a change in deviance of 1e-8).",
+    ),
+    "optimiser": Tolerance(
+        1e-4,
+        "R's optimiser is the limit: polr and nnet use BFGS, glm.nb alternates two loose searches, "
+        "and glm, where a package hides its settings, takes its covariance from before its last "
+        "step.",
+    ),
+    "rounded": Tolerance(
+        1e-5,
+        "ExactMed rounds to five decimals, after fits with R's default convergence.",
+        "relative above 1",
+    ),
+    "monte carlo": Tolerance(
+        5.0,
+        "R simulates what pymed integrates, on another stream. Four errors are for chance, and one "
+        "for the small gap between a mean of draws and a plug-in estimate.",
+        "monte carlo errors",
+    ),
+}

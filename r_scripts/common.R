@@ -1,0 +1,164 @@
+# Shared by every reference. A reference is a function(data, analysis, options) that returns rows.
+
+used <- new.env()
+
+need <- function(package, attach = FALSE) {
+  if (!requireNamespace(package, quietly = TRUE)) stop("MISSING PACKAGE ", package, call. = FALSE)
+  if (attach) suppressMessages(library(package, character.only = TRUE))
+  used[[package]] <- utils::packageDescription(package)$Version
+  invisible(package)
+}
+
+`%||%` <- function(x, otherwise) if (is.null(x)) otherwise else x
+
+# Options are read with [[ ]] where $ could match another name in part.
+joined <- function(...) paste(..., sep = " | ")
+
+rows <- function(stage, name, value) {
+  data.frame(stage = rep(stage, length(name)), name = as.character(name), value = as.numeric(value))
+}
+
+term_names <- function(names) gsub("`", "", names, fixed = TRUE)
+
+coefficient_rows <- function(model, estimates, covariance = NULL) {
+  terms <- term_names(names(estimates))
+  found <- rows("coefficients", joined(model, terms), estimates)
+  if (is.null(covariance)) return(found)
+  pairs <- which(lower.tri(covariance, diag = TRUE), arr.ind = TRUE)
+  names <- joined(model, terms[pairs[, 1]], terms[pairs[, 2]])
+  rbind(found, rows("covariance", names, covariance[pairs]))
+}
+
+limit_rows <- function(name, low, high) {
+  rbind(rows("limits", joined(name, "low"), low), rows("limits", joined(name, "high"), high))
+}
+
+# Estimates and limits arrive on the working scale, which is logarithmic where `logged`.
+effect_rows <- function(name, estimate, error, low, high, p = NULL, logged = FALSE) {
+  back <- function(x) ifelse(rep_len(logged, length(x)), exp(x), x)
+  rbind(
+    rows("effects", name, back(estimate)), rows("standard errors", name, error),
+    limit_rows(name, back(low), back(high)), if (!is.null(p)) rows("p-values", name, p)
+  )
+}
+
+wald_rows <- function(name, estimate, error, level, logged = FALSE, df = Inf) {
+  reach <- qt((1 + level) / 2, df) * error
+  p <- 2 * pt(-abs(estimate / error), df)
+  effect_rows(name, estimate, error, estimate - reach, estimate + reach, p, logged)
+}
+
+shown <- function(x) if (is.numeric(x)) sprintf("%.6g", x) else as.character(x)
+
+tight_glm <- list(epsilon = 1e-15, maxit = 200)
+
+# A formula is data: it may call these functions and no others, and it sees nothing else.
+formula_functions <- local({
+  known <- new.env(parent = emptyenv())
+  base <- c(
+    "~", "+", "-", "*", "/", "^", ":", "(", "%in%", "%%", "%/%", "<", ">", "<=", ">=", "==", "!=",
+    "!", "&", "|", "I", "c", "list", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin",
+    "cos", "floor", "ceiling", "round", "pmin", "pmax", "mean", "median", "min", "max", "sd",
+    "offset", "poly", "scale", "factor", "as.factor", "ordered", "as.ordered", "relevel",
+    "as.numeric", "ifelse"
+  )
+  for (name in base) known[[name]] <- get(name, envir = asNamespace("stats"))
+  known$ns <- splines::ns
+  known$bs <- splines::bs
+  known$T <- known$True <- TRUE
+  known$F <- known$False <- FALSE
+  known
+})
+
+checked_call <- function(node) {
+  if (!is.call(node)) return(node)
+  name <- sub("^(splines::|stats::|base::|np\\.)", "", paste(deparse(node[[1]]), collapse = ""))
+  name <- gsub("`", "", name, fixed = TRUE)
+  if (name == "Q" && is.character(node[[2]])) return(as.name(node[[2]]))
+  if (name == "C") return(call("factor", checked_call(node[[2]])))
+  if (name == "center") return(call("scale", checked_call(node[[2]]), scale = FALSE))
+  if (!is.function(formula_functions[[name]])) stop("A formula may not call ", name, "().")
+  as.call(c(as.name(name), lapply(as.list(node)[-1], checked_call)))
+}
+
+safe_formula <- function(text) {
+  call <- checked_call(str2lang(text))
+  if (!identical(call[[1]], as.name("~"))) stop("Not a formula: ", text)
+  structure(call, class = "formula", .Environment = new.env(parent = formula_functions))
+}
+
+# A formula as it would be typed, without its class and environment.
+as_typed <- function(formula) as.call(as.list(formula))
+
+glm_family <- function(family, link = NULL) {
+  make <- switch(family,
+    gaussian = gaussian, binomial = binomial, quasibinomial = quasibinomial, poisson = poisson,
+    quasipoisson = quasipoisson, Gamma = Gamma, stop("Unknown family ", family)
+  )
+  if (is.null(link)) make() else do.call(make, list(link = link))
+}
+
+# pymed's names of families. The quasi forms fit alike, and accept fractional responses quietly.
+native_family <- function(name, quasi = FALSE) {
+  binary <- if (quasi) "quasibinomial" else "binomial"
+  switch(name,
+    linear = , bridge = gaussian(),
+    logit = , probit = , cloglog = , cauchit = glm_family(binary, name),
+    log_binomial = glm_family(binary, "log"),
+    poisson = glm_family(if (quasi) "quasipoisson" else "poisson"),
+    gamma = Gamma("log"),
+    stop("This reference has no ", name, " family")
+  )
+}
+
+response_of <- function(formula, data) eval(formula[[2]], data, environment(formula))
+
+default_family <- function(y) {
+  y <- y[!is.na(y)]
+  if (length(unique(y)) == 2) return("logit")
+  if (is.ordered(y)) "ordinal_logit" else if (is.numeric(y)) "linear" else "multinomial"
+}
+
+exposure_values <- function(x, analysis) {
+  known <- if (is.numeric(x)) sort(unique(x)) else levels(factor(x))
+  control <- analysis[["control"]] %||% setdiff(known, analysis[["treated"]])[1]
+  c(control, unlist(analysis[["treated"]]) %||% setdiff(known, control))
+}
+
+# A column set to one value, keeping its type and levels.
+with_values <- function(data, values) {
+  for (name in names(values)) data[[name]][] <- values[[name]]
+  data
+}
+
+complete_data <- function(data, formulas) {
+  names <- intersect(unique(unlist(lapply(formulas, all.vars))), names(data))
+  data <- droplevels(data[complete.cases(data[names]), , drop = FALSE])
+  data[] <- lapply(data, function(x) if (is.character(x)) factor(x) else x)
+  data
+}
+
+# Central differences with Richardson's extrapolation. The steps are `reach` standard errors long,
+# in
+# directions that are uncorrelated, so that units and collinearity do not matter.
+jacobian <- function(f, x, covariance, reach = 0.003) {
+  root <- t(chol(covariance))
+  columns <- lapply(seq_along(x), function(j) {
+    slope <- function(h) (f(x + h * root[, j]) - f(x - h * root[, j])) / (2 * h)
+    (4 * slope(reach / 2) - slope(reach)) / 3
+  })
+  do.call(cbind, columns) %*% forwardsolve(root, diag(length(x)))
+}
+
+complex_jacobian <- function(f, x) sapply(
+  seq_along(x), function(j) Im(f(x + 1e-30i * (seq_along(x) == j))) / 1e-30
+)
+
+start_stream <- function(spec) {
+  suppressWarnings(RNGkind("Mersenne-Twister", "Inversion", spec[["sample_kind"]] %||% "Rejection"))
+  if (!is.null(spec[["seed"]])) set.seed(spec[["seed"]])
+  if (!is.null(spec[["random_state"]])) {
+    state <- as.integer(strsplit(trimws(spec[["random_state"]]), "\\s+")[[1]])
+    assign(".Random.seed", state, envir = globalenv())
+  }
+}

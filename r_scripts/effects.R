@@ -1,0 +1,75 @@
+# Effects from a list of counterfactual means, named "a s" for Y(a, M(s)) and "a m k" for Y(a, m_k).
+
+on_scale <- function(mean, outcome, scale, rare) {
+  levels <- levels(factor(outcome$y))
+  odds <- function(p) if (rare || scale != "odds_ratio") p else p / (1 - p)
+  if (!outcome$kind %in% c("ordinal", "nominal")) return(unname(odds(mean)))
+  if (
+    outcome$kind == "ordinal" && (rare || scale == "odds_ratio")
+  ) return(setNames(odds(mean), paste0(">", head(levels, -1))))
+  if (rare) return(setNames(mean, levels[-1]))
+  shares <- setNames(c(level_shares(outcome$kind, rbind(mean))), levels)
+  if (scale == "odds_ratio") shares[-1] / shares[1] else shares
+}
+
+two_way <- function(y, t, scale, held, is_first) {
+  cell <- function(...) y[[paste(...)]]
+  compare <- function(top, bottom) if (scale == "difference") top - bottom else log(top / bottom)
+  found <- list(
+    pnde = compare(cell(t, 1), cell(1, 1)), tnie = compare(cell(t, t), cell(t, 1)),
+    tnde = compare(cell(t, t), cell(1, t)), pnie = compare(cell(1, t), cell(1, 1)),
+    te = compare(cell(t, t), cell(1, 1))
+  )
+  for (m in seq_along(held)) found[[paste0("cde@", shown(held[[m]]))]] <- compare(
+    cell(t, "m", m), cell(1, "m", m)
+  )
+  if (is_first) found$prop_mediated <- (cell(t, t) - cell(t, 1)) / (cell(t, t) - cell(1, 1))
+  found
+}
+
+four_way <- function(y, t, scale, held, is_first) {
+  cell <- function(...) y[[paste(...)]]
+  total <- cell(t, t) - cell(1, 1)
+  parts <- list(cde = cell(t, "m", 1) - cell(1, "m", 1), pie = cell(1, t) - cell(1, 1))
+  parts$int_ref <- cell(t, 1) - cell(1, 1) - parts$cde
+  parts$int_med <- total - parts$cde - parts$int_ref - parts$pie
+  shares <- setNames(lapply(parts, `/`, total), paste0("prop_", names(parts)))
+  shares$prop_mediated <- (parts$pie + parts$int_med) / total
+  shares$prop_interaction <- (parts$int_ref + parts$int_med) / total
+  shares$prop_eliminated <- 1 - parts$cde / total
+  names(parts)[1] <- paste0("cde@", shown(held[[1]]))
+  if (scale == "difference") return(c(list(te = total), parts, shares))
+  c(
+    list(te = log(cell(t, t) / cell(1, 1))),
+    lapply(c(list(te_excess = total), parts), `/`, cell(1, 1)), shares
+  )
+}
+
+scales_of <- function(kind, rare, four, has_risks) {
+  scales <- switch(kind,
+    continuous = "difference", count = , positive = c("difference", "ratio"),
+    ordinal = c("difference", "odds_ratio"), c("difference", "ratio", "odds_ratio")
+  )
+  if (!has_risks || (rare && kind != "binary")) scales <- c("ratio", "odds_ratio")
+  if (four) c(intersect(scales, "difference"), if (kind != "continuous") "ratio") else scales
+}
+
+# A named vector on the working scale.
+effects_of <- function(means, outcome, values, held, scales, rare, four) {
+  found <- NULL
+  for (t in seq_along(values)[-1]) for (scale in scales) {
+    y <- lapply(means, on_scale, outcome, scale, rare)
+    parts <- (if (four) four_way else two_way)(y, t, scale, held, scale == scales[1])
+    for (key in names(parts)) {
+      name <- joined(sub("@.*", "", key), scale, paste(shown(values[t]), "vs", shown(values[1])))
+      if (!is.null(names(y[[1]]))) name <- joined(name, names(y[[1]]))
+      if (grepl("@", key)) name <- joined(name, paste("m =", sub("^[^@]*@", "", key)))
+      found <- c(found, setNames(parts[[key]], name))
+    }
+  }
+  found
+}
+
+is_logged <- function(names, four) {
+  !grepl("^prop_|^[a-z_]+ \\| difference", names) & (!four | startsWith(names, "te |"))
+}

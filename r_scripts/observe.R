@@ -1,0 +1,89 @@
+# Runs a user's script unchanged, and writes down each mediation call as it happens.
+# Usage: Rscript observe.R THIS_FOLDER SCRIPT OUT_FOLDER
+
+local({
+  paths <- commandArgs(trailingOnly = TRUE)
+  # Above the base environment, so that nothing the script defines can hide a function used here.
+  kit <- new.env(parent = asNamespace("stats"))
+  for (file in c("common", "fits", "mediation", "medflex", "capture")) {
+    sys.source(file.path(paths[1], paste0(file, ".R")), kit, keep.source = FALSE)
+  }
+  seen <- new.env()
+  seen$count <- 0
+  seen$open <- list()
+  seen$busy <- FALSE
+
+  state <- function() get0(".Random.seed", globalenv(), inherits = FALSE)
+
+  save <- function(name, content) {
+    draft <- file.path(paths[3], "draft")
+    writeLines(enc2utf8(kit$json(content)), draft, useBytes = TRUE)
+    file.rename(draft, file.path(paths[3], paste0(name, ".json")))
+  }
+
+  enter <- function() {
+    # Without a state R would seed itself from the clock; this is that same step, taken early.
+    if (is.null(state())) stats::runif(1)
+    seen$open <- c(list(state()), seen$open)
+  }
+
+  leave <- function(kind, frame, result) {
+    before <- seen$open[[1]]
+    seen$open <- seen$open[-1]
+    if (length(seen$open) || seen$busy || is.null(result)) return()
+    after <- state()
+    seen$busy <- TRUE
+    on.exit({
+      seen$busy <- FALSE
+      assign(".Random.seed", after, globalenv())
+    })
+    found <- tryCatch(
+      suppressWarnings(suppressMessages(kit$captures[[kind]](result, frame))),
+      error = function(error) list(reason = conditionMessage(error))
+    )
+    if (is.null(found)) return()
+    seed <- if (identical(before, seen$seeded)) seen$seed
+    seen$count <- seen$count + 1
+    stream <- list(before = I(before), after = I(after), seed = seed)
+    versions <- kit$versions_of(c("mediation", "medflex", "MASS"))
+    save(
+      sprintf("call-%06d", seen$count),
+      c(list(kind = kind, stream = stream, versions = versions), found)
+    )
+  }
+
+  watch <- function(package, name, inputs = character()) {
+    start <- function(...) {
+      # A model that is fitted inside the call may draw at random, and that comes first.
+      forcing <- lapply(inputs, as.name)
+      suppressMessages(trace(
+        name, as.call(c(as.name("{"), forcing, as.call(list(enter)))),
+        exit = bquote(.(leave)(.(name), environment(), returnValue(NULL))),
+        print = FALSE, where = asNamespace(package)
+      ))
+    }
+    if (isNamespaceLoaded(package)) start() else setHook(packageEvent(package, "onLoad"), start)
+  }
+  watch("mediation", "mediate", c("model.m", "model.y"))
+  watch("mediation", "medsens", "x")
+  watch("mediation", "multimed")
+  watch("mediation", "mediate.sed")
+  watch("medflex", "neModel")
+  watch("MASS", "polr")
+  note_seed <- function(seed) {
+    seen$seed <- if (is.numeric(seed)) as.integer(seed)
+    seen$seeded <- state()
+  }
+  suppressMessages(
+    trace("set.seed", exit = bquote(.(note_seed)(seed)), print = FALSE, where = baseenv())
+  )
+
+  failure <- tryCatch(
+    {
+      source(paths[2], print.eval = TRUE)
+      NULL
+    },
+    error = function(error) conditionMessage(error)
+  )
+  save("end", list(error = failure))
+})
