@@ -1,0 +1,150 @@
+"""Write the data sets under golden/data. After a change, run `crosscheck record`."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+from statsmodels.datasets import anes96, randhie
+
+from crosscheck.studies.spec import load_study
+
+FOLDER = Path(__file__).parents[1] / "golden" / "data"
+
+
+def election() -> pd.DataFrame:
+    data = anes96.load_pandas().data.drop(columns=["popul", "logpopul"]).astype(int)
+    party = np.select(
+        [data["PID"] <= 1, data["PID"] >= 5], ["democrat", "Republican"], "independent"
+    )
+    return data.assign(
+        college=(data["educ"] >= 5) * 1,
+        conservative=(data["selfLR"] >= 5) * 1,
+        schooling=np.array(["school", "college", "graduate"])[np.digitize(data["educ"], [4, 6])],
+        party=party,
+    )
+
+
+def health_insurance() -> pd.DataFrame:
+    data = randhie.load_pandas().data.iloc[::20]
+    return pd.DataFrame(
+        {
+            "mdvis": data["mdvis"],
+            "any_visit": (data["mdvis"] > 0) * 1,
+            "frequent": (data["mdvis"] > 9) * 1,
+            "coinsurance": (data["lncoins"] > 0) * 1,
+            "idp": data["idp"].astype(int),
+            "physlm": (data["physlm"] > 0.5) * 1,
+            "disea": data["disea"],
+            "health": (data["hlthg"] + 2 * (data["hlthf"] + data["hlthp"])).astype(int),
+        }
+    )
+
+
+def synthetic(random: np.random.Generator, n: int = 400) -> pd.DataFrame:
+    """What the public data lack: weights, clusters, costs, a confounder after exposure."""
+    c, g, cluster = random.normal(size=n), random.integers(1, 4, n), np.arange(n) // 5
+    a, dose = random.binomial(1, expit(0.4 * c)), 0.3 * c + random.normal(size=n)
+    shared = random.normal(0, 0.4, n)[cluster]
+    m = 0.6 * a + 0.3 * c + 0.3 * dose + shared + random.normal(size=n)
+    late, time = random.binomial(1, expit(a - 0.5 + 0.3 * c)), random.uniform(0.5, 2, n)
+    mb = random.binomial(1, expit(0.9 * a - 0.4 + 0.3 * c))
+    mg = random.gamma(3, np.exp(0.4 * a + 0.2 * c) / 3)
+    eta = 0.4 * a + 0.5 * m + 0.2 * a * m + 0.5 * mb + 0.4 * late + 0.3 * c + 0.3 * np.log(mg) - 1
+    columns = {
+        "c": c,
+        "g": g,
+        "a": a,
+        "dose": dose,
+        "late": late,
+        "time": time,
+        "m": m,
+        "mb": mb,
+        "mg": mg,
+        "mp": random.poisson(np.exp(0.3 + 0.4 * a + 0.2 * c)),
+        "many": random.poisson(np.exp(2.3 + 0.3 * a + 0.2 * c)),
+        "heavy": 0.7 * a + 0.3 * random.standard_cauchy(n),
+        "y": eta + shared + random.normal(size=n),
+        "event": random.binomial(1, expit(eta)),
+        "steep": random.binomial(1, expit(6 * m - 2 + a)),
+        "rare": random.binomial(1, 0.12 * np.exp(0.4 * a + 0.4 * mb)),
+        "count": random.poisson(time * np.exp(0.5 + 0.4 * eta)),
+        "cost": random.gamma(2, np.exp(0.3 * eta)),
+        "weight": random.uniform(0.5, 3, n) * (1 + a),
+        "cluster": cluster,
+        "stratum": cluster % 4,
+        "partial": np.where(
+            random.random(n) < expit(c - 2), np.nan, random.binomial(1, expit(eta))
+        ),
+    }
+    return pd.DataFrame(columns)
+
+
+def imputed(random: np.random.Generator, complete: pd.DataFrame) -> pd.DataFrame:
+    """mice's long format: the incomplete data as number 0, then five hot-deck imputations."""
+    data = complete[["a", "c", "m", "event"]].head(200)
+    missing = random.random(len(data)) < 0.25
+    sets = [data.assign(m=data["m"].mask(missing))]
+    for _ in range(5):
+        donors = data.groupby(["a", "event"])["m"].transform(lambda x: random.choice(x, len(x)))
+        sets.append(data.assign(m=data["m"].mask(missing, donors)))
+    return pd.concat(sets, keys=range(6), names=[".imp", ".id"]).reset_index()
+
+
+def faults(random: np.random.Generator, n: int = 300) -> pd.DataFrame:
+    row, a = np.arange(n), random.binomial(1, 0.5, n)
+    m, time = a + random.normal(size=n), random.uniform(2, 4, n)
+    y = 0.5 * a + 0.8 * m + random.normal(size=n)
+    event = (0.3 * a + 0.8 * m - 0.5 + random.normal(size=n) > 0) * 1
+    columns = {
+        "a": a,
+        "arm": np.where(a, "Active", "Placebo"),
+        "m": m,
+        "y": y,
+        "g": row % 3,
+        "time": time,
+        "y_square": m**2 + random.normal(size=n),
+        "event": event,
+        "gap_1": np.where(row < 30, np.nan, random.normal(size=n)),
+        "gap_2": np.where(row >= n - 30, np.nan, random.normal(size=n)),
+        "grade": np.digitize(m, [0, 1]),
+        "high": np.where(m > 0.5, "yes", "no"),
+        "rating": np.digitize(y, [0, 1.5]),
+        "site": np.where(row == 0, "lone", np.where(row % 2, "north", "east")),
+        "count": random.poisson(time * np.exp(0.3 * m)),
+        "separated": (m > 0.8) * 1,
+    }
+    return pd.DataFrame(columns)
+
+
+def eappendix_3(random: np.random.Generator, n: int = 500) -> pd.DataFrame:
+    """VanderWeele, Zhang and Lim (2016), eAppendix 3."""
+    a, c = random.binomial(1, 0.5, n), random.normal(size=n)
+    m = random.normal(size=n) - 0.33 * a + 0.15 * c
+    latent = -0.5 * a + 0.2 * m + 0.2 * c + random.logistic(size=n)
+    return pd.DataFrame(
+        {"a": a, "c": c, "m": m, "y": np.digitize(latent, [-0.5, 0, 0.5, 1, 1.3, 2])}
+    )
+
+
+def from_study(name: str, scenario: int, n: int, random: np.random.Generator) -> pd.DataFrame:
+    return load_study(name).scenarios[scenario].design.simulate(n, random)
+
+
+def main() -> None:
+    random = np.random.default_rng(2026)
+    sets = {"anes96": election(), "randhie": health_insurance(), "synthetic": synthetic(random)}
+    sets["imputed"] = imputed(random, sets["synthetic"])
+    sets |= {"faults": faults(random), "ordinal-eappendix-3": eappendix_3(random)}
+    sets["binary-mediator"] = from_study("binary-mediator", 2, 1000, random)
+    sets["continuous-mediator"] = from_study("continuous-mediator", 1, 500, random)
+    sets["ordinal-outcome"] = from_study("ordinal-outcome", 0, 300, random)
+    small = sets["binary-mediator"].head(120)
+    sets["separated"] = small.assign(y=small["y"].mask((small["a"] == 1) & (small["m"] == 1), 1))
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    for name, data in sets.items():
+        data.to_csv(FOLDER / f"{name}.csv", index=False, float_format="%.7g", lineterminator="\n")
+
+
+if __name__ == "__main__":
+    main()
