@@ -1,0 +1,25 @@
+name: Drift in R's packages
+
+on:
+  schedule:
+    - cron: "17 4 * * 1"
+  workflow_dispatch:
+
+permissions:
+  contents: read
+
+jobs:
+  live:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - run: make check ORACLE=live
+      - uses: actions/upload-artifact@v4
+        if: always()
+        with:
+          name: agreement
+          path: crosscheck-report

@@ -1,0 +1,31 @@
+# `make check` and `make test` set everything up first. `make check INSTALL_R=no` installs nothing
+# outside the virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+INSTALL_R ?= yes
+ORACLE ?= auto
+BIN := $(VENV)/bin
+
+.PHONY: check test lint setup test-lowest
+
+check: setup
+	$(BIN)/crosscheck run --oracle $(ORACLE)
+
+test: setup
+	$(BIN)/pytest -n auto --dist worksteal
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+setup:
+	@PYTHON="$(PYTHON)" VENV="$(VENV)" INSTALL_R="$(INSTALL_R)" sh scripts/setup.sh
+
+# The tests on the lowest versions that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/pip install -q uv
+	.venv-lowest/bin/uv pip install -q --python .venv-lowest --resolution lowest-direct -e '.[dev]'
+	.venv-lowest/bin/pytest -n auto --dist worksteal

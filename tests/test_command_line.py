@@ -1,0 +1,116 @@
+"""`pymed fit`."""
+
+import io
+import json
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import NUMBERS, command, fit, natural, odds
+
+import pymed
+from pymed._cli import main
+
+MEDIATE = ["--outcome", "yb ~ a * m + c", "--mediator", "m ~ a + c", "--exposure", "a"]
+
+
+@pytest.fixture
+def run(data, tmp_path, monkeypatch, capsys):
+    def call(*arguments, frame=data):
+        frame.to_csv(tmp_path / "data.csv", index=False)
+        monkeypatch.setattr(sys, "argv", ["pymed", "fit", str(tmp_path / "data.csv"), *arguments])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("arguments", "same"),
+    [
+        (MEDIATE, fit),
+        (
+            [*MEDIATE, "--show", "four-way", "--cde-at", "0", "--at", "c=1"],
+            lambda d: fit(d, cde_at=0, at={"c": 1}).four_way(),
+        ),
+        (
+            [
+                *MEDIATE,
+                "--inference",
+                "bootstrap",
+                "--draws",
+                "50",
+                "--seed",
+                "3",
+                "--cluster",
+                "site",
+            ],
+            lambda d: fit(
+                d,
+                inference=pymed.Bootstrap(draws=50, seed=3),
+                sampling=pymed.Survey(cluster="site"),
+            ),
+        ),
+        (
+            [*MEDIATE, "--control", "1", "--treated", "0", "--event", "0", "--firth"],
+            lambda d: fit(d, control=1, event=0, firth=True),
+        ),
+        (
+            [
+                "--model",
+                "yb ~ a0 * a1 + c",
+                "--exposure",
+                "a",
+                "--mediators",
+                "mb",
+                "--weighting",
+                "mb ~ a + c",
+            ],
+            natural,
+        ),
+        (["--outcome", "y ~ a + c", "--exposure", "a ~ mb + c", "--mediators", "mb"], odds),
+    ],
+)
+def test_the_command_gives_the_librarys_numbers(run, data, arguments, same):
+    status, out, _ = run(
+        *arguments, "--format", "csv", frame=data.rename(columns={"c": "C", "yb": "YB"})
+    )
+    assert status == 0
+    np.testing.assert_allclose(
+        pd.read_csv(io.StringIO(out))[NUMBERS], same(data).tidy()[NUMBERS], rtol=1e-9
+    )
+
+
+def test_json_is_strict(run):
+    records = json.loads(run(*MEDIATE, "--format", "json")[1], parse_constant=pytest.fail)
+    assert (records[0]["effect"], records[0]["category"]) == ("pnde", None)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([*MEDIATE, "--draws", "50"], "--draws has no use"),
+        ([*MEDIATE, "--family", "logit"], "--family has no use"),
+        (MEDIATE[2:], "needs --outcome"),
+        ([*MEDIATE, "--format", "xml"], "'table', 'csv', 'json'"),
+        ([*MEDIATE, "--at", "c"], "age=50"),
+    ],
+)
+def test_mistakes(run, arguments, message):
+    status, out, error = run(*arguments)
+    assert (status, out) == (2, "")
+    assert message in error
+
+
+def test_errors_and_warnings_go_to_standard_error_without_a_traceback(data, tmp_path):
+    data.assign(a=np.where(data["a"], "Drug", "Placebo"), c=data["c"].mask(data.index < 3)).to_csv(
+        tmp_path / "d.csv"
+    )
+    done = command("pymed", "fit", tmp_path / "d.csv", *MEDIATE)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr.startswith("Error: ") and "--control and --treated" in done.stderr
+    done = command("pymed", "fit", tmp_path / "d.csv", *MEDIATE, "--control", "placebo")
+    assert done.stderr.startswith("Warning: Dropped 3 of 500")
+    assert "Drug vs Placebo" in done.stdout

@@ -1,0 +1,107 @@
+"""`crosscheck migrate`, on the data sets that R's packages ship."""
+
+import ast
+import re
+import runpy
+import shutil
+
+import numpy as np
+import pytest
+from support import ROOT
+
+import crosscheck
+import pymed
+from pymed import rcompat
+
+SCRIPTS = ROOT / "tests" / "r_analyses"
+pytestmark = pytest.mark.filterwarnings("ignore::pymed.PymedWarning")
+
+
+@pytest.fixture(autouse=True)
+def _usual_sampler():
+    yield
+    rcompat.RNGkind(sample_kind="Rejection")
+
+
+@pytest.mark.parametrize(
+    ("name", "kinds"),
+    [
+        ("framing", "mediate medsens mediate mediate mediate"),
+        ("jobs", "mediate mediate"),
+        ("upb", "neModel neModel neModel"),
+        ("ordinal", "polr mediate"),
+    ],
+)
+def test_an_analysis_migrates_and_then_needs_no_r(
+    r_with, tmp_path, monkeypatch, capsys, name, kinds
+):
+    r_with("mediation", "medflex")
+    monkeypatch.setenv("DRAWS", "15")
+    migration = crosscheck.migrate(
+        shutil.copy(SCRIPTS / f"{name}.R", tmp_path), out=tmp_path / "out"
+    )
+    assert migration.exit_status == 0, migration.summary()
+    assert "copy of your data" in migration.summary()
+    assert [
+        path.name[3:] for path in sorted((tmp_path / "out" / "cases").iterdir())
+    ] == kinds.split()
+    printed_by_r = float(re.findall(r"^\[1\] (\S+)$", capsys.readouterr().err, re.MULTILINE)[-1])
+    assert crosscheck.run(tmp_path / "out", oracle="live").exit_status == 0
+
+    monkeypatch.setenv("R_HOME", str(tmp_path / "no-r-here"))
+    moved = (tmp_path / "out").rename(tmp_path / "moved")
+    assert crosscheck.run(moved).exit_status == 0
+    names = runpy.run_path(str(moved / f"{name}.py"))
+    last = (
+        rcompat.neEffdecomp(names["out"]).coefficients.iloc[1]
+        if name == "upb"
+        else np.ravel(names["out"].d1)[0]
+    )
+    assert last == pytest.approx(printed_by_r, rel=1e-4 if name == "ordinal" else 1e-6)
+    advice = re.findall(
+        r"^#   (.*)$",
+        (moved / f"{name}.py").read_text().rpartition("we recommend")[2],
+        re.MULTILINE,
+    )
+    exec("\n".join(advice), names := names | {"pymed": pymed})
+    assert np.isfinite(names["fit"].tidy()["estimate"]).all()
+
+
+def test_what_cannot_be_ported_is_listed_and_the_rest_is_kept(r_with, tmp_path, data):
+    r_with("mediation", "mgcv")
+    levels = ['"""\nimport os', "NA", " x\\"]
+    data.assign(level=np.array(levels)[data["g"]]).to_csv(tmp_path / "my data.csv", index=False)
+    (tmp_path / "random.R").write_text(
+        """library(mediation)
+        d <- read.csv("my data.csv", na.strings = "")
+        m <- lm(m ~ a + level, d)
+        smooth <- mgcv::gam(y ~ a + s(m), data = d)
+        mediate(m, smooth, treat = "a", mediator = "m", boot = TRUE, sims = 2)
+        mediate(m, lm(y ~ a + m + level, d), treat = "a", mediator = "m", sims = 20)
+        stop("the disk is on fire")
+        """
+    )
+    migration = crosscheck.migrate(tmp_path / "random.R", out=tmp_path / "out")
+    assert migration.exit_status == 2
+    assert migration.agreement.exit_status == 0
+    assert "GAM" in migration.not_ported["01-mediate"]
+    assert "the disk is on fire" in migration.summary()
+    assert migration.script.name == "random_ported.py"
+    imports = [
+        node
+        for node in ast.walk(ast.parse(migration.script.read_text()))
+        if isinstance(node, ast.Import)
+    ]
+    assert [node.names[0].name for node in imports] == ["pandas"]
+    assert set(runpy.run_path(str(migration.script))["data"]["level"]) == set(levels)
+
+    migration.script.write_text("mine")
+    with pytest.raises(crosscheck.CrosscheckError, match="--overwrite"):
+        crosscheck.migrate(tmp_path / "random.R", out=tmp_path / "out")
+    assert migration.script.read_text() == "mine"
+
+
+def test_without_r(without_r, tmp_path):
+    with pytest.raises(crosscheck.CrosscheckError, match="needs R"):
+        crosscheck.migrate(SCRIPTS / "jobs.R", out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
