@@ -39,7 +39,8 @@ def script_hash(paths: list[Path]) -> str:
 def _accepted_scripts(case: Case) -> set[str]:
     """A release lists the hashes of earlier scripts that gave the same numbers."""
     lines = (shipped("r_scripts") / "earlier_hashes.txt").read_text("utf-8").splitlines()
-    return {script_hash(case.check.scripts), *(line.split()[0] for line in lines if line.strip())}
+    earlier = (line.partition("#")[0].strip() for line in lines)
+    return {script_hash(case.check.scripts), *filter(None, earlier)}
 
 
 def _values_hash(values: Values) -> str:

@@ -60,6 +60,12 @@ faults <- list(
     expanded <- do.call("neImpute", list(binary("event ~ factor(a) + g + m", d)))
     stop("it takes ", attr(terms(expanded), "vartype")$M, " as the mediator")
   },
+  medflex_decomposition = function(d) {
+    need("medflex", attach = TRUE)
+    expanded <- do.call("neImpute", list(binary("event ~ factor(a) + m + g", d)))
+    fit <- do.call("neModel", list(quote(event ~ g + a0 + a1), binomial(), expanded, se = "robust"))
+    exp(coef(medflex::neEffdecomp(fit))[["natural indirect effect"]])
+  },
   brglm2_divergence = function(d) {
     need("brglm2", attach = TRUE)
     fit <- do.call(

@@ -24,7 +24,9 @@ def sample(random: np.random.Generator, clusters: int, size: int) -> pd.DataFram
     cluster, n = np.repeat(np.arange(clusters), size), clusters * size
 
     def error() -> np.ndarray:
-        return np.sqrt(0.3) * random.normal(size=clusters)[cluster] + np.sqrt(0.7) * random.normal(size=n)
+        return np.sqrt(0.3) * random.normal(size=clusters)[cluster] + np.sqrt(0.7) * random.normal(
+            size=n
+        )
 
     a, c = random.binomial(1, 0.5, clusters)[cluster], random.normal(size=n)
     m = 0.5 * a + 0.3 * c + error()
@@ -38,7 +40,10 @@ def inverse_odds(random: np.random.Generator, seed: int) -> pymed.Result:
 
 
 def cluster_bootstrap(random: np.random.Generator, seed: int) -> pymed.Result:
-    inference, design = pymed.Bootstrap(draws=500, seed=seed, workers=1), pymed.Survey(cluster="cluster")
+    inference, design = (
+        pymed.Bootstrap(draws=500, seed=seed, workers=1),
+        pymed.Survey(cluster="cluster"),
+    )
     return pymed.mediate(sample(random, 200, 5), **FORMULAS, inference=inference, sampling=design)
 
 
@@ -52,14 +57,25 @@ def covered(analysis: Callable[[np.random.Generator, int], pymed.Result], seed: 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pymed.PymedWarning)
         table = analysis(np.random.default_rng([2026, seed]), seed).tidy().set_index("effect")
-    return [table["conf_low"][name] <= truth <= table["conf_high"][name] for name, truth in TRUTH.items()]
+    return [
+        table["conf_low"][name] <= truth <= table["conf_high"][name]
+        for name, truth in TRUTH.items()
+    ]
 
 
 def main(replicates: int = 1000) -> None:
-    print(f"Coverage % of {' and '.join(TRUTH)}; Monte Carlo error {100 * np.sqrt(0.0475 / replicates):.1f}")
+    print(
+        f"Coverage % of {' and '.join(TRUTH)}; Monte Carlo error {100 * np.sqrt(0.0475 / replicates):.1f}"
+    )
     for analysis in (inverse_odds, cluster_bootstrap, imputation):
-        hits = joblib.Parallel(-1)(joblib.delayed(covered)(analysis, seed) for seed in range(replicates))
-        print(f"{analysis.__name__:<18}", *(f"{100 * share:.1f}" for share in np.mean(hits, axis=0)), flush=True)
+        hits = joblib.Parallel(-1)(
+            joblib.delayed(covered)(analysis, seed) for seed in range(replicates)
+        )
+        print(
+            f"{analysis.__name__:<18}",
+            *(f"{100 * share:.1f}" for share in np.mean(hits, axis=0)),
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

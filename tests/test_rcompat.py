@@ -146,10 +146,8 @@ def test_a_model_that_we_lack_is_refused_by_name(data, model, message):
 
 
 def test_medflex_faults_get_the_right_answer(data):
-    def effects(formula):
-        model = r.neModel(
-            "yb ~ a0 * a1 + c", r.binomial, r.neImpute(formula, r.binomial, data), se="robust"
-        )
+    def effects(formula, natural="yb ~ a0 * a1 + c"):
+        model = r.neModel(natural, r.binomial, r.neImpute(formula, r.binomial, data), se="robust")
         return r.neEffdecomp(model).coefficients
 
     right = effects("yb ~ factor(a) + m + c")
@@ -159,6 +157,9 @@ def test_medflex_faults_get_the_right_answer(data):
     ]:
         with pytest.warns(pymed.PymedWarning, match=message):
             np.testing.assert_allclose(effects(formula), right)
+    for natural in ("yb ~ c + a0 * a1", "yb ~ a1 * a0 + c"):
+        with pytest.warns(pymed.PymedWarning, match="first two variables"):
+            np.testing.assert_allclose(effects("yb ~ factor(a) + m + c", natural), right)
 
 
 def test_the_random_state_can_be_saved_and_restored():

@@ -245,6 +245,11 @@ def neEffdecomp(
     _require_model(model)
     design, names = model._estimator.models[0].design, model._estimator.expansion.names
     column = design.table[names[0]]
+    if tuple(design.formula.predictors[:2]) != tuple(names):
+        warn(
+            "medflex gives another answer here, because it takes the formula's first two variables "
+            f"for {names[0]!r} and {names[1]!r}. This one goes by their names."
+        )
     if xRef is None:
         xRef = column.levels[:2] if isinstance(column, Factor) else (0, 1)
     if len(xRef) != 2:
