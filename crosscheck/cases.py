@@ -68,18 +68,7 @@ class Case:
 
     def data(self) -> pd.DataFrame:
         if self.reading.get("verbatim"):
-            # Written by a program: every cell is exact, and only an empty one is missing.
-            text, types = (
-                io.StringIO(pymed.io.read_text(self.data_path)),
-                dict.fromkeys(self.factors, str),
-            )
-            data = pd.read_csv(
-                text,
-                dtype=types,
-                keep_default_na=False,
-                na_values=[""],
-                float_precision="round_trip",
-            )
+            data = _read_verbatim(self.data_path, self.factors)
         else:
             names = json.dumps(
                 [self.check.analysis, list(self.factors)], ensure_ascii=False, default=str
@@ -115,6 +104,20 @@ class Case:
             "case": digest(json.dumps(content, sort_keys=True, default=str)),
             "data": digest(data),
         }
+
+
+def _read_verbatim(path: Path, factors: Mapping[str, Any]) -> pd.DataFrame:
+    """A file that a program wrote: every cell is exact, and only an empty one is missing."""
+
+    def read(types: Any) -> pd.DataFrame:
+        text = io.StringIO(pymed.io.read_text(path))
+        return pd.read_csv(text, dtype=types, keep_default_na=False, na_values=[""])
+
+    data, cells = read(dict.fromkeys(factors, str)), read(object)
+    # Before 3.1, pandas' own parser can miss the last digit.
+    for name in data.select_dtypes(float):
+        data[name] = cells[name].astype(float)
+    return data
 
 
 def _values_only(document: str) -> str:

@@ -1,11 +1,14 @@
 # medflex::neModel, for an analysis that is written as rcompat.neModel.
 
+# multcomp takes 1 - pnorm(z), which loses the digits of a small p-value.
+two_sided <- function(table) 2 * pnorm(-abs(table[, 3]))
+
 ne_rows <- function(fit, decomposition = medflex::neEffdecomp(fit)) {
   table <- summary(decomposition)$coefficients
   limits <- confint(decomposition)
   rbind(
     coefficient_rows("model", coef(fit), vcov(fit)),
-    effect_rows(rownames(table), table[, 1], table[, 2], limits[, 1], limits[, 2], table[, 4])
+    effect_rows(rownames(table), table[, 1], table[, 2], limits[, 1], limits[, 2], two_sided(table))
   )
 }
 
@@ -44,6 +47,6 @@ hypothesis_rows <- function(fit, hypotheses) {
   names <- joined("hypothesis", seq_along(hypotheses))
   rbind(
     rows("effects", names, table[, 1]), rows("standard errors", names, table[, 2]),
-    rows("p-values", c(names, "hypothesis | joint"), c(table[, 4], joint$pvalue))
+    rows("p-values", c(names, "hypothesis | joint"), c(two_sided(table), joint$pvalue))
   )
 }

@@ -112,6 +112,6 @@ decomposition_rows <- function(fit, pair, scale, analysis, resamples) {
   )
   effect_rows(
     names, table[which, 1], table[which, 2], limits[which, 1], limits[which, 2],
-    if (!resamples) table[which, 4], scale != "difference"
+    if (!resamples) two_sided(table)[which], scale != "difference"
   )
 }

@@ -18,7 +18,7 @@ local({
   save <- function(name, content) {
     draft <- file.path(paths[3], "draft")
     writeLines(enc2utf8(kit$json(content)), draft, useBytes = TRUE)
-    file.rename(draft, file.path(paths[3], paste0(name, ".json")))
+    invisible(file.rename(draft, file.path(paths[3], paste0(name, ".json"))))
   }
 
   enter <- function() {

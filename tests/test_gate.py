@@ -86,7 +86,7 @@ def test_macro_error_total_gradient_from_the_direct_effect_twice(monkeypatch):
 
 
 def edit_expected(folder, change):
-    table = pd.read_csv(folder / "expected.csv", float_precision="round_trip")
+    table = pd.read_csv(folder / "expected.csv", converters={"value": float})
     change(table).to_csv(folder / "expected.csv", index=False)
 
 

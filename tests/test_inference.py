@@ -221,7 +221,7 @@ def test_weight_diagnostics(data):
 def test_a_result_is_frozen_and_pickles(data):
     result = fit(data, outcome="yb ~ a * m + ns(c, 2)", inference=Bootstrap(draws=50, seed=1))
     assert_same(pickle.loads(pickle.dumps(result)).four_way(), result.four_way(), rtol=0)
-    result.tidy().drop(columns="estimate", inplace=True)
+    del result.tidy()["estimate"]
     assert "estimate" in result.tidy()
     with pytest.raises(AttributeError):
         result.title = "other"

@@ -112,6 +112,10 @@ FORMULAS = [
     "y ~ c %in% t + as.factor(a) - 1",
     "y ~ `odd name` + dotted.name + I(c^2 / 2 + m)",
     "y ~ t:factor(g) - 1",
+    "y ~ a * (c + m) %in% mg:(mp + mb)",
+    "y ~ (a + c) / m + mb * mp / mg",
+    "y ~ mb + a / c * m",
+    "y ~ a * c:m * mb - a:mb",
 ]
 
 

@@ -40,13 +40,11 @@ HERE = Path(__file__).parent
 
 def load(path, factors):
     """`factors` gives each factor's levels in R's order, and whether it is ordered."""
-    data = pd.read_csv(
-        HERE / path,
-        dtype=dict.fromkeys(factors, str),
-        keep_default_na=False,
-        na_values=[""],
-        float_precision="round_trip",
-    )
+    missing = {"keep_default_na": False, "na_values": [""]}
+    data = pd.read_csv(HERE / path, dtype=dict.fromkeys(factors, str), **missing)
+    cells = pd.read_csv(HERE / path, dtype=object, **missing)
+    for name in data.select_dtypes(float):
+        data[name] = cells[name].astype(float)  # exact to the last digit
     for name, (levels, ordered) in factors.items():
         data[name] = pd.Categorical(data[name], levels, ordered)
     return data

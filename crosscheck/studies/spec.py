@@ -280,7 +280,7 @@ def load_study(name: str | Path) -> Study:
     published = Section(
         top.get("published", dict, {}),
         "[published]",
-        ("source", "replicates", "results", "decompositions", "decimals"),
+        ("source", "replicates", "results", "decompositions"),
     )
     files = {
         key: beside(path, published.get(key, str))

@@ -78,8 +78,14 @@ class _RightSide:
 
     def _product(self, depth: int) -> tuple[str, int]:
         text, size = self._power(depth)
+        nested = False
         while operator := self.parser.accept("*", ":", "/", "%in%"):
             part, other = self._power(depth)
+            nested = operator == "%in%" or (nested and operator == ":")
+            if nested:
+                # R crosses with all that follows at once; formulaic would add it as terms too.
+                inside = sorted({index for term in _expand(part, self.parser) for index in term})
+                operator, part = ":", ":".join(f"v{index}" for index in inside)
             text = f"{text} {operator} {part}"
             size = self._bounded(size * other + (size + other if operator in "*/" else 0))
         return text, size

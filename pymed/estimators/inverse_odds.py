@@ -1,6 +1,7 @@
 """Inverse odds weighting (Tchetgen Tchetgen 2013; Nguyen et al. 2015)."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,12 +59,17 @@ class InverseOdds(TwoStage):
         return np.exp(-self.departure * log_odds), None
 
     def compare(self, name: str, exposures: Sequence[Any], at: Mapping[str, Any]) -> None:
-        weights, family = self.sample.row_weights, self.models[0].family
-        self._predictors = [Predictor(model, [name], at, weights) for model in self.models[:2]]
+        self._name, self._at, family = name, at, self.models[0].family
         self._settings = [((name, value),) for value in exposures]
         others = (Cell(t, source) for t in range(1, len(exposures)) for source in (0, t))
         scales = scales_of_link(family.link.name, family.kind)
         self.means = Means(tuple(exposures), (Cell(0, 0), *others), family.kind, scales)
+
+    @cached_property
+    def _predictors(self) -> list[Predictor]:
+        """Made on first use: each is tied to its model's units, and a subclass may refit one."""
+        weights = self.sample.row_weights
+        return [Predictor(model, [self._name], self._at, weights) for model in self.models[:2]]
 
     def evaluate(self, parameters: Array, multipliers: Array | None = None) -> Array:
         pairs = zip(self._predictors, self.spans, strict=False)

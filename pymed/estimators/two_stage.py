@@ -131,7 +131,6 @@ class TwoStage(Estimator):
         for model, span in zip(self.working, self.spans[1:], strict=True):
             if self.holds_dispersion and model.family.dispersion:
                 steps[:, span.stop - 1] = 0.0
-        sampling = np.tile(self.sample.row_weights, self.copies)
         slopes = np.zeros((len(steps), likelihood.size))
         size = max(1, _BATCH_VALUES // likelihood.rows)
         for start in range(0, len(steps), size):
@@ -139,7 +138,8 @@ class TwoStage(Estimator):
             nudged = self.parameters + steps[block]
             weights, y = self.inputs([nudged[:, span] for span in self.spans[1:]])
             if weights is not None:
-                change = weights.imag / COMPLEX_STEP * sampling
+                relative = weights.imag / np.where(weights.real > 0, weights.real, 1.0)
+                change = relative / COMPLEX_STEP * final.weights
                 slopes[block] += likelihood.derivatives(point, change, None, None)[0]
             if y is not None:
                 moved = likelihood.y + y.imag / COMPLEX_STEP
