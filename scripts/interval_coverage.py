@@ -64,9 +64,8 @@ def covered(analysis: Callable[[np.random.Generator, int], pymed.Result], seed: 
 
 
 def main(replicates: int = 1000) -> None:
-    print(
-        f"Coverage % of {' and '.join(TRUTH)}; Monte Carlo error {100 * np.sqrt(0.0475 / replicates):.1f}"
-    )
+    error = 100 * np.sqrt(0.95 * 0.05 / replicates)
+    print(f"Coverage % of {' and '.join(TRUTH)}; Monte Carlo error {error:.1f}")
     for analysis in (inverse_odds, cluster_bootstrap, imputation):
         hits = joblib.Parallel(-1)(
             joblib.delayed(covered)(analysis, seed) for seed in range(replicates)

@@ -91,6 +91,21 @@ def _verdict_table(
     return Table(caption, columns, rows, flagged=flagged, **layout)  # type: ignore[arg-type]
 
 
+def _by_reference(outcomes: list[Outcome]) -> Table:
+    groups: dict[tuple[str, str, str], list[Outcome]] = {}
+    for o in outcomes:
+        groups.setdefault((_label(o), _tolerance(o), o.oracle), []).append(o)
+    rows = []
+    for (label, tolerance, oracle), group in sorted(groups.items()):
+        numbers = [row for o in group for row in o.rows]
+        verdicts = {o.verdict for o in group}
+        verdict = next(v for v in (DISAGREES, COULD_NOT_RUN, AGREES) if v in verdicts)
+        counts = [str(len(group)), f"{len(numbers):,}"]
+        rows.append([label, oracle, *counts, small(_worst(numbers)), tolerance, verdict])
+    columns = ("Reference", "Oracle", "Cases", "Numbers", "Largest error", "Tolerance", "Verdict")
+    return _verdict_table("By reference and tolerance.", columns, rows, keys=2, grouped=1)
+
+
 def _overview(outcomes: list[Outcome]) -> Table:
     rows = [
         [
@@ -241,6 +256,7 @@ def document(outcomes: list[Outcome]) -> Document:
     blocks: list[Block] = [
         Paragraph(" ".join(headline(outcomes))),
         Heading("Overview"),
+        _by_reference(outcomes),
         _overview(outcomes),
     ]
     blocks += [Heading("Effects"), *by_method] if (by_method := _by_method(outcomes)) else []
