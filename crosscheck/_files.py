@@ -3,6 +3,7 @@
 import difflib
 import hashlib
 import os
+import re
 import secrets
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -111,6 +112,8 @@ def read_toml(path: Path, newest_format: int, keys: Iterable[str]) -> Section:
         values = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "Mend that line; in a path, write / and not \\."
+        if re.search(r"(?m)^\s*\w+\.\w+\s*=", text):
+            hint = "Mend that line; in an argument of R's, write _ for the dot, as in treat_value."
         if any(quote in text for quote in "“”‘’"):
             hint = "An editor may have curled its quotation marks; make them straight."
         raise CrosscheckError(f"{path} is not valid TOML: {error}. {hint}") from None

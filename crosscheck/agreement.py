@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from crosscheck._errors import CrosscheckError
 from crosscheck.cases import Check
 from crosscheck.tolerances import TOLERANCES, Tolerance
 from crosscheck.values import FUNCTIONS, Values
@@ -55,6 +56,11 @@ def our_values(check: Check, data: pd.DataFrame) -> tuple[Values, list[str]]:
         warnings.simplefilter("always")
         values = FUNCTIONS[check.function](
             data, check.analysis, check.reference_name != "mediation"
+        )
+    if refused := check.reference.refused(check.analysis):
+        raise CrosscheckError(
+            f"The reference {check.reference_name!r} cannot honour {', '.join(refused)}, so R "
+            "would answer another question. Leave that out, or choose another reference."
         )
     covered = {
         key: value for key, value in values.items() if check.reference.covers(*key, check.analysis)

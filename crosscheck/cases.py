@@ -107,7 +107,7 @@ class Case:
 
 
 def _read_verbatim(path: Path, factors: Mapping[str, Any]) -> pd.DataFrame:
-    """A file that a program wrote: every cell is exact, and only an empty one is missing."""
+    """A file that a program wrote: every cell is exact, and empty is missing unless a level."""
 
     def read(types: Any) -> pd.DataFrame:
         text = io.StringIO(pymed.io.read_text(path))
@@ -117,6 +117,9 @@ def _read_verbatim(path: Path, factors: Mapping[str, Any]) -> pd.DataFrame:
     # Before 3.1, pandas' own parser can miss the last digit.
     for name in data.select_dtypes(float):
         data[name] = cells[name].astype(float)
+    for name, spec in factors.items():
+        if name in data and isinstance(spec, dict) and "" in spec.get("levels", ()):
+            data[name] = data[name].fillna("")
     return data
 
 

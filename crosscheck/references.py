@@ -9,18 +9,41 @@ from crosscheck._files import shipped
 
 Analysis = Mapping[str, Any]
 _PATHS = ("pnde", "tnie", "tnde", "pnie", "te")
+_USUAL = [("method", "exact"), ("missing", "drop"), ("missing", "error"), ("level", 0.95)]
+_ALWAYS = (
+    "outcome mediator mediators exposure control treated event at inference.delta "
+    "family outcome_family mediator_family exposure_family"
+)
+_SCRIPTED = (
+    "level inference.bootstrap inference.cov sampling.survey sampling.case_control missing.imputed"
+)
 _CANONICAL = {"gaussian": "identity", "poisson": "log", "Gamma": "inverse"}
 
 
 @dataclass(frozen=True)
 class Reference:
-    """`covers(stage, name, analysis)` picks the rows of pymed that R must give, and no others."""
+    """`covers(stage, name, analysis)` picks the rows of pymed that R must give, and no others.
+
+    `takes` lists the options that its script honours, unless it honours all.
+    """
 
     label: str
     files: tuple[str, ...]
     tolerance: Callable[[Analysis], str]
     covers: Callable[[str, str, Analysis], bool] = lambda stage, name, analysis: True
     options: tuple[str, ...] = ()
+    takes: str | None = None
+
+    def refused(self, analysis: Analysis) -> list[str]:
+        """The options, and kinds of option, that R's side would pass over."""
+        used = [
+            f"{key}.{value['kind']}" if isinstance(value, dict) and "kind" in value else key
+            for key, value in analysis.items()
+            if value is not False and (key, value) not in _USUAL
+        ]
+        used += ["inference.cov"] * bool(_inference(analysis, "cov"))
+        taken = f"{_ALWAYS} {self.takes}".split()
+        return [] if self.takes is None else [name for name in used if name not in taken]
 
     def paths(self, has_fault: bool = False) -> list[Path]:
         names = dict.fromkeys(("common", *self.files, *(("fits", "faults") if has_fault else ())))
@@ -101,6 +124,7 @@ REFERENCES: dict[tuple[str, str], Reference] = {
         lambda analysis: "converged" if analysis.get("error_correlation") else "monte carlo",
         _mediation_covers,
         ("sims", "seed"),
+        "level cde_at inference.quasi_bayes inference.bootstrap error_correlation",
     ),
     ("mediate", "integrated"): Reference(
         "script of ours, on R's fits",
@@ -108,6 +132,8 @@ REFERENCES: dict[tuple[str, str], Reference] = {
         lambda analysis: "optimiser" if _uses(analysis, "negbin") else "converged",
         _script_covers,
         ("step", "nnet"),
+        f"{_SCRIPTED} method probit_scale conditional cde_at firth nonproportional intermediate "
+        "intermediate_family four_way omnibus",
     ),
     ("mediate", "ExactMed"): Reference(
         "ExactMed",
@@ -116,15 +142,21 @@ REFERENCES: dict[tuple[str, str], Reference] = {
         lambda stage, name, _: (
             stage in ("effects", "limits") and name.split(" | ")[0] in ("pnde", "tnie", "te", "cde")
         ),
+        takes="conditional firth",
     ),
     ("mediate", "regmedint"): Reference(
-        "regmedint", ("exactmed", "regmedint"), lambda _: "optimiser", _regmedint_covers
+        "regmedint",
+        ("exactmed", "regmedint"),
+        lambda _: "optimiser",
+        _regmedint_covers,
+        takes="conditional cde_at method sampling.case_control inference.cov",
     ),
     ("mediate", "survey"): Reference(
         "survey::svyglm",
         ("svyglm",),
         lambda _: "converged",
         lambda stage, name, _: stage in ("coefficients", "covariance") and "log(sigma)" not in name,
+        takes="level conditional cde_at sampling.survey",
     ),
     ("natural_effects", "medflex"): Reference(
         "medflex",
@@ -135,11 +167,14 @@ REFERENCES: dict[tuple[str, str], Reference] = {
             else "converged"
         ),
         _medflex_covers,
+        takes="model weighting imputation exposure_model quantiles level inference.bootstrap "
+        "hypotheses",
     ),
     ("inverse_odds", "weighted-glm"): Reference(
         "script of ours, on glm and sandwich",
         (*_SCRIPT, "inverse_odds"),
         lambda _: "converged",
         _script_covers,
+        takes=f"{_SCRIPTED} weighting",
     ),
 }

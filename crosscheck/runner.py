@@ -213,7 +213,10 @@ def record(paths: Paths = (), *, timeout: float = TIMEOUT) -> dict[str, str | No
         for name, path in track(cases.items(), "Recording", len(cases)):
             try:
                 case = load_case(path, name)
-                write_golden(case, ask(live, case, case.data()))
+                data = case.data()
+                # Only to refuse a faulty case: R would pass over a misspelt key.
+                our_values(case.check, data)
+                write_golden(case, ask(live, case, data))
             except OracleUnavailable as error:
                 errors[name] = f"Recording needs a live R, but {error}. See `crosscheck doctor`."
             except pymed.PymedError as error:

@@ -26,6 +26,11 @@ TOLERANCES = {
         "and glm, where a package hides its settings, takes its covariance from before its last "
         "step.",
     ),
+    "stopped early": Tolerance(
+        1e-2,
+        "A user's polr stopped at a relative change of 1.5e-8, which can be 0.005 standard errors "
+        "short. migrate uses this only where the same fit, run to its end, agrees at 1e-4.",
+    ),
     "rounded": Tolerance(
         1e-5,
         "ExactMed rounds to five decimals, after fits with R's default convergence.",

@@ -137,9 +137,7 @@ def _mediate(data: pd.DataFrame, analysis: Analysis, follows_r: bool) -> Values:
     if "medsens" in analysis:
         return _medsens(out, analysis["medsens"])
     if "test_modmed" in analysis:
-        return _tests(
-            checked_call(rcompat.test_modmed, out, where="test_modmed", **analysis["test_modmed"])
-        )
+        return _tests(_follow_up(rcompat.test_modmed, out, analysis["test_modmed"]))
     if analysis.get("test_TMint"):
         return _tests([rcompat.test_TMint(out)])
     found, is_ordinal = (
@@ -157,10 +155,14 @@ def _mediate(data: pd.DataFrame, analysis: Analysis, follows_r: bool) -> Values:
     return found
 
 
-def _medsens(out: Any, spec: Analysis) -> Values:
+def _follow_up(function: Callable[..., Any], out: Any, spec: Analysis) -> Any:
     if "seed" in spec or "random_state" in spec:
         calls.start_stream(spec)
-    curves = checked_call(rcompat.medsens, out, where="medsens", **without(spec, *STREAM_KEYS))
+    return checked_call(function, out, where=function.__name__, **without(spec, *STREAM_KEYS))
+
+
+def _medsens(out: Any, spec: Analysis) -> Values:
+    curves = _follow_up(rcompat.medsens, out, spec)
     found = _rows(
         "coefficients", ("r_square_m", "r_square_y"), (curves.r_square_m, curves.r_square_y)
     )

@@ -25,6 +25,7 @@ from pymed._rows import Rows, choose_rows, frames_of
 from pymed.data.columns import Table
 from pymed.data.frame import missing_counts, take_rows
 from pymed.data.sample import Sample
+from pymed.data.suspicions import suspicions
 from pymed.estimators.base import Estimator
 from pymed.inference import delta, resampling
 from pymed.inference.imputation import Imputer
@@ -174,6 +175,8 @@ def prepare(
     with np.errstate(all="ignore"):
         rows = choose_rows(frames, plan, sampling, missing)
         plan = plan.settled(rows.tables[0], rows.sample)
+        analysed = {name: rows.tables[0][name] for name in plan.names}
+        rows.cautions.extend(suspicions(analysed, plan.moving, plan.formulas[0].responses))
     given = isinstance(inference, Bootstrap) and inference.replicate_weights is not None
     if not isinstance(inference, Delta) and inference.seed is None and not given:
         inference = replace(inference, seed=secrets.randbelow(10**9))

@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pymed._analysis import prepare
-from pymed._errors import FormulaError, OptionError, check_choice
+from pymed._errors import FormulaError, OptionError, check_choice, listed
 from pymed._options import Inference, Missing, Sampling, as_names
 from pymed._plan import Plan, specify
 from pymed.data import exposure as exposures
 from pymed.data.columns import Factor, Table, constant
-from pymed.data.expression import Name
+from pymed.data.expression import Name, names_in
 from pymed.data.formula import Formula, parse_formula
 from pymed.data.sample import Sample
 from pymed.estimators.inverse_odds import InverseOdds
@@ -52,6 +52,10 @@ class InverseOddsPlan(Plan):
     def formulas(self) -> list[Formula]:
         return [self.outcome, self.exposure_model]
 
+    @property
+    def moving(self) -> list[str]:
+        return [self.exposure, *self.mediators]
+
     def build(self, table: Table, sample: Sample) -> InverseOdds:
         return self.build_as(InverseOdds, table, sample)
 
@@ -83,7 +87,15 @@ class InverseOddsPlan(Plan):
             "Weighting": f"inverse {weighting.replace('_', ' ')}",
             "Covariates": exposures.describe_covariates(at, "conditional, at their means"),
         } | estimator.facts
-        estimator.cautions += exposures.extrapolations(name, table[name], values)
+        for each, used in [(name, values), *((each, [value]) for each, value in at.items())]:
+            estimator.cautions += exposures.extrapolations(each, table[each], used)
+        weighted = [each for each in self.exposure_model.predictors if each not in self.mediators]
+        offsets = {each for node in self.outcome.offsets for each in names_in(node)}
+        if lone := sorted((set(weighted) ^ set(covariates)) - offsets):
+            estimator.cautions.append(
+                f"Only one of the two formulas has {listed(lone)}, so a confounder among them is "
+                "not adjusted for. Put the same covariates in both."
+            )
         return estimator
 
     def _control_response(self, exposure: Model, control: Any, weighting: str) -> float:

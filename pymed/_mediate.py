@@ -99,6 +99,10 @@ class MediationPlan(Plan):
     def formulas(self) -> list[Formula]:
         return [f for f in (self.outcome, self.mediator, self.intermediate) if f is not None]
 
+    @property
+    def moving(self) -> list[str]:
+        return [self.exposure, *(formula.responses[0] for formula in self.formulas[1:])]
+
     def with_method(self, method: str) -> "MediationPlan":
         check_choice("method", method, ["rare_outcome"] if self.among_controls else METHODS)
         scale = self.probit_scale if method == "probit_normal" else GAYNOR_SCALE
@@ -212,6 +216,7 @@ class MediationPlan(Plan):
         for name, values in [
             (self.exposure, means.exposures),
             (self.mediator_name, means.mediator_values),
+            *((name, [value]) for name, value in at.items()),
         ]:
             cautions += exposures.extrapolations(name, table[name], values)
         if self.exposure not in self.outcome.predictors:

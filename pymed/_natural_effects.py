@@ -92,6 +92,10 @@ class NaturalEffectPlan(Plan):
         first = [own, self.working] if self.is_weighting else [self.working, own]
         return first + [f for f in (self.exposure_model, self.quantile_model) if f is not None]
 
+    @property
+    def moving(self) -> list[str]:
+        return [self.exposure, *self.mediators]
+
     def _reads_copy(self, nodes: Sequence[Any]) -> bool:
         return any(name in self.copy_names for node in nodes for name in names_in(node))
 
@@ -179,8 +183,17 @@ class NaturalEffectPlan(Plan):
         if unknown:
             facts["Missing outcomes"] = f"{unknown:,}, predicted by the imputation model"
         estimator.facts = facts | estimator.facts
-        values = estimator.means.exposures
-        estimator.cautions += exposures.extrapolations(self.exposure, table[self.exposure], values)
+        given = {self.exposure: estimator.means.exposures} | {k: [v] for k, v in at.items()}
+        for name, values in given.items():
+            estimator.cautions += exposures.extrapolations(name, table[name], values)
+        adjusted = [*self.model.predictors, *self.moving]
+        adjusted += self.exposure_model.predictors if self.exposure_model else []
+        if lone := [name for name in self.working.predictors if name not in adjusted]:
+            estimator.cautions.append(
+                f"The exposure's effect is not adjusted for {listed(lone)}, which only the working "
+                "model has. Unless the exposure is randomised, add them to model= or "
+                "exposure_model=."
+            )
 
 
 def _copy_names(exposure: str, model: Formula) -> tuple[str, str]:

@@ -30,6 +30,11 @@ class Plan(ABC):
         """Formulas on the data's own columns, the outcome's first."""
 
     @property
+    @abstractmethod
+    def moving(self) -> list[str]:
+        """The exposure, and the variables between it and the outcome."""
+
+    @property
     def names(self) -> list[str]:
         return list(dict.fromkeys(name for formula in self.formulas for name in formula.names))
 

@@ -80,6 +80,11 @@ def choose_rows(
             )
         lost = f"Dropped {count - kept.sum():,} of {count:,} rows with missing values"
         cautions = [] if kept.all() else [f"{lost} ({missing_counts(needed[0])})."]
+    if ".imp" in column_names(frames[0]) and np.any(frames[0][".imp"].nunique() > 1):
+        cautions.append(
+            "The column '.imp' suggests stacked imputations, which are analysed here as one "
+            "large sample. Pool them with missing=Imputed()."
+        )
     tables, sample = [take_rows(table, kept) for table in tables], sample.take(kept)
     if isinstance(sampling, CaseControl):
         sample = _case_control(tables, plan, sampling)

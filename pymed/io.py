@@ -3,7 +3,6 @@
 import gzip
 import os
 import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ import pandas as pd
 
 from pymed._errors import DataError, OptionError, PymedError, check_choice, check_count, suggestion
 from pymed.data.files import binary, cells, grid, text
+from pymed.data.files.codes import MissingCodes
 
 __all__ = ["read_data", "read_text", "to_csv"]
 
@@ -48,21 +48,22 @@ def read_data(
     encoding: str | None = None,
     header: int | None = None,
     sheet: str | None = None,
-    na_values: str | Sequence[Any] = (),
+    na_values: Any = (),
     spelled_as: str = "",
 ) -> pd.DataFrame:
     """Read CSV, TSV, Excel, Stata, SPSS, SAS, .rds, .RData or Parquet.
 
     The layout is worked out from the file; where it cannot be, the error names the option that
     settles it. `header` is the line of the column names, from 1. `sheet` names a worksheet, or a
-    data frame in an .RData file. `na_values` are further codes for missing. A column whose name
-    occurs in `spelled_as`, such as a formula, in another letter case takes that spelling.
+    data frame in an .RData file. `na_values` are further codes for missing, or a dict of them by
+    column. A column whose name occurs in `spelled_as`, such as a formula, in another letter case
+    takes that spelling.
     """
     check_choice("decimal", decimal, (None, ".", ","))
     if header is not None:
         check_count("header", header, 1)
     file, ending = Path(path), Path(path).suffix.lower()
-    missing = [na_values] if isinstance(na_values, str) else [str(value) for value in na_values]
+    missing = MissingCodes(na_values)
     given = {"sep": sep, "decimal": decimal, "encoding": encoding, "header": header, "sheet": sheet}
 
     def allow(*options: str) -> None:
@@ -76,13 +77,13 @@ def read_data(
     try:
         if ending in binary.LABELLED:
             allow("encoding")
-            frame = _masked(binary.labelled_frame(file, encoding), missing)
+            frame = binary.labelled_frame(file, encoding)
         elif ending in _R_ENDINGS:
             allow("sheet")
-            frame = _masked(binary.r_frame(file, sheet), missing)
+            frame = binary.r_frame(file, sheet)
         elif ending in (".parquet", ".pq"):
             allow()
-            frame = _masked(binary.parquet_frame(file), missing)
+            frame = binary.parquet_frame(file)
         else:
             allow("decimal", "header", *(["sheet"] if is_workbook else ["sep", "encoding"]))
             if is_workbook:
@@ -100,12 +101,7 @@ def read_data(
             f"Cannot read {file.name} ({type(error).__name__}: {error}). It may be damaged, locked "
             "with a password, or not what its ending says. Save it again."
         ) from error
-    return _respelled(frame, spelled_as)
-
-
-def _masked(frame: pd.DataFrame, missing: list[str]) -> pd.DataFrame:
-    numbers = pd.to_numeric(pd.Series(missing, dtype=object), errors="coerce").dropna()
-    return frame.mask(frame.isin([*missing, *numbers])) if missing else frame
+    return _respelled(missing.masked(frame), spelled_as)
 
 
 def _respelled(frame: pd.DataFrame, spelled_as: str) -> pd.DataFrame:

@@ -26,156 +26,6 @@ versions_of <- function(packages) {
   c(list(R = as.character(getRversion())), versions)
 }
 
-one_line <- function(x) paste(
-  trimws(deparse(x, width.cutoff = 500, backtick = TRUE)), collapse = " "
-)
-
-lacking <- c(
-  merMod = "mixed", lmerMod = "mixed", glmerMod = "mixed", lme = "mixed",
-  gam = "generalised additive (GAM)",
-  survreg = "survival", coxph = "survival", rq = "quantile", vglm = "vector generalised (VGAM)"
-)
-
-check_class <- function(fit) {
-  kind <- class(fit)[1]
-  if (!kind %in% c("lm", "glm", "polr")) {
-    known <- lacking[intersect(class(fit), names(lacking))]
-    stop(
-      "it uses a ", if (length(known)) paste0(known[1], " model, "), kind, ", which rcompat lacks",
-      call. = FALSE
-    )
-  }
-  if (kind != "polr" && anyNA(coef(fit))) {
-    stop(
-      "the term ", names(which(is.na(coef(fit))))[1], " is collinear; take it out of the model",
-      call. = FALSE
-    )
-  }
-  usual <- fit$contrasts %in% c("contr.treatment", "contr.poly")
-  if (!all(usual)) stop(
-    names(fit$contrasts)[!usual][1], " has contrasts that rcompat lacks", call. = FALSE
-  )
-  if (!is.null(fit$call$offset)) stop(
-    "it has an offset argument; write offset() in the formula", call. = FALSE
-  )
-}
-
-# A term's own columns on the rows used, if they can still be found and still give the term.
-raw_columns <- function(term, value, fit, frame) {
-  tryCatch(
-    {
-      home <- environment(terms(fit))
-      source <- fit[["data"]] %||% eval(fit$call$data, home)
-      names <- setdiff(all.vars(term), c("T", "F"))
-      columns <- lapply(setNames(nm = names), function(name) eval(as.name(name), source, home))
-      kept <- if (is.data.frame(source)) match(
-        rownames(frame), rownames(source)
-      ) else as.integer(rownames(frame))
-      columns <- lapply(
-        columns,
-        function(x) if (is.atomic(x) && length(x) >= max(kept)) x[kept] else stop("no column")
-      )
-      again <- eval(checked_call(term), columns, formula_functions)
-      if (is.factor(again)) again <- droplevels(again)
-      same <- identical(levels(again), levels(value)) &&
-        isTRUE(
-          all.equal(
-            c(unclass(again)), c(unclass(value)), tolerance = 1e-13, check.attributes = FALSE
-          )
-        )
-      if (same) columns
-    },
-    error = function(error) NULL
-  )
-}
-
-# A term that cannot be rebuilt from its columns is stored as R computed it, under its own name.
-described_fit <- function(fit, moving = character()) {
-  check_class(fit)
-  frame <- model.frame(fit)
-  terms <- as.list(attr(terms(fit), "variables"))[-1]
-  columns <- list()
-  frozen <- list()
-  for (k in seq_along(terms)) {
-    term <- terms[[k]]
-    value <- frame[[k]]
-    own <- if (is.name(term) && NCOL(value) == 1) setNames(list(value), as.character(term))
-    own <- own %||% if (!is.name(term)) raw_columns(term, value, fit, frame)
-    if (is.null(own)) {
-      name <- term_names(one_line(term))
-      if (
-        any(
-          all.vars(term) %in% moving
-        ) || k %in% attr(terms(fit), "offset") || (k == 1 && NCOL(value) > 1)
-      ) {
-        stop(
-          "the term ", name, " cannot be rebuilt from the data; compute it as a column first",
-          call. = FALSE
-        )
-      }
-      if (NCOL(value) > 1) name <- paste0(name, colnames(value) %||% seq_len(ncol(value)))
-      own <- setNames(
-        if (is.matrix(value)) lapply(
-          seq_along(name), function(j) unname(value[, j])
-        ) else list(value),
-        name
-      )
-      total <- Reduce(function(a, b) call("+", a, b), lapply(name, as.name))
-      frozen[[one_line(term)]] <- if (length(name) > 1) call("(", total) else total
-    }
-    columns <- merged(columns, own)
-  }
-  rewritten <- function(node) {
-    if (!is.call(node) && !is.name(node)) return(node)
-    is_operator <- is.call(node) && as.character(node[[1]])[1] %in% c(
-      "~", "+", "-", "*", "/", ":", "^", "(", "%in%"
-    )
-    if (is_operator) as.call(
-      c(node[[1]], lapply(as.list(node)[-1], rewritten))
-    ) else frozen[[one_line(node)]] %||% node
-  }
-  spec <- list(fit = class(fit)[1], formula = one_line(rewritten(as_typed(formula(fit)))))
-  if (spec$fit == "glm") {
-    spec <- c(spec, fit$family[c("family", "link")])
-    if (
-      !identical(unlist(fit$control[1:2]), c(epsilon = 1e-8, maxit = 25))
-    ) spec$control <- fit$control[1:2]
-  }
-  if (spec$fit == "polr") {
-    spec$method <- fit$method
-    spec$control <- tryCatch(
-      eval(fit$call$control, environment(terms(fit))), error = function(error) NULL
-    )
-  }
-  if (!is.null(model.weights(frame))) {
-    spec$weights <- ".weights"
-    columns$.weights <- unname(model.weights(frame))
-  }
-  if (spec$fit == "polr" && is.null(fit$Hessian)) {
-    # vcov() would fit it again, from data that may no longer be in reach.
-    fit$Hessian <- fit_described(spec, as.data.frame(columns, check.names = FALSE))$Hessian
-  }
-  list(spec = spec, columns = columns, rows = rownames(frame), fit = fit)
-}
-
-merged <- function(columns, more) {
-  for (name in names(more)) {
-    value <- more[[name]]
-    value <- if (
-      is.character(value)
-    ) factor(value) else if (is.factor(value)) droplevels(value) else c(unclass(value))
-    known <- columns[[name]]
-    if (!is.null(known) && !isTRUE(all.equal(known, value, tolerance = 0, check.names = FALSE))) {
-      stop(
-        "its models disagree on the values of ", name, ", so R ran on misaligned rows",
-        call. = FALSE
-      )
-    }
-    columns[[name]] <- value
-  }
-  columns
-}
-
 captured <- function(analysis, columns, found) {
   encoded <- lapply(columns, function(x) {
     if (!is.factor(x)) return(list(values = I(unname(x))))
@@ -220,7 +70,22 @@ described_mediate <- function(out, frame = NULL) {
 }
 
 fitted_before <- new.env()
-fit_key <- function(fit) paste(sprintf("%.17g", c(coef(fit), fit$zeta)), collapse = " ")
+key_of <- function(...) paste(sprintf("%.17g", c(...)), collapse = " ")
+fit_key <- function(fit) key_of(coef(fit), fit$zeta)
+mediate_key <- function(out) key_of(out$d1, out$d1.ci, out$z0.ci)
+ne_model_key <- function(fit) key_of(coef(fit), diag(vcov(fit)))
+
+# polr's search stops early. Run to its end, it shows whether that alone explains a difference.
+converged_rows <- function(specs, columns) {
+  data <- as.data.frame(columns, check.names = FALSE)
+  ordinal <- Filter(function(spec) spec$fit == "polr", specs)
+  found <- Map(function(model, spec) {
+    spec$control <- list(reltol = 1e-15, maxit = 2000)
+    tryCatch(fit_rows(model, fit_described(spec, data)), error = function(error) NULL)
+  }, names(ordinal), ordinal)
+  found <- do.call(rbind, found)
+  if (!is.null(found)) lapply(found, I)
+}
 
 capture_mediate <- function(out, frame) {
   call <- described_mediate(out, frame)
@@ -228,7 +93,12 @@ capture_mediate <- function(out, frame) {
   ordinal <- Filter(function(fit) inherits(fit, "polr"), out[c("model.m", "model.y")])
   c(
     captured(call$analysis, call$columns, mediate_rows(out)),
-    list(uses = I(vapply(ordinal, fit_key, "", USE.NAMES = FALSE)))
+    list(
+      uses = I(vapply(ordinal, fit_key, "", USE.NAMES = FALSE)), key = mediate_key(out),
+      converged = converged_rows(
+        list(mediator = call$analysis$model_m, outcome = call$analysis$model_y), call$columns
+      )
+    )
   )
 }
 
@@ -247,7 +117,7 @@ capture_polr <- function(fit, frame) {
   model <- described_fit(fit)
   c(
     captured(list(model = model$spec), model$columns, fit_rows("model", model$fit)),
-    list(key = fit_key(fit))
+    list(key = fit_key(fit), converged = converged_rows(list(model = model$spec), model$columns))
   )
 }
 
@@ -297,14 +167,63 @@ capture_ne_model <- function(fit, frame) {
   )
   c(
     captured(analysis, merged(list(), columns), ne_rows(fit)),
-    list(roles = list(exposure = roles$X, mediators = roles$M))
+    list(roles = list(exposure = roles$X, mediators = roles$M), key = ne_model_key(fit))
   )
+}
+
+# A call on an earlier result: its case is that result's, with more options and other rows.
+follow_up <- function(about, options, found) {
+  list(about = about, analysis = Filter(Negate(is.null), options), found = lapply(found, I))
+}
+
+capture_tm_int <- function(test, frame) {
+  if (frame$conf.level != frame$x$conf.level) stop("it has its own conf.level", call. = FALSE)
+  if (inherits(frame$x, "mediate.order")) stop("its outcome is ordinal", call. = FALSE)
+  follow_up(mediate_key(frame$x), list(test_TMint = TRUE), test_rows(list(test)))
+}
+
+capture_modmed <- function(tests, frame) {
+  if (inherits(frame$object, "mediate.order")) stop("its outcome is ordinal", call. = FALSE)
+  options <- list(
+    covariates_1 = plain_values(as.list(frame$covariates.1)),
+    covariates_2 = plain_values(as.list(frame$covariates.2)),
+    sims = frame$sims, conf_level = frame$conf.level
+  )
+  follow_up(mediate_key(frame$object), list(test_modmed = options), test_rows(tests))
+}
+
+# medflex's own summaries and plots call these too. A user's call has just a generic and a method.
+is_inside_medflex <- function() {
+  homes <- vapply(seq_len(sys.nframe()), function(k) {
+    environmentName(environment(sys.function(k)) %||% emptyenv())
+  }, "")
+  sum(homes == "medflex") > 2
+}
+
+capture_decomposition <- function(parts, frame) {
+  fit <- frame$.given[[1]]
+  options <- list(xRef = frame$.given[[2]], covLev = plain_values(as.list(frame$.given[[3]])))
+  # The port of neModel already has the default decomposition.
+  if (is_inside_medflex() || !length(unlist(options))) return(NULL)
+  follow_up(ne_model_key(fit), options, ne_rows(fit, parts))
+}
+
+capture_hypotheses <- function(tests, frame) {
+  if (is_inside_medflex()) return(NULL)
+  fit <- frame$.given[[1]]
+  hypotheses <- frame$.given[[2]]
+  if (!is.character(hypotheses) || length(frame$.given) > 2) {
+    stop("rcompat takes hypotheses only as text, such as 'a01 + a11 = 0'", call. = FALSE)
+  }
+  found <- rbind(ne_rows(fit), hypothesis_rows(fit, hypotheses))
+  follow_up(ne_model_key(fit), list(linfct = I(hypotheses)), found)
 }
 
 not_ported <- function(out, frame) stop("rcompat lacks this function", call. = FALSE)
 
 captures <- list(
   mediate = capture_mediate, medsens = capture_medsens, polr = capture_polr,
-  neModel = capture_ne_model,
+  neModel = capture_ne_model, neEffdecomp = capture_decomposition, neLht = capture_hypotheses,
+  test_TMint = capture_tm_int, test_modmed = capture_modmed,
   multimed = not_ported, mediate.sed = not_ported
 )

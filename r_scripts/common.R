@@ -119,8 +119,15 @@ default_family <- function(y) {
   if (is.ordered(y)) "ordinal_logit" else if (is.numeric(y)) "linear" else "multinomial"
 }
 
+with_event_as_one <- function(data, analysis) {
+  if (is.null(analysis[["event"]])) return(data)
+  name <- all.vars(safe_formula(analysis[["outcome"]] %||% analysis[["model"]]))[1]
+  data[[name]] <- as.numeric(data[[name]] == analysis[["event"]])
+  data
+}
+
 exposure_values <- function(x, analysis) {
-  known <- if (is.numeric(x)) sort(unique(x)) else levels(factor(x))
+  known <- if (is.numeric(x) || is.logical(x)) sort(unique(x)) else levels(factor(x))
   control <- analysis[["control"]] %||% setdiff(known, analysis[["treated"]])[1]
   c(control, unlist(analysis[["treated"]]) %||% setdiff(known, control))
 }
@@ -139,8 +146,7 @@ complete_data <- function(data, formulas) {
 }
 
 # Central differences with Richardson's extrapolation. The steps are `reach` standard errors long,
-# in
-# directions that are uncorrelated, so that units and collinearity do not matter.
+# in directions that are uncorrelated, so that units and collinearity do not matter.
 jacobian <- function(f, x, covariance, reach = 0.003) {
   root <- t(chol(covariance))
   columns <- lapply(seq_along(x), function(j) {

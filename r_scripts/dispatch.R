@@ -23,7 +23,7 @@ run_reference <- function(files, columns, analysis, options) {
     factor(decoded, unlist(column$levels), ordered = column$kind == "ordered")
   }), check.names = FALSE)
   seconds <- system.time(gcFirst = FALSE, utils::capture.output(suppressWarnings(suppressMessages({
-    found <- env$reference(data, analysis, options)
+    found <- env$reference(env$with_event_as_one(data, analysis), analysis, options)
     if (!is.null(options[["fault"]])) found <- rbind(
       found, env$fault_rows(options[["fault"]], data)
     )

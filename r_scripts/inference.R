@@ -88,17 +88,15 @@ pooled_rows <- function(fit, data, column, level) {
 inferred_rows <- function(fit, data, analysis) {
   level <- analysis[["level"]] %||% 0.95
   inference <- analysis[["inference"]]
-  if (
-    identical(inference[["kind"]], "quasi_bayes")
-  ) stop("This reference has no quasi-Bayesian draws")
-  if (is.list(analysis[["missing"]])) return(
-    pooled_rows(fit, data, analysis[["missing"]][["column"]] %||% ".imp", level)
-  )
+  is_imputed <- is.list(analysis[["missing"]])
   if (identical(inference[["kind"]], "bootstrap")) {
-    if (!is.null(analysis[["sampling"]])) stop(
-      "This reference resamples only simple random samples"
-    )
+    if (is_imputed || !is.null(analysis[["sampling"]])) {
+      stop("This reference resamples only complete, simple random samples. Use kind = 'delta'.")
+    }
     return(bootstrap_rows(fit, data, inference, level, isTRUE(analysis[["omnibus"]])))
+  }
+  if (is_imputed) {
+    return(pooled_rows(fit, data, analysis[["missing"]][["column"]] %||% ".imp", level))
   }
   found <- fit(data, linearise = TRUE)
   rbind(

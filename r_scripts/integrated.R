@@ -16,10 +16,6 @@ reference <- function(data, analysis, options) {
   held <- as.list(analysis[["cde_at"]])
 
   fit <- function(data, multipliers = 1, linearise = FALSE) {
-    if (!is.null(analysis[["event"]])) {
-      name <- all.vars(formulas$outcome)[1]
-      data[[name]] <- as.numeric(data[[name]] == analysis[["event"]])
-    }
     is_case <- as.integer(factor(response_of(formulas$outcome, data))) == 2
     sampling <- sampling_of(data, analysis[["sampling"]], is_case)
     weights <- sampling$weights * multipliers

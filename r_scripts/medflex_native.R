@@ -48,7 +48,7 @@ reference <- function(data, analysis, options) {
   data <- complete_data(data, c(complete, population))
   values <- exposure_values(data[[exposure]], analysis)
   coded <- is.numeric(data[[exposure]]) && setequal(data[[exposure]], 0:1)
-  if (coded) data[[exposure]] <- factor(data[[exposure]])
+  if (coded || is.logical(data[[exposure]])) data[[exposure]] <- factor(data[[exposure]])
 
   outcome_default <- default_family(response_of(model, data))
   family <- native_family(analysis[["family"]] %||% outcome_default)

@@ -67,7 +67,11 @@ reference <- function(data, analysis, options) {
     return(medsens_rows(do.call(mediation::medsens, c(list(out), arguments))))
   }
   if (!is.null(then <- analysis[["test_modmed"]])) {
-    return(test_rows(mediation::test.modmed(out, then[["covariates_1"]], then[["covariates_2"]])))
+    if (!is.null(then[["seed"]] %||% then[["random_state"]])) start_stream(then)
+    return(test_rows(mediation::test.modmed(
+      out, then[["covariates_1"]], then[["covariates_2"]],
+      sims = then[["sims"]] %||% out$sims, conf.level = then[["conf_level"]] %||% out$conf.level
+    )))
   }
   if (isTRUE(analysis[["test_TMint"]])) return(test_rows(list(mediation::test.TMint(out))))
   mediate_rows(out)

@@ -5,7 +5,7 @@ local({
   paths <- commandArgs(trailingOnly = TRUE)
   # Above the base environment, so that nothing the script defines can hide a function used here.
   kit <- new.env(parent = asNamespace("stats"))
-  for (file in c("common", "fits", "mediation", "medflex", "capture")) {
+  for (file in c("common", "fits", "mediation", "medflex", "capture_fits", "capture")) {
     sys.source(file.path(paths[1], paste0(file, ".R")), kit, keep.source = FALSE)
   }
   seen <- new.env()
@@ -52,24 +52,32 @@ local({
     )
   }
 
-  watch <- function(package, name, inputs = character()) {
+  # `first` is run as the call starts: a model that is fitted inside the call may draw at random,
+  # and some functions overwrite their arguments.
+  watch <- function(package, name, first = NULL, kind = name) {
+    force(name)
     start <- function(...) {
-      # A model that is fitted inside the call may draw at random, and that comes first.
-      forcing <- lapply(inputs, as.name)
       suppressMessages(trace(
-        name, as.call(c(as.name("{"), forcing, as.call(list(enter)))),
-        exit = bquote(.(leave)(.(name), environment(), returnValue(NULL))),
+        name, call("{", first, as.call(list(enter))),
+        exit = bquote(.(leave)(.(kind), environment(), returnValue(NULL))),
         print = FALSE, where = asNamespace(package)
       ))
     }
     if (isNamespaceLoaded(package)) start() else setHook(packageEvent(package, "onLoad"), start)
   }
-  watch("mediation", "mediate", c("model.m", "model.y"))
-  watch("mediation", "medsens", "x")
+  watch("mediation", "mediate", quote(list(model.m, model.y)))
+  watch("mediation", "medsens", quote(x))
   watch("mediation", "multimed")
   watch("mediation", "mediate.sed")
   watch("medflex", "neModel")
   watch("MASS", "polr")
+  for (class in c("mediate", "mediate.order")) {
+    watch("mediation", paste0("test.TMint.", class), quote(x), "test_TMint")
+    watch("mediation", paste0("test.modmed.", class), quote(object), "test_modmed")
+  }
+  given <- quote(.given <- list(model, if (!missing(xRef)) xRef, if (!missing(covLev)) covLev))
+  watch("medflex", "neEffdecomp.neModel", given, "neEffdecomp")
+  watch("medflex", "neLht.neModel", quote(.given <- list(model, ...)), "neLht")
   note_seed <- function(seed) {
     seen$seed <- if (is.numeric(seed)) as.integer(seed)
     seen$seeded <- state()

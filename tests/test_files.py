@@ -252,3 +252,22 @@ def test_csv_output_is_inert_in_a_spreadsheet():
         pymed.io.to_csv(table)
         == "text,number\n'=1+1,-1.5\n'@x,0.30000000000000004\n'-1 vs 0,\nplain,2.0\n"
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "codes"),
+    [
+        ("id,x\n1,-99.0\n2,1.5\n", [-99]),
+        ("id,x\n1,-99.0\n2,1.5\n", -99),
+        ("id,x\n1,-99\n2,1.5\n", "-99.0"),
+        ("id;x\n1;-99,00\n2;1,5\n", ["-99"]),
+        ("id,x\n1,refused\n2,1.5\n", {"x": "refused"}),
+        ("id,x\n1,1\n2,1.5\n", {"x": [1]}),
+    ],
+)
+def test_codes_for_missing_match_by_value_and_by_column(tmp_path, text, codes):
+    (tmp_path / "data.csv").write_text(text)
+    found = pymed.read_data(tmp_path / "data.csv", na_values=codes)
+    np.testing.assert_array_equal(found, [[1, np.nan], [2, 1.5]])
+    with pytest.raises(pymed.OptionError, match="Did you mean 'id'"):
+        pymed.read_data(tmp_path / "data.csv", na_values={"idd": 9})

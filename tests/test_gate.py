@@ -233,3 +233,34 @@ def test_pytest_cannot_regenerate_a_golden_output(copy_case, tmp_path, flag):
     )
     assert "1 failed, 1 passed" in done.stdout
     assert (folder / "expected.csv").read_bytes() == before
+
+
+def write_with(line, case, folder):
+    text = (GOLDEN / case / "case.toml").read_text()
+    text = text.replace("../data", (GOLDEN / "data").as_posix())
+    (folder / "case.toml").write_text(text.replace("[analysis]", f"[analysis]\n{line}"))
+
+
+@pytest.mark.parametrize(
+    ("case", "line", "message"),
+    [
+        ("medflex-weighting", 'sampling = { kind = "survey", strata = "c1" }', "sampling.survey"),
+        ("mediation-native-logit", "conditional = true", "cannot honour conditional"),
+        ("exact-logit-logit", 'outcome_famly = "logit"', "Did you mean 'outcome_family'"),
+    ],
+)
+def test_a_case_that_r_would_misread_is_neither_recorded_nor_run(tmp_path, case, line, message):
+    write_with(line, case, tmp_path)
+    assert message in next(iter(crosscheck.record(tmp_path).values()))
+    assert message in crosscheck.run(tmp_path).summary()
+    assert not (tmp_path / "expected.csv").exists()
+
+
+@pytest.mark.parametrize(
+    "case", ["medflex-weighting", "mediation-native-logit", "inverse-odds-poisson", CASE]
+)
+def test_every_reference_follows_the_event(r_with, tmp_path, case):
+    r_with("mediation", "medflex", "sandwich")
+    write_with("event = 0", case, tmp_path)
+    agreement = crosscheck.run(tmp_path, oracle="live")
+    assert agreement.exit_status == 0, agreement.summary()

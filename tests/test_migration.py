@@ -27,8 +27,8 @@ def _usual_sampler():
     ("name", "kinds"),
     [
         ("framing", "mediate medsens mediate mediate mediate"),
-        ("jobs", "mediate mediate"),
-        ("upb", "neModel neModel neModel"),
+        ("jobs", "mediate test_modmed mediate test_TMint"),
+        ("upb", "neModel neModel neEffdecomp neLht neModel"),
         ("ordinal", "polr mediate"),
     ],
 )
@@ -69,11 +69,13 @@ def test_an_analysis_migrates_and_then_needs_no_r(
 
 def test_what_cannot_be_ported_is_listed_and_the_rest_is_kept(r_with, tmp_path, data):
     r_with("mediation", "mgcv")
-    levels = ['"""\nimport os', "NA", " x\\"]
-    data.assign(level=np.array(levels)[data["g"]]).to_csv(tmp_path / "my data.csv", index=False)
+    levels = ['"""\nimport os', "NA", " x\\", ""]
+    data.assign(level=np.array(levels)[data["site"] % 4]).to_csv(
+        tmp_path / "my data.csv", index=False
+    )
     (tmp_path / "random.R").write_text(
         """library(mediation)
-        d <- read.csv("my data.csv", na.strings = "")
+        d <- read.csv("my data.csv", na.strings = "none")
         m <- lm(m ~ a + level, d)
         smooth <- mgcv::gam(y ~ a + s(m), data = d)
         mediate(m, smooth, treat = "a", mediator = "m", boot = TRUE, sims = 2)
@@ -99,6 +101,22 @@ def test_what_cannot_be_ported_is_listed_and_the_rest_is_kept(r_with, tmp_path, 
     with pytest.raises(crosscheck.CrosscheckError, match="--overwrite"):
         crosscheck.migrate(tmp_path / "random.R", out=tmp_path / "out")
     assert migration.script.read_text() == "mine"
+
+
+def test_a_polr_that_stopped_early_is_explained(r_with, tmp_path, data, capsys):
+    r_with("MASS")
+    data.to_csv(tmp_path / "data.csv", index=False)
+    (tmp_path / "ordinal.R").write_text(
+        """d <- read.csv("data.csv")
+        MASS::polr(factor(yo) ~ a * m + c, d, Hess = TRUE, control = list(reltol = 1e-14))
+        MASS::polr(factor(yo) ~ a * m + c, d, Hess = TRUE, control = list(reltol = 1e-5))
+        MASS::polr(factor(yo) ~ a * m + c, d, Hess = TRUE, control = list(maxit = 2))
+        """
+    )
+    table = crosscheck.migrate(tmp_path / "ordinal.R", out=tmp_path / "out").agreement.tidy()
+    assert table.groupby("case")["tolerance"].max().tolist() == [1e-4, 1e-2, 1e-2]
+    assert set(table.loc[table["verdict"] != "agrees", "case"]) == {"03-polr"}
+    assert "02-polr: R's polr stopped short" in capsys.readouterr().err
 
 
 def test_without_r(without_r, tmp_path):

@@ -57,7 +57,7 @@ def test_memory_does_not_grow_with_the_draws(data):
         return found
 
     large = data.loc[data.index.repeat(40)]
-    peak(2)  # The first fit loads modules.
+    peak(40)  # The first fit loads modules.
     assert peak(800) < 1.1 * peak(50) < 60e6
 
 

@@ -21,10 +21,14 @@ _SAMPLERS = {403: "Rounding", 10403: "Rejection"}
 
 @dataclass(frozen=True)
 class Call:
-    """One captured call. If it has a `reason`, it cannot be ported, and has nothing else."""
+    """One captured call. If it has a `reason`, it cannot be ported, and has nothing else.
+
+    `parent` is the call whose result it tests or decomposes.
+    """
 
     number: int
     content: dict[str, Any]
+    parent: "Call | None" = None
 
     @property
     def kind(self) -> str:
@@ -40,6 +44,8 @@ class Call:
             return (
                 "it uses another random generator than R's default, Mersenne-Twister with inversion"
             )
+        if "about" in self.content and (self.parent is None or self.parent.reason):
+            return "it works on the result of a call that is not ported"
         return self.content.get("reason")
 
     @property
@@ -60,21 +66,33 @@ class Call:
         )
 
     def data(self) -> pd.DataFrame:
-        columns = self.content["columns"]
+        columns = (self.parent or self).content["columns"]
         return pd.DataFrame(
             {name: pd.Series(column["values"], dtype=object) for name, column in columns.items()}
         )
 
     def factors(self) -> dict[str, dict[str, Any]]:
-        columns = self.content["columns"].items()
+        columns = (self.parent or self).content["columns"].items()
         return {
             name: {"levels": x["levels"], "ordered": x["ordered"]}
             for name, x in columns
             if "levels" in x
         }
 
-    def answer(self) -> Answer:
-        found = self.content["found"]
+    def analysis(self) -> dict[str, Any]:
+        """A case's [analysis], with the random states that its steps began in."""
+        own, start = dict(self.content["analysis"]), self.start() if self.draws else {}
+        if self.kind == "medsens":
+            # medsens uses mediate's models, and none of its draws.
+            unused = {"sims": 2, "boot_ci_type": "perc", "seed": 1}
+            return own | unused | {"medsens": own["medsens"] | start}
+        if self.kind == "test_modmed":
+            own["test_modmed"] = own["test_modmed"] | start
+        return self.parent.analysis() | own if self.parent else own | start
+
+    def answer(self, part: str = "found") -> Answer:
+        """What the call gave, or with "converged" its polr fits when run to their end."""
+        found = self.content.get(part) or {"stage": [], "name": [], "value": []}
         numbers = [math.nan if value is None else float(value) for value in found["value"]]
         return Answer(
             dict(zip(zip(found["stage"], found["name"], strict=True), numbers, strict=True)),
@@ -119,6 +137,16 @@ def observe(script: Path, timeout: float | None) -> tuple[list[Call], str | None
             json.loads(path.read_text("utf-8", "replace"))
             for path in sorted(Path(scratch).glob("call-*.json"))
         ]
+    return _arranged(contents), error
+
+
+def _arranged(contents: list[dict[str, Any]]) -> list[Call]:
+    """Without the fits that another call uses, and with each follow-up right after its parent."""
     inputs = {key for content in contents for key in content.get("uses", ())}
     alone = [content for content in contents if content.get("key") not in inputs]
-    return [Call(number, content) for number, content in enumerate(alone, start=1)], error
+    calls, results = [], dict[Any, Call]()
+    for number, content in enumerate(alone, start=1):
+        calls.append(Call(number, content, results.get(content.get("about"))))
+        if "key" in content:
+            results[content["key"]] = calls[-1]
+    return sorted(calls, key=lambda call: (call.parent or call).number)

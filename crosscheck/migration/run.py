@@ -6,7 +6,6 @@ import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import tomli_w
 
@@ -14,12 +13,13 @@ import pymed
 from crosscheck import cases
 from crosscheck._errors import CrosscheckError
 from crosscheck._files import write_files
-from crosscheck.agreement import our_values
+from crosscheck.agreement import compare_values, our_values
 from crosscheck.golden import write_golden
 from crosscheck.migration.observation import Call, observe
 from crosscheck.migration.script import Port, python_script
 from crosscheck.reports.formats import printable
-from crosscheck.runner import Agreement, run
+from crosscheck.runner import AGREES, Agreement, run
+from crosscheck.values import Values
 
 _CASES = {
     "mediate": ("rcompat.mediate", "mediation"),
@@ -91,31 +91,31 @@ def _data_file(call: Call, stored: dict[str, str], draft: Path) -> str:
     return stored[text]
 
 
-def _write_case(call: Call, data: str, draft: Path) -> tuple[cases.Case, dict[str, Any]]:
-    function, reference = _CASES[call.kind]
-    analysis = dict(call.content["analysis"])
-    if call.kind == "medsens":
-        # medsens uses mediate's models, and none of its draws.
-        analysis |= {
-            "sims": 2,
-            "boot_ci_type": "perc",
-            "seed": 1,
-            "medsens": analysis["medsens"] | (call.start() if call.draws else {}),
-        }
-    elif call.draws:
-        analysis |= call.start()
+def _write_case(call: Call, data: str, draft: Path, tolerance: str | None = None) -> cases.Case:
+    function, reference = _CASES[(call.parent or call).kind]
     content = {
         "format": cases.FORMAT,
         "title": f"Call {call.number} of the R script, to {call.kind}",
         "data": f"../../{data}",
         "read": {"verbatim": True},
         "factors": call.factors(),
-        "analysis": {"function": function} | analysis,
-        "reference": {"name": reference},
+        "analysis": {"function": function} | call.analysis(),
+        "reference": {"name": reference} | ({"tolerance": tolerance} if tolerance else {}),
     }
     path = draft / "cases" / call.name / cases.CASE_FILE
     write_files({path: tomli_w.dumps(content)})
-    return cases.load_case(path), analysis
+    return cases.load_case(path)
+
+
+def _polr_stopped_early(call: Call, ours: Values, tolerance: str) -> bool:
+    """Whether R's numbers differ from ours, although its polr fits agree once they converge."""
+
+    def agree(mine: Values, theirs: Values) -> bool:
+        return all(row.verdict == AGREES for row in compare_values(mine, theirs, tolerance))
+
+    converged = call.answer("converged").values
+    fits = {key: value for key, value in ours.items() if key in converged}
+    return bool(converged) and not agree(ours, call.answer().values) and agree(fits, converged)
 
 
 def _port_all(calls: list[Call], draft: Path) -> tuple[list[Port], dict[str, str]]:
@@ -124,11 +124,20 @@ def _port_all(calls: list[Call], draft: Path) -> tuple[list[Port], dict[str, str
     mixed = any(call.state("before")[0] < 10_000 for call in calls)
     for call in calls:
         try:
+            if call.parent and call.parent.name in skipped:
+                raise CrosscheckError(f"it works on the result of {call.parent.name}")
             if call.reason:
                 raise CrosscheckError(call.reason)
             data = _data_file(call, stored, draft)
-            case, analysis = _write_case(call, data, draft)
-            _, warned = our_values(case.check, case.data())
+            case = _write_case(call, data, draft)
+            ours, warned = our_values(case.check, case.data())
+            if _polr_stopped_early(call, ours, case.check.tolerance):
+                case = _write_case(call, data, draft, "stopped early")
+                warned.append(
+                    "R's polr stopped short of its optimum; run to its end, it agrees with pymed. "
+                    "So this case has the tolerance 'stopped early'. For a tighter one, give polr "
+                    "control = list(reltol = 1e-14) and migrate again."
+                )
         except pymed.PymedError as error:
             skipped[call.name] = str(error)
             (draft / "cases" / call.name / cases.CASE_FILE).unlink(missing_ok=True)
@@ -141,7 +150,7 @@ def _port_all(calls: list[Call], draft: Path) -> tuple[list[Port], dict[str, str
             Port(
                 call.name,
                 call.kind,
-                analysis,
+                call.analysis(),
                 data,
                 call.factors(),
                 _stream_line(call, previous, draft, mixed),

@@ -24,6 +24,7 @@ _FAMILIES = {
 }
 _FAMILIES |= {("binomial", link): link for link in ("logit", "probit", "cloglog", "cauchit")}
 _FAMILIES |= {("polr", "logistic"): "ordinal_logit", ("polr", "probit"): "ordinal_probit"}
+_FOLLOW_UPS = ("test_TMint", "test_modmed", "neEffdecomp", "neLht")
 _HEADER = '''"""An R analysis, repeated with pymed.rcompat. It needs no R.
 
 Each call reads the rows that R used, after the R script's own data cleaning.
@@ -46,7 +47,8 @@ def load(path, factors):
     for name in data.select_dtypes(float):
         data[name] = cells[name].astype(float)  # exact to the last digit
     for name, (levels, ordered) in factors.items():
-        data[name] = pd.Categorical(data[name], levels, ordered)
+        labels = data[name].fillna("") if "" in levels else data[name]
+        data[name] = pd.Categorical(labels, levels, ordered)
     return data
 '''
 _RESTORE = '''
@@ -157,7 +159,7 @@ def _is_about(port: Port, previous: Port | None) -> bool:
     """Whether a medsens call is on the result of the call just before it."""
     if previous is None or previous.kind == "polr" or previous.data != port.data:
         return False
-    ignored = ("sims", "boot_ci_type", "medsens", *STREAM_KEYS)
+    ignored = ("sims", "boot_ci_type", "medsens", *_FOLLOW_UPS, *STREAM_KEYS)
     return without(previous.analysis, *ignored) == without(port.analysis, *ignored)
 
 
@@ -223,6 +225,18 @@ def _ne_model(port: Port) -> tuple[list[str], list[str]]:
     return lines, [f"fit = {native}"]
 
 
+def _follow_up(port: Port) -> list[str]:
+    """A test or decomposition of the result just before it."""
+    analysis, options = port.analysis, dict[str, Any]()
+    if port.kind == "test_modmed":
+        options = without(analysis["test_modmed"], *STREAM_KEYS)
+    elif port.kind != "test_TMint":
+        options = {key: analysis.get(key) for key in ("xRef", "covLev", "linfct")}
+    # The level is given even if it is the usual one, because here the default is the result's.
+    level = [Code(f"conf_level={options.pop('conf_level')!r}")] if "conf_level" in options else []
+    return [port.stream, f"print({_call(f'r.{port.kind}', Code('out'), *level, **options)})"]
+
+
 def _comment(text: str) -> str:
     return "\n".join(f"#   {line}" for line in text.split("\n"))
 
@@ -248,6 +262,8 @@ def python_script(ports: Sequence[Port], skipped: Mapping[str, str]) -> str:
                 [f"out = {_fit(port.analysis['model'])}", "print(r.summary(out))"],
                 list[str](),
             )
+        elif port.kind in _FOLLOW_UPS:
+            body, native = _follow_up(port), []
         else:
             body, native = _ne_model(port) if port.kind == "neModel" else _mediate(port, previous)
         advice = [

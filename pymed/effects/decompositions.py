@@ -110,4 +110,4 @@ class Decomposition:
 
 
 def _shown(value: Any) -> str:
-    return str(value) if isinstance(value, int) else label(value)
+    return str(value) if type(value) is int else label(value)

@@ -29,7 +29,8 @@ def with_stars(
     p: Array,
     draws: int | None = None,
 ) -> str:
-    stars = [next((mark for limit, mark in _STARS if value <= limit), "") for value in p]
+    bounds = np.maximum(p, 1 / draws if draws else 0.0)
+    stars = [next((mark for limit, mark in _STARS if value <= limit), "") for value in bounds]
     shown = [p_value(value, draws) for value in p]
     lines = aligned({"": list(names), **columns, heading: shown, " ": stars}, left=("", " "))
     return "\n".join(lines + ["---", _LEGEND] * any(stars))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pymed._errors import DataError
+from pymed.data.files.codes import MissingCodes
 from pymed.data.files.grid import tidy_text
 
 _MISSING = {"", "NA", ".", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "#NULL!", "<NA>"}
@@ -106,10 +107,10 @@ def typed(
     columns: list[tuple[str, Sequence[Any]]],
     separator: str,
     decimal: str | None,
-    missing: Collection[str],
+    missing: MissingCodes,
 ) -> pd.DataFrame:
     """A column with any stray word stays text, which an analysis then refuses by name."""
-    distinct = [_distinct(name, cells, {*_MISSING, *missing}) for name, cells in columns]
+    distinct = [_distinct(name, cells, {*_MISSING, *missing.of(name)}) for name, cells in columns]
     possible = [column.decimals() & set(decimal or ".,") for column in distinct]
     evidence = {mark for marks in possible if len(marks) == 1 for mark in marks}
     series = []

@@ -1,0 +1,91 @@
+"""Warnings about data that fit without an error, but probably not as their owner means."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pymed._errors import listed
+from pymed._numeric import Array
+from pymed.data.columns import Factor, Table
+
+# These patterns hold in every row or not at all, so some rows are enough to look at.
+_ROWS = 1000
+_FEWEST_ROWS = 30
+_FEWEST_EXCEPTIONS = 8
+_MISSING_CODES = {-999, -99, -9, -8, -7, 7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 999, 9999}
+
+
+def suspicions(table: Table, moving: Sequence[str], responses: Sequence[str]) -> list[str]:
+    """`moving` are the exposure and the mediators, which effects set to other values."""
+    return [*_missing_codes(table), *_derived_covariates(table, moving, responses)]
+
+
+def _missing_codes(table: Table) -> Iterator[str]:
+    for name, column in table.items():
+        if isinstance(column, Factor) or len(np.unique(column[:50])) > 6:
+            continue
+        values = set(np.unique(column[~np.isnan(column)]).tolist())
+        codes = sorted(int(value) for value in values & _MISSING_CODES)
+        if codes and values - _MISSING_CODES in ({0, 1}, {1, 2}):
+            yield (
+                f"{name!r} has two values and also {listed(codes)}, which is used as a number. If "
+                "it is a code for missing, set it to missing, as with na_values= when reading."
+            )
+
+
+def _derived_covariates(
+    table: Table, moving: Sequence[str], responses: Sequence[str]
+) -> Iterator[str]:
+    rows = slice(None, None, 1 + len(table[moving[0]]) // _ROWS)
+    numbers = {
+        name: np.where(x.codes[rows] < 0, np.nan, x.codes[rows])
+        if isinstance(x, Factor)
+        else x[rows]
+        for name, x in table.items()
+        if name in moving or name not in responses
+    }
+    names, values = list(numbers), np.array(list(numbers.values()), dtype=float)
+    values = values[:, np.isfinite(values).all(axis=0)]
+    if values.shape[1] < _FEWEST_ROWS:
+        return
+    sources = [names.index(name) for name in moving]
+    usual = np.median(values, axis=1, keepdims=True)
+    varies = (values != usual).sum(axis=1) >= _FEWEST_EXCEPTIONS
+    derived = _in_span(values, values[sources])
+    for source in sources:
+        derived |= _is_product(values, source) | _is_monotone(values, values[source])
+    for name, is_derived in zip(names, derived & varies, strict=True):
+        if is_derived and name not in moving:
+            yield (
+                f"{name!r} seems to be computed from {listed(moving)}, but is held fixed like a "
+                "covariate, which makes the effects wrong. Write it in the formula instead, as "
+                "in a * m or I(m^2)."
+            )
+
+
+def _in_span(values: Array, sources: Array) -> Array:
+    """Which variables are a quadratic in the sources, such as a product after centring."""
+    centred = sources - sources.mean(axis=1, keepdims=True)
+    linear = centred / np.maximum(centred.std(axis=1, keepdims=True), 1e-300)
+    linear = np.vstack([np.ones(values.shape[1]), linear[:4]])
+    left, right = np.triu_indices(len(linear))
+    basis, targets = (linear[left] * linear[right]).T, (values - values.mean(axis=1)[:, None]).T
+    residuals = targets - basis @ np.linalg.lstsq(basis, targets, rcond=1e-10)[0]
+    return residuals.std(axis=0) <= 1e-3 * targets.std(axis=0)
+
+
+def _is_product(values: Array, source: int) -> Array:
+    """Which variables are the source times another one, as far as two weighted sums can tell."""
+    probes = np.sqrt(np.arange(2, 2 + 2 * values.shape[1])).reshape(-1, 2) % 1
+    own, products = values @ probes, (values * values[source]) @ probes
+    same = np.isclose(own[:, None], products[None], rtol=1e-9, atol=0).all(axis=2)
+    np.fill_diagonal(same, False)
+    return same.any(axis=1)
+
+
+def _is_monotone(values: Array, source: Array) -> Array:
+    """Which variables only rise or only fall with the source, as its logarithm or a cut does."""
+    order = np.argsort(source, kind="stable")
+    steps, tied = np.diff(values[:, order], axis=1), np.diff(source[order]) == 0
+    is_ordered = np.logical_or((steps >= 0).all(axis=1), (steps <= 0).all(axis=1))
+    return np.asarray(is_ordered & ~steps[:, tied].any(axis=1))
