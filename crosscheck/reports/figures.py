@@ -14,6 +14,7 @@ _STYLES = list(
         strict=True,
     )
 )
+_LEGEND_ENTRY_INCHES = 1.9
 EFFECT_TITLES = {"pnde": "Direct (pnde)", "tnie": "Indirect (tnie)", "te": "Total (te)"}
 
 
@@ -39,7 +40,7 @@ def _legend(figure: Figure) -> None:
         entries.values(),
         entries.keys(),
         loc="outside lower center",
-        ncols=min(len(entries), 5),
+        ncols=min(len(entries), max(1, int(figure.get_figwidth() / _LEGEND_ENTRY_INCHES))),
         frameon=False,
     )
 
