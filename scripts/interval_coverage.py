@@ -1,6 +1,6 @@
 """Coverage of 95% intervals for the indirect and direct effects, in three seeded simulations.
 
-python scripts/interval_coverage.py 1000
+python scripts/interval_coverage.py 4000
 """
 
 import sys
@@ -10,7 +10,7 @@ from collections.abc import Callable
 import joblib
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy import special
 
 import pymed
 
@@ -49,7 +49,7 @@ def cluster_bootstrap(random: np.random.Generator, seed: int) -> pymed.Result:
 
 def imputation(random: np.random.Generator, seed: int) -> pymed.Result:
     data = sample(random, 1000, 1)
-    data["m"] = data["m"].mask(random.random(len(data)) < expit(0.6 * data["y"] - 1.2))
+    data["m"] = data["m"].mask(random.random(len(data)) < special.expit(0.6 * data["y"] - 1.2))
     return pymed.mediate(data, **FORMULAS, missing=pymed.Impute(m=10, seed=seed))
 
 

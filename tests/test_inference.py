@@ -225,3 +225,13 @@ def test_a_result_is_frozen_and_pickles(data):
     assert "estimate" in result.tidy()
     with pytest.raises(AttributeError):
         result.title = "other"
+
+
+def test_imputation_reaches_values_that_have_no_close_donor(data):
+    """The rows with the highest outcomes all lack the mediator."""
+    a, first, second = np.random.default_rng(0).normal(size=(3, 6000))
+    large = pd.DataFrame({"a": a > 0, "c": np.resize(data["c"], 6000), "m": (a > 0) + first})
+    large["y"] = 0.5 * large["m"] + second
+    gaps = large.assign(m=large["m"].mask(large["y"] > large["y"].quantile(0.75)))
+    imputed = fit(gaps, "y", missing=pymed.Impute(m=10, seed=1))
+    assert value(imputed, "tnie") == pytest.approx(value(fit(large, "y"), "tnie"), rel=0.1)

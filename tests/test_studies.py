@@ -10,6 +10,7 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+from support import command
 
 import crosscheck
 from crosscheck.studies.published import beside_published
@@ -215,3 +216,21 @@ def test_r_on_the_same_samples(r_with, tmp_path):
     )
     verdicts = pd.read_csv(tmp_path / "agreement-with-r.csv")["verdict"]
     assert verdicts.tolist() == ["agrees"] * 25
+
+
+def test_an_estimator_from_a_script_reaches_the_workers(tmp_path):
+    script = """
+import multiprocessing
+from scipy.special import expit
+import crosscheck
+
+def mine(data):
+    return {"effect": ["tnie"], "scale": ["log_odds_ratio"], "estimate": [expit(0.0)]}
+
+options = {"replicates": 2, "n": 300, "draws": 0, "workers": 2, "out": "out"}
+table = crosscheck.study("continuous-mediator", estimators={"mine": mine}, **options)
+print(*set(table.query("method == 'mine'")["mean"]))
+"""
+    (tmp_path / "script.py").write_text(script)
+    done = command("script", cwd=tmp_path)
+    assert done.stdout.strip() == "0.5", done.stderr

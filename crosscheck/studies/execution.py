@@ -1,6 +1,7 @@
 """Running a study's blocks, locally or on Dask, and saving each as it finishes."""
 
 import json
+import sys
 from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
@@ -107,6 +108,10 @@ def run_blocks(
         run_block(study, blocks[0]._replace(stop=1))
     checkpoint = Checkpoint(out / "checkpoint", study)
     done = {block: records for block in blocks if (records := checkpoint.load(block)) is not None}
+    # pickle names a ufunc after the first module that has it. That must not be multiprocessing's
+    # alias of the user's script, which the workers lack.
+    if "__mp_main__" in sys.modules:
+        sys.modules["__mp_main__"] = sys.modules.pop("__mp_main__")
     if left := [block for block in blocks if block not in done]:
         work = _on_dask(study, left, scheduler) if scheduler else _locally(study, left, workers)
         with closing(work):

@@ -18,11 +18,14 @@ from pymed.models.model import Model
 from pymed.models.registry import choose_family
 
 _DONORS = 5
+_RESIDUAL_DONORS = 50
+# The share of rows with one value at which a column counts as heaped, as at zero.
+_HEAP = 0.1
 _ROWS_PER_COLUMN = 5
 
 
 class Imputer:
-    """Numbers are imputed by predictive mean matching; categories by their logistic model.
+    """Numbers are imputed from rows with a similar prediction; categories by a logistic model.
 
     Every column predicts every other. The first formula is the outcome's: its interactions and
     transformed terms are carried into the imputation models, so that imputing cannot dilute them.
@@ -88,7 +91,10 @@ class Imputer:
             except PymedError:
                 # Sparse or separated categories have no logistic fit, and matching needs none.
                 column = factor.codes.astype(float)
-        return _by_matching(column, x, missing, generator)
+        is_heaped = np.unique(column[~missing], return_counts=True)[1].max() > max(
+            1, _HEAP * (~missing).sum()
+        )
+        return (_by_matching if is_heaped else _by_residual)(column, x, missing, generator)
 
 
 def _names(term: Sequence[Node]) -> set[str]:
@@ -150,6 +156,32 @@ def _by_matching(y: Array, x: Array, missing: Array, generator: np.random.Genera
     chosen = ordered[window[each, nearest[each, generator.integers(_DONORS, size=len(wanted))]]]
     low, high = (np.searchsorted(ordered, chosen + side * 10 * jitter) for side in (-1, 1))
     return observed[order[generator.integers(low, np.maximum(high, low + 1))]]
+
+
+def _by_residual(y: Array, x: Array, missing: Array, generator: np.random.Generator) -> Array:
+    """The observed value nearest to a prediction plus a nearby row's residual.
+
+    These are Schenker and Taylor's (1996) local residual draws. Matching would pull rows that have
+    no close donor towards the centre. One Bayesian bootstrap weights both the fit and the donors.
+    """
+    x, observed = np.column_stack([np.ones(len(x)), x]), np.flatnonzero(~missing)
+    y, count = y[observed], len(observed)
+    weights = generator.exponential(size=count)
+    root = np.sqrt(weights)
+    predicted = x @ np.linalg.lstsq(x[observed] * root[:, None], y * root, rcond=None)[0]
+    fitted, wanted = predicted[observed], predicted[missing]
+    order, reach = np.argsort(fitted), int(np.clip(count // 10, _DONORS, _RESIDUAL_DONORS)) // 2 + 1
+    # All the rows with the same prediction are donors, however many they are.
+    slack = 1e-9 * fitted.std()
+    low, high = (np.searchsorted(fitted[order], wanted + side * slack) for side in (-1, 1))
+    middle = np.clip((low + high) // 2, reach, max(count - reach, reach))
+    low, high = np.minimum(low, middle - reach), np.maximum(high, middle + reach).clip(max=count)
+    below = np.append(0.0, np.cumsum(weights[order]))
+    places = np.searchsorted(below, generator.uniform(below[low], below[high]), "right") - 1
+    residuals = (y - fitted)[order[places.clip(max=count - 1)]]
+    targets = wanted + residuals * np.sqrt(count / (count - x.shape[1]))
+    rising = np.argsort(y)
+    return observed[rising[np.searchsorted((y[rising][1:] + y[rising][:-1]) / 2, targets)]]
 
 
 def _by_category(factor: Factor, x: Array, missing: Array, generator: np.random.Generator) -> Array:
