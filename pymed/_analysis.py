@@ -127,7 +127,8 @@ class Analysis:
         estimate = np.array([first.estimate, *(each.estimate for each in originals)])
 
         def work(index: int) -> resampling.Block:
-            counts = resampling.resample(sample, resampling.block_generator(options.seed, index), 1)
+            generator = resampling.block_generator(options.seed, index)
+            counts = resampling.resample(sample, [(generator, 1)])
             rows = np.repeat(np.arange(sample.rows), counts[0].astype(int))
             weights = (sample.row_weights * sample.rescaling)[rows]
             drawn = replace(

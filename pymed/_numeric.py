@@ -11,8 +11,8 @@ Array = NDArray[Any]
 P = ParamSpec("P")
 T = TypeVar("T")
 
-# Arrays of this many values stay in cache, yet keep threads from queueing for the interpreter.
-CACHE_VALUES = 100_000
+# Arrays of this many values fit the last cache, and keep threads from queueing for Python.
+CACHE_VALUES = 500_000
 
 # With its default buffer, NumPy copies a broadcast operand, which halves the speed of a pass.
 _BUFFER_VALUES = 256
@@ -49,7 +49,9 @@ def row_chunks(rows: int, width: int, least: int = 256) -> Iterator[slice]:
 def analytic(value: Callable[[Array], Array], slope: Callable[[Array], Array], x: Array) -> Array:
     """Apply a real function so that a complex step passes through it."""
     if np.iscomplexobj(x):
-        return value(x.real) + 1j * x.imag * slope(x.real)
+        real, result = np.ascontiguousarray(x.real), np.empty_like(x)
+        result.real, result.imag = value(real), x.imag * slope(real)
+        return result
     return value(x)
 
 

@@ -9,7 +9,7 @@ from pymed._numeric import Array
 from pymed.data.columns import Factor, Table
 
 # These patterns hold in every row or not at all, so some rows are enough to look at.
-_ROWS = 1000
+_ROWS = 400
 _FEWEST_ROWS = 30
 _FEWEST_EXCEPTIONS = 8
 _MISSING_CODES = {-999, -99, -9, -8, -7, 7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 999, 9999}

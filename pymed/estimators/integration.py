@@ -134,6 +134,30 @@ class Integration:
                 totals[cell] = totals.get(cell, 0.0) + weights[cell.exposure] * means
         yield from totals.items()
 
+    def totals(self, state: State, weights: Array) -> Iterator[tuple[Cell, Array]]:
+        """Each cell's means summed over the rows, under weights (batch or 1, row)."""
+        mediator = self.mediator
+        is_binary = mediator.predictor.model.family.kind == "binary"
+        if not (is_binary and isinstance(mediator, Levels) and self.confounder is None):
+            yield from ((cell, _total(means, weights)) for cell, means in self.cells(state))
+            return
+        # y0 + p (y1 - y0) is summed term by term, and never formed row by row.
+        outcome, curve = state.predicted[0], self.method.curve
+        events = [state.predicted[1].mean(setting)[0] * weights for setting in self.settings]
+        for exposure, setting in enumerate(self.settings):
+            held = {
+                value: outcome.mean(setting + ((mediator.name, value),), curve)
+                for value in dict.fromkeys((*mediator.values, *self.means.mediator_values))
+            }
+            totals = {value: _total(means, weights) for value, means in held.items()}
+            low, high = mediator.values
+            gain = held[high] - held[low]
+            for cell in self.means.cells:
+                if cell.exposure == exposure and cell.source is not None:
+                    yield cell, totals[low] + _total(gain, events[cell.source])
+            for position, value in enumerate(self.means.mediator_values):
+                yield Cell(exposure, fixed=position), totals[value]
+
     def _given(self, state: State, held: Setting) -> Iterator[tuple[Cell, Array]]:
         outcome = state.predicted[0]
 
@@ -197,3 +221,12 @@ class Integration:
                             family, errors, centre, spread, state.scale
                         )
                     yield cell, centre
+
+
+def _total(values: Array, weights: Array) -> Array:
+    """Sum (category, batch, row) values over rows, under weights (batch or 1, row)."""
+    if values.shape[-1] == 1:
+        return values[..., 0] * weights.sum(axis=1)
+    if len(weights) == 1:
+        return np.dot(values.reshape(-1, values.shape[-1]), weights[0]).reshape(values.shape[:-1])
+    return (values[:, :, None, :] @ weights[:, :, None])[..., 0, 0]

@@ -103,9 +103,9 @@ class MediationFormula(Estimator):
             return self._row_means(state, (batch, 1))[..., 0].T
         totals = np.zeros((len(self.means.cells), self.means.width, batch))
         for rows in self._chunks(batch):
-            share = weights[:, rows]
-            for cell, means in self.integration.cells(self._state(parameters, rows)):
-                totals[self.means.position[cell]] += _weighted_total(means, share)
+            state = self._state(parameters, rows)
+            for cell, total in self.integration.totals(state, weights[:, rows]):
+                totals[self.means.position[cell]] += total
         if self.means.kind == "ordinal" and self.models[0].family.can_be_invalid:
             totals[:, :, (np.diff(totals, axis=1) > 0).any(axis=(0, 1))] = np.nan
         return (totals / weights.sum(axis=1)).reshape(self.means.size, batch).T
@@ -167,12 +167,3 @@ class MediationFormula(Estimator):
                 dispersion = dispersion + steps[len(directions) + dispersed.index(index)]
             nudged.append(Predicted(each.predictor, components, dispersion, each.rows))
         return State(nudged, state.scale + steps[-1])
-
-
-def _weighted_total(values: Array, weights: Array) -> Array:
-    """Sum (category, batch, row) values over rows, under weights (batch or 1, row)."""
-    if values.shape[-1] == 1:
-        return values[..., 0] * weights.sum(axis=1)
-    if len(weights) == 1:
-        return values @ weights[0]
-    return (values[:, :, None, :] @ weights[:, :, None])[..., 0, 0]

@@ -12,6 +12,8 @@ from pymed.models.family import Family
 from pymed.models.links import CAUCHIT, LOGIT, PROBIT
 
 GAYNOR_SCALE = 1 / 1.6
+# Further below zero, the paired sum would lose digits of a small risk.
+_PAIRED_REACH = 12.0
 
 
 class Method(ABC):
@@ -66,21 +68,31 @@ class Exact(Method):
             steepness = 1.3 * (max(spread.real.max(), 0) - min(spread.real.min(), 0))
         nodes, weights = normal_rule(outcome.link, steepness)
         is_real = not (np.iscomplexobj(centre) or np.iscomplexobj(spread))
-        if outcome.link is LOGIT and outcome.kind != "nominal" and is_real and steepness < 25:
+        is_plain = outcome.link is LOGIT and outcome.kind != "nominal" and is_real
+        if is_plain and steepness < 25 and centre.min() > -_PAIRED_REACH and centre.max() < 300:
             return _logistic_sum(centre, spread, nodes, weights)
         terms = (w * outcome.mean(centre + z * spread) for z, w in zip(nodes, weights, strict=True))
         return sum(terms, np.zeros(1))
 
 
 def _logistic_sum(centre: Array, spread: Array, nodes: Array, weights: Array) -> Array:
-    """The weighted sum of expit(centre + z * spread), from one exponential of the centres."""
-    odds = np.exp(-centre)
-    total = np.zeros(np.broadcast_shapes(centre.shape, spread.shape))
-    term = np.empty_like(total)
-    for node, weight in zip(nodes, weights, strict=True):
-        factor = np.exp(node * spread)
-        np.add(odds, factor, out=term)
-        total += np.divide(weight * factor, term, out=term)
+    """The weighted sum of expit(centre + z * spread), taking a symmetric rule's nodes in pairs.
+
+    expit(c + t) + expit(c - t) = 1 + sinh(c) / (cosh(c) + cosh(t)).
+    """
+    odds = np.exp(centre)
+    inverse = np.divide(1.0, odds)
+    twice_cosh = odds + inverse
+    twice_sinh = np.subtract(odds, inverse, out=odds)
+    total, term = np.empty((2, *np.broadcast_shapes(centre.shape, spread.shape)))
+    for index in range((len(nodes) + 1) // 2):
+        part, is_middle = term if index else total, 2 * index + 1 == len(nodes)
+        np.add(twice_cosh, 2 * np.cosh(nodes[index] * spread), out=part)
+        np.divide(weights[index] / (1 + is_middle), part, out=part)
+        if index:
+            total += part
+    total *= twice_sinh
+    total += 0.5
     return total
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pymed._errors import FitError
-from pymed._numeric import COMPLEX_STEP, Array, directional_derivatives
+from pymed._numeric import COMPLEX_STEP, Array, analytic, directional_derivatives
 from pymed.data.columns import Column
 from pymed.data.design import Design
 from pymed.data.sample import Sample
@@ -35,7 +35,7 @@ class OnTable:
     def log_density(self, parameters: Array, y: Array) -> Array:
         family, eta = self.model.family, self.eta(parameters)
         if family.kind == "binary":
-            return np.log((1 - y) + (2 * y - 1) * family.mean(eta)[0])
+            return analytic(np.log, np.reciprocal, (1 - y) + (2 * y - 1) * family.mean(eta)[0])
         if family.has_levels:
             return np.log(
                 np.sum([(y == k) * p for k, p in enumerate(family.probabilities(eta))], 0)

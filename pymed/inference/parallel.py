@@ -11,16 +11,23 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pymed._numeric import quietly
+from pymed._numeric import CACHE_VALUES, quietly
 
 T = TypeVar("T")
 _PATIENCE_SECONDS = 1.0
+_MOST_DRAWS = 250
 _LARGE_BLOCK_BYTES = 30 * 2**20
+
+
+def seeded_size(rows: int) -> int:
+    """How many draws share a random generator. Changing this changes every seeded result."""
+    return int(np.clip(100_000 // rows, 8, _MOST_DRAWS))
 
 
 def block_sizes(count: int, rows: int) -> list[int]:
     """Fixed by the problem alone, so that a seed gives one result on any number of threads."""
-    size = int(np.clip(100_000 // rows, 8, 250))
+    seeded = seeded_size(rows)
+    size = seeded * max(1, min(CACHE_VALUES // rows, _MOST_DRAWS) // seeded)
     return [min(size, count - start) for start in range(0, count, size)]
 
 

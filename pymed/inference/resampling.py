@@ -11,10 +11,12 @@ from pymed._numeric import Array
 from pymed._options import Bootstrap, QuasiBayes
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
-from pymed.inference.parallel import block_sizes, run_blocks
+from pymed.inference.parallel import block_sizes, run_blocks, seeded_size
 from pymed.inference.uncertainty import Draws, Uncertainty
 
 Block = tuple[Array, dict[int, str]]
+# Random generators, each with the number of draws that it makes.
+Sources = list[tuple[np.random.Generator, int]]
 _JACKKNIFE_GROUPS = 2000
 
 
@@ -22,19 +24,26 @@ def block_generator(seed: int | None, *block: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=block))
 
 
-def resample(sample: Sample, generator: np.random.Generator, draws: int) -> Array:
+def _generators(seed: int | None, draws: slice, rows: int) -> Sources:
+    size = seeded_size(rows)
+    starts = range(draws.start, draws.stop, size)
+    return [(block_generator(seed, at // size), min(size, draws.stop - at)) for at in starts]
+
+
+def resample(sample: Sample, sources: Sources) -> Array:
     """How often each row is drawn: (draw, row). Units are drawn within their strata.
 
     A survey draws one unit fewer than a stratum has, which `Sample.rescaling` makes up for.
     """
-    counts = np.empty((draws, sample.units))
-    for members in sample.strata:
-        size = len(members)
-        picks = size - sample.rescaled
-        chosen = generator.integers(size, size=(draws, picks))
-        place = slice(None) if len(sample.strata) == 1 else members
-        for row, picked in zip(counts, chosen, strict=True):
-            row[place] = np.bincount(picked, minlength=size)
+    counts, first = np.empty((sum(draws for _, draws in sources), sample.units)), 0
+    for generator, draws in sources:
+        for members in sample.strata:
+            size = len(members)
+            chosen = generator.integers(size, size=(draws, size - sample.rescaled))
+            place = slice(None) if len(sample.strata) == 1 else members
+            for row, picked in enumerate(chosen, start=first):
+                counts[row, place] = np.bincount(picked, minlength=size)
+        first += draws
     return sample.on_rows(counts)
 
 
@@ -62,27 +71,24 @@ def gather(blocks: list[Block]) -> tuple[Array, dict[str, int]]:
 
 def _run(
     estimator: Estimator,
-    work: Callable[[int, slice], Block],
+    work: Callable[[slice], Block],
     count: int,
     workers: int | None,
     task: str,
 ) -> list[Block]:
     sizes = block_sizes(count, estimator.sample.rows)
     ends = np.cumsum(sizes)
-    return run_blocks(
-        lambda i: work(i, slice(ends[i] - sizes[i], ends[i])), len(sizes), workers, task
-    )
+    return run_blocks(lambda i: work(slice(ends[i] - sizes[i], ends[i])), len(sizes), workers, task)
 
 
 def bootstrap(estimator: Estimator, options: Bootstrap, given: Array | None = None) -> Draws:
     """`given` holds replicate weights for the rows used, in place of resampling."""
     sample = estimator.sample
 
-    def work(index: int, draws: slice) -> Block:
+    def work(draws: slice) -> Block:
         if given is not None:
             return _reweighted(estimator, given[draws])
-        generator = block_generator(options.seed, index)
-        counts = resample(sample, generator, draws.stop - draws.start)
+        counts = resample(sample, _generators(options.seed, draws, sample.rows))
         return _reweighted(estimator, counts * sample.rescaling if sample.rescaled else counts)
 
     count = options.draws if given is None else len(given)
@@ -104,7 +110,7 @@ def _jackknife(estimator: Estimator, workers: int | None) -> list[Array]:
     owner = np.repeat(np.arange(len(sizes)), sizes)
     inflation = np.array([size / (size - 1) if len(sizes) > 1 else 1.0 for size in sizes])
 
-    def work(_: int, groups: slice) -> Block:
+    def work(groups: slice) -> Block:
         deleted = np.arange(groups.start, groups.stop)[:, None]
         kept = np.where(stratum == owner[deleted], inflation[owner[deleted]], 1.0) * (
             group != deleted
@@ -121,10 +127,9 @@ def _jackknife(estimator: Estimator, workers: int | None) -> list[Array]:
 def quasi_bayes(estimator: Estimator, options: QuasiBayes, root: Array) -> Draws:
     """Parameters from their normal approximation, with the covariates held as they are."""
 
-    def work(index: int, draws: slice) -> Block:
-        normals = block_generator(options.seed, index).normal(
-            size=(draws.stop - draws.start, len(root))
-        )
+    def work(draws: slice) -> Block:
+        sources = _generators(options.seed, draws, estimator.sample.rows)
+        normals = np.vstack([source.normal(size=(count, len(root))) for source, count in sources])
         return estimator.quantities(estimator.parameters + normals @ root), {}
 
     draws, failures = gather(_run(estimator, work, options.draws, options.workers, "Quasi-Bayes"))

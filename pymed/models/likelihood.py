@@ -227,8 +227,9 @@ class Likelihood:
 
 
 def _weighted_sum(weights: Array, values: Array, matrix: Array) -> Array:
+    # np.dot lets other threads run meanwhile; @ does not when its result is small.
     if values.shape[1] == 1:
-        return values * (weights @ matrix.T)
+        return values * np.dot(weights, matrix.T)
     if len(values) == 1 and len(weights) > len(matrix):
-        return weights @ (values * matrix).T
-    return (weights * values) @ matrix.T
+        return np.dot(weights, (values * matrix).T)
+    return np.dot(weights * values, matrix.T)

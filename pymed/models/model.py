@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pymed._errors import DataError, FitError, OptionError, SeparationError
-from pymed._numeric import Array, solve_each
+from pymed._numeric import Array, invert_each
 from pymed.data.design import Design
 from pymed.models.continuous import Linear
 from pymed.models.family import Curvature, Family, Response
@@ -104,8 +104,9 @@ class Model:
         slopes, total = self.likelihood.slopes, weights.sum(axis=1)
         score, information = self.likelihood.derivatives(start[None], weights, y, "expected")
         information = information[:, :slopes, :slopes]
-        _, failures = flat_directions(information)
-        step = solve_each(information, score[:, :slopes])
+        inverse = invert_each(information)
+        _, failures = flat_directions(information, inverse)
+        step = (inverse @ score[:, :slopes, None])[..., 0]
         squares = score[:, slopes] + total - (step * score[:, :slopes]).sum(axis=1)
         parameters = start + np.column_stack([step, np.zeros(len(step))])
         for index in np.flatnonzero(squares < 1e-3 * total):

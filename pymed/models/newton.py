@@ -35,8 +35,17 @@ def take(values: Any, which: Any) -> Any:
     return values if values is None or values.ndim == 1 else values[which]
 
 
-def flat_directions(information: Array) -> tuple[Array, dict[int, Failure]]:
-    """Which information matrices are singular, as a mask and as failures."""
+def flat_directions(
+    information: Array, inverse: Array | None = None
+) -> tuple[Array, dict[int, Failure]]:
+    """Which information matrices are singular, as a mask and as failures.
+
+    Their `inverse`, if at hand, bounds the condition number and so spares the eigenvalues.
+    """
+    if inverse is not None:
+        bound = np.abs(information).max() * np.abs(inverse).max() * information.shape[-1] ** 2
+        if bound < 1 / _SINGULAR:
+            return np.zeros(len(information), dtype=bool), {}
     information = np.nan_to_num(information, posinf=0.0, neginf=0.0)
     values = np.abs(np.linalg.eigvalsh(information))
     flat = values.min(axis=1) <= _SINGULAR * values.max(axis=1)
@@ -67,7 +76,7 @@ def quick_newton(
         if refresh:
             inverse = invert_each(information)
             if iteration == 0:
-                inverse[flat_directions(information)[0]] = np.nan
+                inverse[flat_directions(information, inverse)[0]] = np.nan
         assert inverse is not None
         step = (inverse @ score[..., None])[..., 0]
         parameters[active] += step

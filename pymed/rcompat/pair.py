@@ -62,7 +62,10 @@ def _same_rows(first: Fitted, second: Fitted) -> bool:
     if len(frames[0].kept) == len(frames[1].kept) and (frames[0].kept != frames[1].kept).any():
         return False
     for name in first.design.table.keys() & second.design.table.keys():
-        one, other = (as_factor(fitted.design.table[name]) for fitted in (first, second))
+        one, other = (fitted.design.table[name] for fitted in (first, second))
+        if isinstance(one, np.ndarray) and isinstance(other, np.ndarray) and (one == other).all():
+            continue
+        one, other = as_factor(one), as_factor(other)
         if (one.codes != other.with_levels(one.levels).codes).any():
             return False
     return True
