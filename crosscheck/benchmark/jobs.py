@@ -64,8 +64,9 @@ def make_data(n: int, covariates: int = 3) -> pd.DataFrame:
 
 def indirect(result: pymed.Result) -> float:
     table = result.tidy()
-    row = table[table["effect"] == "tnie"].iloc[0]
-    return float(row["estimate"] if row["scale"] == "difference" else np.log(row["estimate"]))
+    row = table["effect"].tolist().index("tnie")
+    estimate = float(table["estimate"].iat[row])
+    return estimate if table["scale"].iat[row] == "difference" else math.log(estimate)
 
 
 def _fit(formula: str) -> dict[str, Any]:

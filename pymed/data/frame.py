@@ -39,11 +39,11 @@ def _from_polars(data: Any) -> pd.DataFrame:
 
 
 def column_names(frame: pd.DataFrame) -> list[str]:
-    return [str(name) for name in frame.columns]
+    return [str(name) for name in frame.columns.tolist()]
 
 
 def select(frame: pd.DataFrame, names: Iterable[str]) -> Table:
-    known = column_names(frame)
+    known, labels = column_names(frame), frame.columns.tolist()
     if len(frame) == 0:
         raise DataError("The data have no rows. Check the filter or the file that made them.")
     table: Table = {}
@@ -57,7 +57,7 @@ def select(frame: pd.DataFrame, names: Iterable[str]) -> Table:
             raise DataError(
                 f"The data have {known.count(name)} columns named {name!r}. Rename them."
             )
-        column = table[name] = from_series(frame.iloc[:, known.index(name)], name)
+        column = table[name] = from_series(frame[labels[known.index(name)]], name)
         if not isinstance(column, Factor) and np.isinf(column).any():
             raise DataError(
                 f"Column {name!r} is infinite in {np.isinf(column).sum():,} of {len(frame):,} "

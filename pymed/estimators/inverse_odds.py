@@ -37,7 +37,7 @@ class InverseOdds(TwoStage):
         self._observed = OnTable(exposure, exposure.design.table)
         self._reference = None if reference is None else OnTable(exposure, reference)
         self.fit_final("direct", total.design, total.family, total.response)
-        weights, _ = self.inputs([model.parameters[None] for model in self.working])
+        weights = self.own_weights
         assert weights is not None
         rows = "treated rows" if exposure.family.kind == "binary" else "rows"
         self.diagnose(weights[0, departure != 0] if rows != "rows" else weights[0], rows)

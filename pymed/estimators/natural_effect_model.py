@@ -17,6 +17,7 @@ from pymed.effects.scales import scales_of_link
 from pymed.estimators.counterfactual import Predictor
 from pymed.estimators.two_stage import Inputs, OnTable, TwoStage
 from pymed.models.family import Family, Response
+from pymed.models.links import LOG
 from pymed.models.model import Model
 
 
@@ -84,9 +85,8 @@ class NaturalEffectModel(TwoStage):
         self._mediator = np.tile(working[0].response.values, self.copies)
         response = Response(np.tile(observed.values, self.copies), observed.levels)
         self.fit_final("natural effect", Design(formula, table), family, response)
-        weights, _ = self.inputs([model.parameters[None] for model in working])
-        if weights is not None:
-            self.diagnose(weights[0], "expanded rows")
+        if self.own_weights is not None:
+            self.diagnose(self.own_weights[0], "expanded rows")
 
     def inputs(self, parameters: list[Array]) -> Inputs:
         log_weights, y = None, None
@@ -98,7 +98,7 @@ class NaturalEffectModel(TwoStage):
         if len(self.working) > 1:
             exposure = self._log_observed(1, parameters)
             log_weights = -exposure if log_weights is None else log_weights - exposure
-        return None if log_weights is None else np.exp(log_weights), y
+        return None if log_weights is None else LOG.mean(log_weights), y
 
     def _log_observed(self, index: int, parameters: list[Array]) -> Array:
         y = self.working[index].response.values

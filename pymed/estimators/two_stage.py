@@ -71,6 +71,7 @@ class TwoStage(Estimator):
                 "Some weights are infinite, because a working model gives some rows a probability "
                 "of zero. Simplify that model, or merge sparse levels."
             )
+        self.own_weights = weights
         response = observed if y is None else Response(y[0], observed.levels)
         total = np.tile(self.sample.row_weights, self.copies) * (
             1 if weights is None else weights[0]

@@ -46,7 +46,7 @@ def one_blas_thread() -> Any:
 
 
 @cache
-def _cores() -> int:
+def cores() -> int:
     import joblib
 
     return int(joblib.cpu_count())
@@ -54,7 +54,7 @@ def _cores() -> int:
 
 def run_blocks(work: Callable[[int], T], blocks: int, workers: int | None, task: str) -> list[T]:
     results: list[T] = []
-    workers = min(workers or _cores(), blocks)
+    workers = min(workers or cores(), blocks)
     with one_blas_thread(), _progress(task, blocks) as advance:
         for result in _in_order(quietly(work), blocks, workers):
             results.append(result)

@@ -11,13 +11,14 @@ from pymed._numeric import Array
 from pymed._options import Bootstrap, QuasiBayes
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
-from pymed.inference.parallel import block_sizes, run_blocks, seeded_size
+from pymed.inference.parallel import block_sizes, cores, run_blocks, seeded_size
 from pymed.inference.uncertainty import Draws, Uncertainty
 
 Block = tuple[Array, dict[int, str]]
 # Random generators, each with the number of draws that it makes.
 Sources = list[tuple[np.random.Generator, int]]
 _JACKKNIFE_GROUPS = 2000
+_VALUES_IN_FLIGHT = 16_000_000
 
 
 def block_generator(seed: int | None, *block: int) -> np.random.Generator:
@@ -78,6 +79,10 @@ def _run(
 ) -> list[Block]:
     sizes = block_sizes(count, estimator.sample.rows)
     ends = np.cumsum(sizes)
+    # Each thread holds a block's weights, so a large sample gets fewer threads.
+    workers = workers or min(
+        cores(), max(2, _VALUES_IN_FLIGHT // estimator.sample.rows // sizes[0])
+    )
     return run_blocks(lambda i: work(slice(ends[i] - sizes[i], ends[i])), len(sizes), workers, task)
 
 

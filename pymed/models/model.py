@@ -97,12 +97,27 @@ class Model:
             )
         return damped_newton(self.likelihood, start, weights, y, self.family.concave)
 
+    @cached_property
+    def _squares_and_products(self) -> tuple[Array, Array]:
+        """Each row's score and information at the estimate, so that one product sums them all."""
+        matrix = self.likelihood.indices[0].matrix * np.exp(-self.parameters[-1])
+        left, right = np.triu_indices(len(matrix))
+        place = np.empty((len(matrix), len(matrix)), dtype=int)
+        place[left, right] = place[right, left] = len(matrix) + 1 + np.arange(len(left))
+        scores = self.likelihood.row_scores(self.parameters)
+        return np.hstack([scores, (matrix[left] * matrix[right]).T]), place
+
     def _least_squares(
         self, start: Array, weights: Array, y: Array | None
     ) -> tuple[Array, dict[int, Failure]]:
         """One exact step, and the variance RSS / (n - p)."""
         slopes, total = self.likelihood.slopes, weights.sum(axis=1)
-        score, information = self.likelihood.derivatives(start[None], weights, y, "expected")
+        if y is None and len(weights) > 1 and self.likelihood.has_cheap_information:
+            terms, place = self._squares_and_products
+            sums = np.dot(weights, terms)
+            score, information = sums[:, : slopes + 1], sums[:, place]
+        else:
+            score, information = self.likelihood.derivatives(start[None], weights, y, "expected")
         information = information[:, :slopes, :slopes]
         inverse = invert_each(information)
         _, failures = flat_directions(information, inverse)

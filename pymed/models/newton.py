@@ -68,7 +68,7 @@ def quick_newton(
     converged, active = np.zeros(batch, dtype=bool), np.arange(batch)
     shared, previous = inverse is not None, np.full(batch, np.nan)
     refresh = not shared
-    for iteration in range(_QUICK_STEPS + 16 * shared):
+    for iteration in range(_QUICK_STEPS + 60 * shared):
         point = start[None] if iteration == 0 else parameters[active]
         score, information = objective.derivatives(
             point, weights, y, "observed" if refresh else None
@@ -89,7 +89,7 @@ def quick_newton(
         going = ~done & (size < 4) & ~((rate > 0.9) & (iteration > 3))
         if not going.any():
             break
-        slow = (rate[going] > (0.4 if shared else 0.03)).any()
+        slow = (rate[going] > (0.8 if shared else 0.03)).any()
         refresh = bool(slow) or (iteration == 0 and not shared)
         previous = size[going]
         if not going.all():
