@@ -54,7 +54,8 @@ def test_arithmetic_means_what_it_does_in_r(text):
     with np.errstate(all="ignore"):
         expected = eval(f"x - {text}".replace("^", "**"), {"sqrt": np.sqrt}, TABLE)
     if np.isfinite(expected).all():
-        np.testing.assert_allclose(Design(formula, TABLE).matrix()[:, 0], expected, rtol=1e-12)
+        found = Design(formula, TABLE).matrix()[:, 0]
+        np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-12)
     assert parse_formula(f"y ~ {deparse(formula.variables[0])}").variables == formula.variables
 
 

@@ -15,7 +15,8 @@ from pymed import Bootstrap, CaseControl, Delta, Impute, Imputed, QuasiBayes, Su
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_a_seed_fixes_the_result_on_any_number_of_threads(data, estimator, kind):
     one, three = (estimator(data, inference=kind(seed=1, workers=workers)) for workers in (1, 3))
-    pd.testing.assert_frame_equal(one.tidy(), three.tidy(), check_exact=True)
+    # Older BLAS builds round by the alignment of an array, on one thread too.
+    pd.testing.assert_frame_equal(one.tidy(), three.tidy(), rtol=1e-12, atol=0)
     other, delta = estimator(data, inference=kind(seed=2)), estimator(data)
     assert_same(one, other, ["estimate"], rtol=0)
     assert value(one, "tnie", column="conf_low") != value(other, "tnie", column="conf_low")
