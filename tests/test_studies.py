@@ -10,7 +10,7 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
-from support import command
+from support import ROOT, command
 
 import crosscheck
 from crosscheck.studies.published import beside_published
@@ -234,3 +234,10 @@ print(*set(table.query("method == 'mine'")["mean"]))
     (tmp_path / "script.py").write_text(script)
     done = command("script", cwd=tmp_path)
     assert done.stdout.strip() == "0.5", done.stderr
+
+
+def test_notes_are_shown_without_published_figures(tmp_path):
+    stored = ROOT / "tests" / "stored" / "format-1" / "study.toml"
+    (tmp_path / "study.toml").write_text('notes = ["Mind the gap."]\n' + stored.read_text())
+    crosscheck.study(tmp_path / "study.toml", out=tmp_path, workers=1)
+    assert "Mind the gap." in (tmp_path / "report.md").read_text()

@@ -167,12 +167,7 @@ def _reproduced(study: Study, tables: Tables) -> list[Block]:
         ["Measure", *(f"n = {n:,}" for n in study.sizes)],
         rows,
     )
-    return [
-        Heading("Against the published figures"),
-        Paragraph(text),
-        table,
-        *map(Paragraph, study.notes),
-    ]
+    return [Heading("Against the published figures"), Paragraph(text), table]
 
 
 def _plain(caption: str, table: pd.DataFrame, keys: int, **layout: Any) -> Table:
@@ -237,6 +232,7 @@ def _opening(study: Study, tables: Tables) -> list[Block]:
         *[Paragraph(" ".join(study.description.split()))] * bool(study.description),
         Paragraph(run),
         *_reproduced(study, tables),
+        *map(Paragraph, study.notes),
     ]
 
 
