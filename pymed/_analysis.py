@@ -23,7 +23,7 @@ from pymed._options import (
 from pymed._plan import Plan
 from pymed._rows import Rows, choose_rows, frames_of
 from pymed.data.columns import Table
-from pymed.data.frame import missing_counts, take_rows
+from pymed.data.frame import column_names, missing_counts, take_rows
 from pymed.data.sample import Sample
 from pymed.data.suspicions import suspicions
 from pymed.estimators.base import Estimator
@@ -172,7 +172,7 @@ def prepare(
         )
     _check_together(inference, missing)
     frames: list[pd.DataFrame] = frames_of(data, missing)
-    plan = plan_for([str(name) for name in frames[0].columns])
+    plan = plan_for(column_names(frames[0]))
     with np.errstate(all="ignore"):
         rows = choose_rows(frames, plan, sampling, missing)
         plan = plan.settled(rows.tables[0], rows.sample)

@@ -87,8 +87,7 @@ class InverseOddsPlan(Plan):
             "Weighting": f"inverse {weighting.replace('_', ' ')}",
             "Covariates": exposures.describe_covariates(at, "conditional, at their means"),
         } | estimator.facts
-        for each, used in [(name, values), *((each, [value]) for each, value in at.items())]:
-            estimator.cautions += exposures.extrapolations(each, table[each], used)
+        estimator.cautions += exposures.extrapolations(table, {name: values}, at)
         weighted = [each for each in self.exposure_model.predictors if each not in self.mediators]
         offsets = {each for node in self.outcome.offsets for each in names_in(node)}
         if lone := sorted((set(weighted) ^ set(covariates)) - offsets):

@@ -213,12 +213,8 @@ class MediationPlan(Plan):
             facts["Method"] += f", scale {estimator.probit_scale:.4g}"
         others = "at their means" if self.conditional else "averaged over the sample"
         facts["Covariates"] = exposures.describe_covariates(at, others)
-        for name, values in [
-            (self.exposure, means.exposures),
-            (self.mediator_name, means.mediator_values),
-            *((name, [value]) for name, value in at.items()),
-        ]:
-            cautions += exposures.extrapolations(name, table[name], values)
+        compared = {self.exposure: means.exposures, self.mediator_name: means.mediator_values}
+        cautions += exposures.extrapolations(table, compared, at)
         if self.exposure not in self.outcome.predictors:
             cautions.append(
                 f"The exposure {self.exposure!r} is not in the outcome formula, "

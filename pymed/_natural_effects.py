@@ -183,9 +183,8 @@ class NaturalEffectPlan(Plan):
         if unknown:
             facts["Missing outcomes"] = f"{unknown:,}, predicted by the imputation model"
         estimator.facts = facts | estimator.facts
-        given = {self.exposure: estimator.means.exposures} | {k: [v] for k, v in at.items()}
-        for name, values in given.items():
-            estimator.cautions += exposures.extrapolations(name, table[name], values)
+        compared = {self.exposure: estimator.means.exposures}
+        estimator.cautions += exposures.extrapolations(table, compared, at)
         adjusted = [*self.model.predictors, *self.moving]
         adjusted += self.exposure_model.predictors if self.exposure_model else []
         if lone := [name for name in self.working.predictors if name not in adjusted]:

@@ -11,6 +11,7 @@ import pandas as pd
 from pymed._errors import DataError, OptionError, PymedError, check_choice, check_count, suggestion
 from pymed.data.files import binary, cells, grid, text
 from pymed.data.files.codes import MissingCodes
+from pymed.data.frame import column_names
 
 __all__ = ["read_data", "read_text", "to_csv"]
 
@@ -105,7 +106,7 @@ def read_data(
 
 
 def _respelled(frame: pd.DataFrame, spelled_as: str) -> pd.DataFrame:
-    renamed, names = {}, [str(name) for name in frame.columns]
+    renamed, names = {}, column_names(frame)
     for name in names:
         spellings = set(re.findall(rf"(?i)(?<![\w.]){re.escape(name)}(?![\w.(])", spelled_as))
         is_alone = sum(other.casefold() == name.casefold() for other in names) == 1

@@ -44,7 +44,7 @@ class Call:
             return (
                 "it uses another random generator than R's default, Mersenne-Twister with inversion"
             )
-        if "about" in self.content and (self.parent is None or self.parent.reason):
+        if "about" in self.content and self.parent is None:
             return "it works on the result of a call that is not ported"
         return self.content.get("reason")
 

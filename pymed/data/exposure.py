@@ -1,6 +1,6 @@
 """Which exposure values are compared, and which covariate values are fixed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -65,17 +65,20 @@ def exposure_values(name: str, column: Column, control: Any, treated: Any) -> tu
     return (control, *dict.fromkeys(others))
 
 
-def extrapolations(name: str, column: Column, values: Iterable[Any]) -> list[str]:
-    if isinstance(column, Factor):
-        return []
-    low, high = column.min(), column.max()
-    outside = [value for value in values if not low <= value <= high]
-    if not outside:
-        return []
-    return [
-        f"{name} runs from {low:g} to {high:g} in the data, so effects at {listed(outside)} "
-        "are extrapolated. Check the coding."
-    ]
+def extrapolations(
+    table: Table, compared: Mapping[str, Iterable[Any]], at: Mapping[str, Any]
+) -> Iterator[str]:
+    """A caution for each column that is set to a value outside its range."""
+    for name, values in [*compared.items(), *((name, [value]) for name, value in at.items())]:
+        column = table[name]
+        if isinstance(column, Factor):
+            continue
+        low, high = column.min(), column.max()
+        if outside := [value for value in values if not low <= value <= high]:
+            yield (
+                f"{name} runs from {low:g} to {high:g} in the data, so effects at "
+                f"{listed(outside)} are extrapolated. Check the coding."
+            )
 
 
 def fixed_covariates(at: Any, table: Table, covariates: Iterable[str]) -> dict[str, Any]:

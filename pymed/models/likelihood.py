@@ -161,7 +161,13 @@ class Likelihood:
         left, right = self.indices[k].matrix, self.indices[j].matrix
         if len(weights) == 1 or not self.has_cheap_information:
             return np.array([(left[:, rows] * w) @ right[:, rows].T for w in weights * bend])
+        products, place = self.outer_products(k, j)
+        return _weighted_sum(weights, bend, products[:, rows])[:, place]
+
+    def outer_products(self, k: int, j: int) -> tuple[Array, Array]:
+        """The distinct entries of z_k z_j' as (entry, row), and each one's place in the matrix."""
         if (k, j) not in self._outer:
+            left, right = self.indices[k].matrix, self.indices[j].matrix
             a, b = np.indices((len(left), len(right))).reshape(2, -1)
             a, b = (a[a <= b], b[a <= b]) if k == j else (a, b)
             place = np.empty((len(left), len(right)), dtype=int)
@@ -169,8 +175,7 @@ class Likelihood:
             if k == j:
                 place[b, a] = place[a, b]
             self._outer[k, j] = left[a] * right[b], place
-        products, place = self._outer[k, j]
-        return _weighted_sum(weights, bend, products[:, rows])[:, place]
+        return self._outer[k, j]
 
     def row_scores(self, parameters: Array, y: Array | None = None) -> Array:
         """Each row's unweighted score at one parameter vector: (row, parameter)."""

@@ -100,12 +100,10 @@ class Model:
     @cached_property
     def _squares_and_products(self) -> tuple[Array, Array]:
         """Each row's score and information at the estimate, so that one product sums them all."""
-        matrix = self.likelihood.indices[0].matrix * np.exp(-self.parameters[-1])
-        left, right = np.triu_indices(len(matrix))
-        place = np.empty((len(matrix), len(matrix)), dtype=int)
-        place[left, right] = place[right, left] = len(matrix) + 1 + np.arange(len(left))
+        products, place = self.likelihood.outer_products(0, 0)
         scores = self.likelihood.row_scores(self.parameters)
-        return np.hstack([scores, (matrix[left] * matrix[right]).T]), place
+        information = products.T * np.exp(-2 * self.parameters[-1])
+        return np.hstack([scores, information]), scores.shape[1] + place
 
     def _least_squares(
         self, start: Array, weights: Array, y: Array | None

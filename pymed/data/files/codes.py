@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pymed._errors import OptionError, listed, suggestion
+from pymed.data.frame import column_names
 
 
 def _texts(codes: Any) -> list[str]:
@@ -25,7 +26,7 @@ class MissingCodes:
 
     def masked(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A number matches by value, so -99 finds a cell that was written as -99.0."""
-        names = [str(name) for name in frame.columns]
+        names = column_names(frame)
         if unknown := [name for name in self._own if name not in names]:
             raise OptionError(
                 f"na_values names {unknown[0]!r}, which is not a column."
