@@ -23,11 +23,15 @@ _R_TOKENS = re.compile(r'"(?:\\.|[^"\\])*"|#.*|[^\s"#]')
 
 @dataclass(frozen=True)
 class Golden:
-    """`is_edited`: the numbers are no longer the ones that R wrote."""
+    """`is_edited`: the numbers are no longer the ones that R wrote.
+
+    `is_earlier`: they come from the scripts of an earlier release.
+    """
 
     values: Values
     versions: dict[str, str]
     is_edited: bool
+    is_earlier: bool
 
 
 def script_hash(paths: list[Path]) -> str:
@@ -36,11 +40,9 @@ def script_hash(paths: list[Path]) -> str:
     return digest("".join(token for token in tokens if token[0] != "#"))
 
 
-def _accepted_scripts(case: Case) -> set[str]:
-    """A release lists the hashes of earlier scripts that gave the same numbers."""
+def _earlier_scripts() -> set[str]:
     lines = (shipped("r_scripts") / "earlier_hashes.txt").read_text("utf-8").splitlines()
-    earlier = (line.partition("#")[0].strip() for line in lines)
-    return {script_hash(case.check.scripts), *filter(None, earlier)}
+    return {line.partition("#")[0].strip() for line in lines} - {""}
 
 
 def _values_hash(values: Values) -> str:
@@ -104,7 +106,9 @@ def read_golden(case: Case) -> Golden:
             dict(provenance["versions"]),
         )
         changed = [name for name, found in case.hashes().items() if stored[name] != found]
-        changed += ["R script"] * (stored["script"] not in _accepted_scripts(case))
+        is_earlier = stored["script"] != script_hash(case.check.scripts)
+        if is_earlier and stored["script"] not in _earlier_scripts():
+            changed.append("R script")
         is_edited = stored["values"] != _values_hash(values)
     except (ValueError, KeyError, TypeError, csv.Error) as error:
         raise CrosscheckError(
@@ -115,4 +119,4 @@ def read_golden(case: Case) -> Golden:
             f"The golden output is stale: the {' and the '.join(changed)} changed after it was "
             f"recorded. {_REMEDY}"
         )
-    return Golden(values, versions, is_edited)
+    return Golden(values, versions, is_edited, is_earlier)

@@ -24,7 +24,8 @@ _CANONICAL = {"gaussian": "identity", "poisson": "log", "Gamma": "inverse"}
 class Reference:
     """`covers(stage, name, analysis)` picks the rows of pymed that R must give, and no others.
 
-    `takes` lists the options that its script honours, unless it honours all.
+    `takes` lists the options that its script honours, unless it honours all. `is_ours` marks a
+    script that shares its authors with pymed, where others call a package that someone else wrote.
     """
 
     label: str
@@ -33,6 +34,7 @@ class Reference:
     covers: Callable[[str, str, Analysis], bool] = lambda stage, name, analysis: True
     options: tuple[str, ...] = ()
     takes: str | None = None
+    is_ours: bool = False
 
     def refused(self, analysis: Analysis) -> list[str]:
         """The options, and kinds of option, that R's side would pass over."""
@@ -50,12 +52,17 @@ class Reference:
         return [shipped("r_scripts") / f"{name}.R" for name in names]
 
 
-def _inference(analysis: Analysis, key: str) -> Any:
-    table = analysis.get("inference")
+def option_of(analysis: Analysis, option: str, key: str) -> Any:
+    """One setting of an option that is a table, such as the `kind` of `inference`."""
+    table = analysis.get(option)
     return table.get(key) if isinstance(table, dict) else None
 
 
-def _uses(analysis: Analysis, *families: str) -> bool:
+def _inference(analysis: Analysis, key: str) -> Any:
+    return option_of(analysis, "inference", key)
+
+
+def uses_family(analysis: Analysis, *families: str) -> bool:
     return any(value in families for key, value in analysis.items() if key.endswith("family"))
 
 
@@ -109,7 +116,9 @@ def _mediation_covers(stage: str, name: str, analysis: Analysis) -> bool:
 def _regmedint_covers(stage: str, name: str, analysis: Analysis) -> bool:
     effect, scale, *_ = name.split(" | ")
     is_rare = analysis.get("method") == "rare_outcome" or "sampling" in analysis
-    wanted = "odds_ratio" if is_rare else "ratio" if _uses(analysis, "poisson") else "difference"
+    wanted = (
+        "odds_ratio" if is_rare else "ratio" if uses_family(analysis, "poisson") else "difference"
+    )
     return effect in (*_PATHS, "cde") and scale == wanted
 
 
@@ -129,11 +138,12 @@ REFERENCES: dict[tuple[str, str], Reference] = {
     ("mediate", "integrated"): Reference(
         "script of ours, on R's fits",
         (*_SCRIPT, "formula", "integrated"),
-        lambda analysis: "optimiser" if _uses(analysis, "negbin") else "converged",
+        lambda analysis: "optimiser" if uses_family(analysis, "negbin") else "converged",
         _script_covers,
         ("step", "nnet"),
         f"{_SCRIPTED} method probit_scale conditional cde_at firth nonproportional intermediate "
         "intermediate_family four_way omnibus",
+        is_ours=True,
     ),
     ("mediate", "ExactMed"): Reference(
         "ExactMed",
@@ -163,7 +173,7 @@ REFERENCES: dict[tuple[str, str], Reference] = {
         ("fits", "medflex", "medflex_native"),
         lambda analysis: (
             "optimiser"
-            if _uses(analysis, "probit", "cloglog", "cauchit", "log_binomial", "gamma")
+            if uses_family(analysis, "probit", "cloglog", "cauchit", "log_binomial", "gamma")
             else "converged"
         ),
         _medflex_covers,
@@ -176,5 +186,6 @@ REFERENCES: dict[tuple[str, str], Reference] = {
         lambda _: "converged",
         _script_covers,
         takes=f"{_SCRIPTED} weighting",
+        is_ours=True,
     ),
 }

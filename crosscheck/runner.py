@@ -13,7 +13,8 @@ from crosscheck._errors import CrosscheckError, OracleUnavailable
 from crosscheck._files import one_of
 from crosscheck._progress import track
 from crosscheck.agreement import Row, compare_values, our_values
-from crosscheck.cases import Case, Paths, find_cases, load_case
+from crosscheck.cases import Case, Check, Paths, find_cases, load_case
+from crosscheck.corrections import refuse_if_corrected, without_added_effects
 from crosscheck.golden import Golden, read_golden, write_golden
 from crosscheck.oracles.live import TIMEOUT, Answer, LiveOracle
 from crosscheck.tolerances import TOLERANCES
@@ -138,8 +139,16 @@ def _stored(case: Case, outcome: Outcome, required: bool) -> Golden | None:
     return golden
 
 
-def _note_drift(outcome: Outcome, live: Values, stored: Values, tolerance: str) -> None:
-    rows = compare_values(live, stored, tolerance)
+def _compare_with_golden(values: Values, golden: Golden, check: Check) -> list[Row]:
+    if not golden.is_earlier or golden.is_edited:
+        return compare_values(values, golden.values, check.tolerance)
+    rows = compare_values(without_added_effects(values), golden.values, check.tolerance)
+    refuse_if_corrected(check, rows)
+    return rows
+
+
+def _note_drift(outcome: Outcome, rows: list[Row]) -> None:
+    """`rows` compare live R with the golden output."""
     outcome.drift = max(
         (math.inf if math.isnan(row.error) else row.error for row in rows), default=0.0
     )
@@ -172,9 +181,12 @@ def _check(outcome: Outcome, path: Path, oracle: str, live: LiveOracle) -> None:
         return
     outcome.oracle = "live" if isinstance(source, Answer) else "golden"
     outcome.reference, outcome.versions = source.values, source.versions
+    if isinstance(source, Golden):
+        outcome.rows = _compare_with_golden(ours, source, case.check)
+        return
     outcome.rows = compare_values(ours, source.values, case.check.tolerance)
-    if golden is not None and source is not golden and not golden.is_edited:
-        _note_drift(outcome, source.values, golden.values, case.check.tolerance)
+    if golden is not None and not golden.is_edited:
+        _note_drift(outcome, _compare_with_golden(source.values, golden, case.check))
 
 
 def check_case(name: str, path: Path, oracle: str, live: LiveOracle) -> Outcome:
