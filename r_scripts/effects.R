@@ -23,7 +23,8 @@ two_way <- function(y, t, scale, held, is_first) {
   for (m in seq_along(held)) found[[paste0("cde@", shown(held[[m]]))]] <- compare(
     cell(t, "m", m), cell(1, "m", m)
   )
-  if (is_first) found$prop_mediated <- (cell(t, t) - cell(t, 1)) / (cell(t, t) - cell(1, 1))
+  if (is_first) found[["prop_mediated"]] <- (cell(t, t) - cell(t, 1)) / (cell(t, t) - cell(1, 1))
+  if (scale != "difference") found$prop_mediated_log <- found$tnie / found$te
   found
 }
 
@@ -72,4 +73,9 @@ effects_of <- function(means, outcome, values, held, scales, rare, four) {
 
 is_logged <- function(names, four) {
   !grepl("^prop_|^[a-z_]+ \\| difference", names) & (!four | startsWith(names, "te |"))
+}
+
+# R's own inverse links take no complex step.
+complex_inverse_link <- function(link) {
+  switch(link, identity = identity, log = exp, logit = function(eta) 1 / (1 + exp(-eta)))
 }

@@ -10,6 +10,7 @@ reference <- function(data, analysis, options) {
     analysis[["family"]] %||% default_family(response_of(outcome, data)), quasi = TRUE
   )
   scale <- c(identity = "difference", log = "ratio", logit = "odds_ratio")[[family$link]]
+  inverse_link <- complex_inverse_link(family$link)
 
   fit <- function(data, multipliers = 1, linearise = FALSE) {
     sampling <- sampling_of(data, analysis[["sampling"]], response_of(outcome, data) == 1)
@@ -39,14 +40,15 @@ reference <- function(data, analysis, options) {
     effects <- function(b) {
       pnde <- sum(contrast * b[seq_along(contrast)])
       te <- sum(contrast * b[length(contrast) + seq_along(contrast)])
-      share <- if (scale == "difference") 1 - pnde / te else (exp(te) - exp(pnde)) / (exp(te) - 1)
-      setNames(
-        c(pnde, te - pnde, te, share),
-        joined(
-          c("pnde", "tnie", "te", "prop_mediated"), scale,
-          paste(shown(values[2]), "vs", shown(values[1]))
-        )
+      # The means under control, with the direct effect added, and with the total effect added.
+      baseline <- sum(row_at(values[1]) * b[length(contrast) + seq_along(contrast)])
+      means <- inverse_link(baseline + c(0, pnde, te))
+      found <- c(
+        pnde = pnde, tnie = te - pnde, te = te,
+        prop_mediated = (means[3] - means[2]) / (means[3] - means[1]),
+        prop_mediated_log = if (scale != "difference") 1 - pnde / te
       )
+      setNames(found, joined(names(found), scale, paste(shown(values[2]), "vs", shown(values[1]))))
     }
     found <- list(
       coefficients = list(direct = coef(direct), total = coef(total), exposure = given$par)

@@ -31,7 +31,11 @@ class Row(NamedTuple):
 
 
 def two_way(scaled: Scaled, scale: str, treated: int) -> Iterator[Effect]:
-    """Natural and controlled effects (Robins and Greenland 1992; Pearl 2001)."""
+    """Natural and controlled effects (Robins and Greenland 1992; Pearl 2001).
+
+    `prop_mediated` divides differences of means, whatever the scale. `prop_mediated_log` divides
+    logarithms of ratios (Gasparin, Scarpa and Stanghellini, section 4; Nguyen et al., appendix 3).
+    """
     means, logged = scaled.means, scale != "difference"
     neither, direct, indirect = Cell(0, 0), Cell(treated, 0), Cell(0, treated)
     both = Cell(treated, treated)
@@ -49,7 +53,11 @@ def two_way(scaled: Scaled, scale: str, treated: int) -> Iterator[Effect]:
             values = scaled.log_ratio(top, bottom) if logged else scaled.gap([top], [bottom])
             yield Effect(name, values, logged, value)
     if scale == means.scales[0]:
-        yield Effect("prop_mediated", scaled.gap([both], [direct]) / scaled.gap([both], [neither]))
+        plain = on_scale(means, "difference", scaled.quantities)
+        yield Effect("prop_mediated", plain.gap([both], [direct]) / plain.gap([both], [neither]))
+    if logged:
+        share = scaled.log_ratio(both, direct) / scaled.log_ratio(both, neither)
+        yield Effect("prop_mediated_log", share)
 
 
 def four_way(scaled: Scaled, scale: str, treated: int) -> Iterator[Effect]:

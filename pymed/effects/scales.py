@@ -15,9 +15,13 @@ _ROUNDING = 2e-14
 
 @dataclass(frozen=True)
 class Scaled:
-    """Risks, or odds, for each cell and category: (batch, cell, category)."""
+    """Risks, or odds, for each cell and category: (batch, cell, category).
+
+    `quantities` is the batch of vectors that they were computed from.
+    """
 
     means: Means
+    quantities: Array
     values: Array
     categories: tuple[Any, ...]
 
@@ -36,24 +40,25 @@ class Scaled:
 
 
 def on_scale(means: Means, scale: str, quantities: Array) -> Scaled:
-    values = means.unpack(quantities)
+    values, categories = _values_on(means, scale, means.unpack(quantities))
+    return Scaled(means, quantities, values, categories)
+
+
+def _values_on(means: Means, scale: str, values: Array) -> tuple[Array, tuple[Any, ...]]:
     is_odds = scale == "odds_ratio"
     if not means.is_categorical:
-        return Scaled(
-            means, values / (1 - values) if is_odds and not means.rare else values, (None,)
-        )
+        return values / (1 - values) if is_odds and not means.rare else values, (None,)
     if means.kind == "ordinal" and (is_odds or means.rare):
         above = tuple(f">{label(level)}" for level in means.levels[:-1])
-        return Scaled(means, values if means.rare else values / (1 - values), above)
+        return values if means.rare else values / (1 - values), above
     if means.rare:
-        return Scaled(means, values, means.levels[1:])
+        return values, means.levels[1:]
     if means.kind == "ordinal":
-        shares = -np.diff(values, axis=2, prepend=1.0, append=0.0)
-        return Scaled(means, shares, means.levels)
+        return -np.diff(values, axis=2, prepend=1.0, append=0.0), means.levels
     reference = 1 - values.sum(axis=2, keepdims=True)
     if is_odds:
-        return Scaled(means, values / reference, means.levels[1:])
-    return Scaled(means, np.concatenate([reference, values], axis=2), means.levels)
+        return values / reference, means.levels[1:]
+    return np.concatenate([reference, values], axis=2), means.levels
 
 
 def suitable_scales(kind: str, rare: bool = False) -> tuple[str, ...]:
