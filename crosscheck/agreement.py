@@ -9,7 +9,7 @@ import pandas as pd
 from crosscheck._errors import CrosscheckError
 from crosscheck.cases import Check
 from crosscheck.tolerances import TOLERANCES, Tolerance
-from crosscheck.values import FUNCTIONS, Values
+from crosscheck.values import FUNCTIONS, Analysis, Values
 
 STAGES = (
     "coefficients",
@@ -50,13 +50,22 @@ class Row(NamedTuple):
         )
 
 
-def our_values(check: Check, data: pd.DataFrame) -> tuple[Values, list[str]]:
-    """The rows that the reference covers, and pymed's warnings."""
+class KnownDifference(NamedTuple):
+    """The number in which pymed's own answer is furthest from the one that repeats R."""
+
+    stage: str
+    name: str
+    ours: float
+    as_r: float
+    reason: str
+
+
+def _covered_values(
+    check: Check, data: pd.DataFrame, analysis: Analysis
+) -> tuple[Values, list[str]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        values = FUNCTIONS[check.function](
-            data, check.analysis, check.reference_name != "mediation"
-        )
+        values = FUNCTIONS[check.function](data, analysis, check.reference_name != "mediation")
     if refused := check.reference.refused(check.analysis):
         raise CrosscheckError(
             f"The reference {check.reference_name!r} cannot honour {', '.join(refused)}, so R "
@@ -66,6 +75,28 @@ def our_values(check: Check, data: pd.DataFrame) -> tuple[Values, list[str]]:
         key: value for key, value in values.items() if check.reference.covers(*key, check.analysis)
     }
     return covered, list(dict.fromkeys(str(warning.message) for warning in caught))
+
+
+def our_values(check: Check, data: pd.DataFrame) -> tuple[Values, list[str]]:
+    """The rows that the reference covers, under its convention, and pymed's warnings."""
+    convention = check.reference.convention
+    analysis = convention.adopt(check.analysis) if convention else check.analysis
+    return _covered_values(check, data, analysis)
+
+
+def known_difference(check: Check, data: pd.DataFrame, as_r: Values) -> KnownDifference | None:
+    """Whether the reference's convention changed pymed's answer. `as_r` is from `our_values`."""
+    convention = check.reference.convention
+    if convention is None or convention.adopt(check.analysis) == check.analysis:
+        return None
+    own, _ = _covered_values(check, data, check.analysis)
+    moved = [row for row in compare_values(own, as_r, "converged") if row.verdict == "differs"]
+    if not moved:
+        return None
+    # An estimate that moves matters more than its standard error, and both more than the rest.
+    rank = {"effects": 2, "standard errors": 1}
+    row = max(moved, key=lambda row: (rank.get(row.stage, 0), row.error))
+    return KnownDifference(row.stage, row.name, row.ours, row.theirs, convention.reason)
 
 
 def _size(stage: str, name: str, theirs: Values) -> float:

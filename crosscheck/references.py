@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from crosscheck._files import shipped
 
@@ -18,6 +18,16 @@ _SCRIPTED = (
     "level inference.bootstrap inference.cov sampling.survey sampling.case_control missing.imputed"
 )
 _CANONICAL = {"gaussian": "identity", "poisson": "log", "Gamma": "inverse"}
+
+
+class Convention(NamedTuple):
+    """Something that an R package does, and that pymed does only when asked because it is wrong.
+
+    `adopt` gives the analysis with which pymed repeats the package's numbers.
+    """
+
+    adopt: Callable[[Analysis], Analysis]
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,7 @@ class Reference:
     options: tuple[str, ...] = ()
     takes: str | None = None
     is_ours: bool = False
+    convention: Convention | None = None
 
     def refused(self, analysis: Analysis) -> list[str]:
         """The options, and kinds of option, that R's side would pass over."""
@@ -122,6 +133,19 @@ def _regmedint_covers(stage: str, name: str, analysis: Analysis) -> bool:
     return effect in (*_PATHS, "cde") and scale == wanted
 
 
+def _with_model_covariance(analysis: Analysis) -> Analysis:
+    inference = analysis.get("inference", {"kind": "delta"})
+    if not isinstance(inference, dict) or inference.get("kind") == "bootstrap":
+        return analysis
+    if analysis.get("error_correlation"):
+        return analysis
+    return {**analysis, "inference": {"cov": "model"} | inference}
+
+
+_MODEL_COVARIANCE = Convention(
+    _with_model_covariance,
+    "R takes each model's own covariance, which does not hold here. pymed uses the sandwich.",
+)
 _SCRIPT = ("models", "effects", "inference")
 REFERENCES: dict[tuple[str, str], Reference] = {
     ("rcompat.mediate", "mediation"): Reference("mediation", ("fits", "mediation"), _seeded),
@@ -134,6 +158,7 @@ REFERENCES: dict[tuple[str, str], Reference] = {
         _mediation_covers,
         ("sims", "seed"),
         "level cde_at inference.quasi_bayes inference.bootstrap error_correlation",
+        convention=_MODEL_COVARIANCE,
     ),
     ("mediate", "integrated"): Reference(
         "script of ours, on R's fits",
@@ -160,6 +185,7 @@ REFERENCES: dict[tuple[str, str], Reference] = {
         lambda _: "optimiser",
         _regmedint_covers,
         takes="conditional cde_at method sampling.case_control inference.cov",
+        convention=_MODEL_COVARIANCE,
     ),
     ("mediate", "survey"): Reference(
         "survey::svyglm",

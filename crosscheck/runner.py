@@ -12,7 +12,7 @@ import pymed
 from crosscheck._errors import CrosscheckError, OracleUnavailable
 from crosscheck._files import one_of
 from crosscheck._progress import track
-from crosscheck.agreement import Row, compare_values, our_values
+from crosscheck.agreement import KnownDifference, Row, compare_values, known_difference, our_values
 from crosscheck.cases import Case, Check, Paths, find_cases, load_case
 from crosscheck.corrections import refuse_if_corrected, without_added_effects
 from crosscheck.golden import Golden, read_golden, write_golden
@@ -37,6 +37,7 @@ class Outcome:
     # Why live R was not used, although it was wanted.
     replayed_because: str = ""
     drift: float | None = None
+    known_difference: KnownDifference | None = None
     disagreements: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -51,6 +52,16 @@ class Outcome:
         if self.failures or self.disagreements:
             return DISAGREES
         return COULD_NOT_RUN if self.errors or not self.rows else AGREES
+
+    @property
+    def known_difference_text(self) -> str:
+        if self.known_difference is None:
+            return ""
+        stage, name, ours, as_r, reason = self.known_difference
+        return (
+            f"Known difference in {stage}, {name}: pymed gives {ours:.4g}, and was compared under "
+            f"R's convention, which gives {as_r:.4g}. {reason}"
+        )
 
     @property
     def problems(self) -> list[str]:
@@ -165,6 +176,7 @@ def _check(outcome: Outcome, path: Path, oracle: str, live: LiveOracle) -> None:
     case = outcome.case = load_case(path, outcome.name)
     data = case.data()
     ours, outcome.warnings = our_values(case.check, data)
+    outcome.known_difference = known_difference(case.check, data, ours)
     # A case can be tried live before it is recorded, but a golden output that exists must be valid.
     golden = _stored(case, outcome, oracle != "live" or (case.folder / "expected.csv").exists())
     source: Answer | Golden | None = golden

@@ -59,6 +59,8 @@ def case_tests(paths: Paths = (), *, oracle: str = "auto") -> Callable[..., None
             warnings.warn(
                 f"Replayed from golden outputs, because {outcome.replayed_because}.", stacklevel=1
             )
+        if outcome.known_difference:
+            warnings.warn(outcome.known_difference_text, stacklevel=1)
         if outcome.verdict != AGREES:
             lines = [f"{case} {outcome.verdict} (oracle: {outcome.oracle})", *outcome.problems]
             pytest.fail("\n".join(lines), pytrace=False)

@@ -66,12 +66,17 @@ class Analysis:
                 first = first or estimator
                 _require_alike(first, estimator)
                 parts.append(resampling.reused(estimator, earlier) or self._infer(estimator, index))
-                cautions += estimator.cautions
+                cautions += estimator.cautions + self._covariance_cautions(estimator)
         assert first is not None
         # Each imputation words the same caution with its own figures.
         once = {caution[:25]: caution for caution in reversed(cautions)}
         distinct = cautions if len(parts) == 1 else list(once.values())
         return Inferred(first, parts[0] if len(parts) == 1 else Pooled(parts), distinct)
+
+    def _covariance_cautions(self, estimator: Estimator) -> list[str]:
+        is_asked = not isinstance(self.inference, Bootstrap) and self.inference.cov == "model"
+        caution = estimator.model_covariance_caution
+        return [caution] if is_asked and caution else []
 
     def with_imputations_made(self) -> "Analysis":
         """For running many times: impute once, unless that is part of each replicate."""

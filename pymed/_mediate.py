@@ -227,6 +227,10 @@ class MediationPlan(Plan):
                     "the outcome formula is undefined; that part is left out. Consider "
                     f"log({each.name}) on the left side, or the gamma family."
                 )
+        # An outcome that is linear in the mediator needs only the mediator's mean.
+        first_density = 2 if estimator.integration.closed_form else 1
+        for model in estimator.models[first_density : len(self.formulas)]:
+            cautions += model.density_cautions()
         outcome = estimator.models[0]
         share = np.average(outcome.response.values > 0, weights=outcome.weights)
         if self.among_controls:

@@ -185,6 +185,8 @@ class NaturalEffectPlan(Plan):
         estimator.facts = facts | estimator.facts
         compared = {self.exposure: estimator.means.exposures}
         estimator.cautions += exposures.extrapolations(table, compared, at)
+        for model in estimator.working[0 if self.is_weighting else 1 :]:
+            estimator.cautions += model.density_cautions()
         adjusted = [*self.model.predictors, *self.moving]
         adjusted += self.exposure_model.predictors if self.exposure_model else []
         if lone := [name for name in self.working.predictors if name not in adjusted]:

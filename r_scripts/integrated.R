@@ -1,5 +1,10 @@
 # A script of ours: R's own fits, with the mediator integrated out and differentiated numerically.
 
+has_false_variance <- function(model) {
+  model$family %in% c("poisson", "bridge") ||
+    (model$family == "linear" && length(unique(model$y)) == 2)
+}
+
 reference <- function(data, analysis, options) {
   formulas <- lapply(
     analysis[intersect(c("outcome", "mediator", "intermediate"), names(analysis))], safe_formula
@@ -65,9 +70,9 @@ reference <- function(data, analysis, options) {
     if (nrow(own) == 1) own <- matrix(0, nrow(data), ncol(own))
     own <- own %*% t(by_mean)
     slopes <- by_mean %*% by_parameter
-    cov <- analysis[["inference"]][["cov"]] %||% if (
-      sampling$is_simple && is.null(models$probit)
-    ) "model" else "HC0"
+    is_model_valid <- sampling$is_simple && is.null(models$probit) &&
+      is.null(models$intermediate) && !any(sapply(models, has_false_variance))
+    cov <- analysis[["inference"]][["cov"]] %||% if (is_model_valid) "model" else "HC0"
     if (cov == "model") {
       found$covariance <- model_cov
       variance <- slopes %*% model_cov %*% t(slopes) + variance_of_total(own, sampling)

@@ -11,13 +11,21 @@ design_of <- function(formula, data) {
   }
 }
 
-with_dispersion <- function(model, name, value, variance, influence = NULL) {
+with_dispersion <- function(model, name, value, variance, influence) {
   size <- length(model$par)
   model$par <- c(model$par, setNames(value, name))
   model$cov <- rbind(cbind(model$cov, 0), c(rep(0, size), variance))
   slopes <- model$influence
   model$influence <- function(type) cbind(slopes(type), influence(type))
   model
+}
+
+with_log_dispersion <- function(model, name, value, error, log_density, weights) {
+  variance <- (error / value)^2
+  influence <- influence_from_density(
+    function(par) log_density(exp(par)), log(value), matrix(variance), weights, length(model$par)
+  )
+  with_dispersion(model, name, log(value), variance, influence)
 }
 
 # From sandwich's pieces, inflated as MacKinnon and White (1985) define it.
@@ -32,6 +40,16 @@ influence_of <- function(fit, type = "HC0") {
   need("sandwich")
   scores <- sandwich::estfun(fit)
   (scores * inflation(fit, type)) %*% sandwich::bread(fit) / sum(summary(fit)$df[1:2])
+}
+
+# For fits that sandwich does not know: each row's score, by differences of its log density.
+influence_from_density <- function(log_density, par, cov, weights, slopes) {
+  function(type) {
+    if (!type %in% c("HC0", "HC1")) stop("This reference has no ", type, " for this family")
+    used <- sum(weights > 0)
+    inflation <- if (type == "HC1") sqrt(used / (used - slopes)) else 1
+    (inflation * weights * jacobian(log_density, par, cov)) %*% cov
+  }
 }
 
 # glm takes its covariance from the weights before its last step, so it is restarted at its optimum.
@@ -82,10 +100,12 @@ fit_glm <- function(formula, family, data, weights, firth) {
   } else if (family == "gamma") {
     need("MASS")
     shape <- MASS::gamma.shape(fit, it.lim = 100, eps.max = 1e-13)
-    model <- with_dispersion(model, "log(shape)", log(shape$alpha), (shape$SE / shape$alpha)^2)
+    density <- function(shape) dgamma(fit$y, shape, shape / fitted(fit), log = TRUE)
+    model <- with_log_dispersion(model, "log(shape)", shape$alpha, shape$SE, density, weights)
   } else if (family == "negbin") {
     theta <- MASS::theta.ml(fit$y, fitted(fit), weights = weights, limit = 100, eps = 1e-12)
-    model <- with_dispersion(model, "log(theta)", log(c(theta)), (attr(theta, "SE") / c(theta))^2)
+    density <- function(theta) dnbinom(fit$y, theta, mu = fitted(fit), log = TRUE)
+    model <- with_log_dispersion(model, "log(theta)", c(theta), attr(theta, "SE"), density, weights)
   }
   model
 }
@@ -192,9 +212,29 @@ fit_model <- function(formula, family, data, weights, firth = FALSE, free = NULL
     linear = , bridge = , cauchy = "continuous", poisson = , negbin = "count", gamma = "positive",
     "binary"
   )
-  c(
-    model,
-    list(family = family, kind = kind, formula = formula, y = y, design = design_of(formula, data))
+  design <- design_of(formula, data)
+  if (is.null(model$influence)) {
+    log_density <- function(par) log_density_of(model, family, kind, par, design(data), y)
+    slopes <- length(model$par) - (family == "cauchy")
+    model$influence <- influence_from_density(log_density, model$par, model$cov, weights, slopes)
+  }
+  c(model, list(family = family, kind = kind, formula = formula, y = y, design = design))
+}
+
+# Each row's log density at the design x, whose response is y.
+log_density_of <- function(model, family, kind, par, x, y) {
+  if (kind %in% c("binary", "ordinal", "nominal")) {
+    shares <- level_shares(kind, model$mean(par, x))
+    return(log(shares[cbind(seq_along(y), as.integer(factor(y)))]))
+  }
+  eta <- c(model$predictor(par, x))
+  spread <- exp(unname(tail(par, 1)))
+  switch(family,
+    poisson = dpois(y, exp(eta), log = TRUE),
+    negbin = dnbinom(y, spread, mu = exp(eta), log = TRUE),
+    gamma = dgamma(y, spread, spread / exp(eta), log = TRUE),
+    cauchy = dcauchy(y, eta, spread, log = TRUE),
+    dnorm(y, eta, spread, log = TRUE)
   )
 }
 

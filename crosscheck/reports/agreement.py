@@ -227,7 +227,23 @@ def _known_differences(outcomes: list[Outcome]) -> list[Block]:
         "pymed's is checked against R's own fits, integrated in R."
     )
     table = Table(caption, ("Input", "Evidence", "pymed", "Reason"), rows, keys=4, prose=True)
-    return [Heading("Known differences"), table] if rows else []
+    tables = [each for each in (table, _conventions(outcomes)) if each.rows]
+    return [Heading("Known differences"), *tables] if tables else []
+
+
+def _conventions(outcomes: list[Outcome]) -> Table:
+    rows = []
+    for outcome in outcomes:
+        if known := outcome.known_difference:
+            number = f"{known.stage}, {known.name.replace(' | ', ', ')}"
+            values = [significant(known.as_r), significant(known.ours)]
+            rows.append([outcome.name, number, *values, known.reason])
+    caption = (
+        "Cases in which R follows a convention that gives a wrong number. pymed was compared with "
+        "R under that convention. Its own answer differs most in the number shown."
+    )
+    columns = ("Case", "Number", "As in R", "pymed", "Reason")
+    return Table(caption, columns, rows, keys=5, prose=True)
 
 
 def _versions(outcomes: list[Outcome]) -> Table:
@@ -278,8 +294,10 @@ def document(outcomes: list[Outcome]) -> Document:
 
 def terminal_summary(outcomes: list[Outcome]) -> str:
     problems = [formats.printable(f"{o.name}: {text}") for o in outcomes for text in o.problems]
+    known = [f"{o.name}: {o.known_difference_text}" for o in outcomes if o.known_difference]
     parts = [
         formats.text_table(_overview(outcomes)),
+        "\n".join(map(formats.printable, known)),
         "\n".join(problems),
         "\n".join(headline(outcomes)),
     ]

@@ -26,8 +26,10 @@ class Estimator(ABC):
     cautions: list[str]
     # Why the models' own covariance does not hold, if it does not.
     needs_sandwich = ""
-    # Whether it is offered all the same, because a paper's software uses it.
+    # Whether it is offered all the same, because other software uses it.
     allows_model_covariance = False
+    # What to tell a user who asks for it.
+    model_covariance_caution = ""
     # Whether the means are averages over the rows, and so depend on more than the parameters.
     is_averaged = False
     weight_diagnostics: Mapping[str, float] = {}

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from pymed._numeric import Array
+from pymed.data.columns import two_values
 from pymed.models.counts import LogLinear, log_gamma, trigamma
 from pymed.models.family import Curvature, Derivatives, Family
 from pymed.models.links import IDENTITY
@@ -28,6 +29,13 @@ class Linear(Family):
         residual, precision = y - indices[0], np.exp(-2 * indices[1])
         score = [residual * precision, residual**2 * precision - 1]
         return score, {(0, 0): precision, (1, 1): np.full((1, 1), 2.0)} if curvature else {}
+
+    def doubt_about_variance(self, y: Array) -> str:
+        if self.name == "bridge":
+            return "bridge errors have heavier tails than least squares assumes"
+        if two_values(y):
+            return "a response with two values has a variance that changes with its mean"
+        return ""
 
     def bounds(self, eta: Array, log_dispersion: float, tail: float) -> tuple[float, float]:
         reach = -special.ndtri(tail) * np.exp(log_dispersion)

@@ -9,6 +9,10 @@ from pymed._numeric import Array, analytic
 from pymed.models.family import Curvature, Derivatives, Family
 from pymed.models.links import LOG
 
+# A variance within this share of the Poisson's moves a standard error by about a tenth at most.
+_HARMLESS_DISPERSION = 0.2
+_DISPERSION_ERRORS = 3.5
+
 
 def log_gamma(x: Array) -> Array:
     return analytic(special.gammaln, special.digamma, x)
@@ -36,10 +40,23 @@ class Poisson(LogLinear):
         mean = np.exp(indices[0])
         return [y - mean], {(0, 0): mean} if curvature else {}
 
+    def doubt_about_variance(self, y: Array) -> str:
+        return "a Poisson model takes the variance to equal the mean, and it seldom does"
+
     def bounds(self, eta: Array, log_dispersion: float, tail: float) -> tuple[float, float]:
         # Bernstein's inequality.
         low, high, depth = np.exp(eta.min()), np.exp(eta.max()), -np.log(tail)
         return max(0.0, low - np.sqrt(2 * depth * low)), high + np.sqrt(2 * depth * high) + depth
+
+
+def poisson_misfit(y: Array, mean: Array, weights: Array) -> float | None:
+    """Pearson's ratio of the variance to the mean, if it is clearly far from the Poisson's 1."""
+    shares = weights / weights.sum()
+    ratio = shares @ ((y - mean) ** 2 / mean)
+    # Under the Poisson, each row's squared residual over its mean has the variance 2 + 1 / mean.
+    error = np.sqrt(shares**2 @ (2 + 1 / mean))
+    is_clear = abs(ratio - 1) > max(_HARMLESS_DISPERSION, _DISPERSION_ERRORS * error)
+    return float(ratio) if is_clear else None
 
 
 def _rising(function: Callable[[Array], Array], y: Array, size: Array) -> Array:

@@ -95,6 +95,10 @@ class Family(ABC):
         """A factor on the inverse information of the regression coefficients."""
         return 1.0
 
+    def doubt_about_variance(self, y: Array) -> str:
+        """Why the inverse information may not be the covariance for this response, or nothing."""
+        return ""
+
     def invalid(self, eta: Array) -> Array:
         """Which (batch, row) predictions are impossible, for a family that `can_be_invalid`."""
         raise NotImplementedError

@@ -6,8 +6,10 @@ import numpy as np
 
 from pymed._errors import DataError, FitError, OptionError, SeparationError
 from pymed._numeric import Array, invert_each
+from pymed.data.columns import two_values
 from pymed.data.design import Design
 from pymed.models.continuous import Linear
+from pymed.models.counts import Poisson, poisson_misfit
 from pymed.models.family import Curvature, Family, Response
 from pymed.models.firth import FirthLikelihood
 from pymed.models.likelihood import Likelihood
@@ -229,6 +231,28 @@ class Model:
                 f"{self.role} model. Merge that level with another, or use HC0 or HC1."
             )
         return leverage
+
+    def poisson_misfit(self) -> float | None:
+        """For a Poisson model, the variance over the mean, if that is clearly not 1."""
+        if not isinstance(self.family, Poisson):
+            return None
+        mean = self.family.mean(self.likelihood.evaluate_indices(self.parameters[None])[0][0])
+        return poisson_misfit(self.response.values, mean, self.weights)
+
+    def density_cautions(self) -> list[str]:
+        """For a model whose whole distribution is used, and not only its mean."""
+        ratio = self.poisson_misfit()
+        if ratio is None:
+            return []
+        if two_values(self.response.values):
+            family = "logit"
+        else:
+            family = "negbin" if ratio > 1 else "multinomial"
+        return [
+            f"In the {self.role} model the variance is {ratio:.2g} times the mean, so the Poisson "
+            f"distribution is wrong and the effects may be biased. Use {self.role}_family="
+            f"{family!r}."
+        ]
 
     def require_noise(self) -> None:
         """Refuse a linear fit that is exact, where a density is needed."""
