@@ -74,9 +74,15 @@ class Analysis:
         return Inferred(first, parts[0] if len(parts) == 1 else Pooled(parts), distinct)
 
     def _covariance_cautions(self, estimator: Estimator) -> list[str]:
-        is_asked = not isinstance(self.inference, Bootstrap) and self.inference.cov == "model"
+        if isinstance(self.inference, Bootstrap):
+            return [
+                f"The data of the {model.role} model are separated. Every resample is separated "
+                "too, so bootstrap intervals are too narrow. Use inference=Delta()."
+                for model in estimator.models
+                if model.needs_penalty()
+            ]
         caution = estimator.model_covariance_caution
-        return [caution] if is_asked and caution else []
+        return [caution] if caution and self.inference.cov == "model" else []
 
     def with_imputations_made(self) -> "Analysis":
         """For running many times: impute once, unless that is part of each replicate."""

@@ -78,8 +78,11 @@ reference <- function(data, analysis, options) {
       variance <- slopes %*% model_cov %*% t(slopes) + variance_of_total(own, sampling)
     } else {
       influence <- do.call(cbind, lapply(models, function(model) model$influence(cov)))
-      found$covariance <- variance_of_total(influence, sampling)
-      variance <- variance_of_total(influence %*% t(slopes) + own, sampling)
+      penalties <- lapply(models, function(model) unname(model$penalty %||% (0 * model$cov)))
+      penalty <- as.matrix(Matrix::bdiag(penalties))
+      found$covariance <- variance_of_total(influence, sampling) + penalty
+      variance <- variance_of_total(influence %*% t(slopes) + own, sampling) +
+        slopes %*% penalty %*% t(slopes)
     }
     c(found, list(errors = sqrt(diag(variance))))
   }

@@ -88,7 +88,13 @@ fit_glm <- function(formula, family, data, weights, firth) {
     influence = function(type) influence_of(fit, type),
     mean = function(par, x) fit$family$linkinv(predictor(par, x))
   )
-  if (family %in% c("linear", "bridge")) {
+  if (firth && family == "logit") {
+    # The penalty as data: each row again as an event and as a non-event, at half its leverage.
+    x <- model.matrix(fit)
+    leverage <- weights * fitted(fit) * (1 - fitted(fit)) * rowSums((x %*% vcov(fit)) * x)
+    scores <- rbind(x * (1 - fitted(fit)), -x * fitted(fit)) * sqrt(rep(leverage / 2, 2))
+    model$penalty <- crossprod(scores %*% vcov(fit))
+  } else if (family %in% c("linear", "bridge")) {
     squares <- residuals(fit)^2
     rss <- sum(squares)
     freedom <- sum(weights) - size

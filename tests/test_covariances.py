@@ -79,3 +79,13 @@ def test_a_false_poisson_distribution_is_flagged_where_it_is_integrated(data, me
         natural(
             data, mediators=mediator, weighting=f"{mediator} ~ a + c", mediator_family="poisson"
         )
+
+
+@pytest.mark.parametrize("cov", ["HC0", "HC1", "HC3"])
+def test_firths_sandwich_does_not_vanish_in_a_group_without_events(data, cov):
+    data.loc[(data["a"] == 0) & (data["mb"] == 0), "yb"] = 0
+    options = {"m": "mb", "rest": "", "firth": True}
+    sandwich, model = fit(data, inference=Delta(cov=cov), **options), fit(data, **options)
+    # In a saturated model the two are the same, up to terms of the order of 1 / n.
+    right = error(model, "cde", "odds_ratio")
+    assert error(sandwich, "cde", "odds_ratio") == pytest.approx(right, rel=0.01)

@@ -54,7 +54,8 @@ def test_separation_is_named_and_firth_converges(data):
     data.loc[(data["a"] == 1) & (data["mb"] == 1), "yb"] = 1
     with pytest.raises(pymed.SeparationError, match="separation on 'a:mb'.*firth=True"):
         fit(data, m="mb")
-    result = fit(data, m="mb", firth=True, inference=Bootstrap(draws=100, seed=1))
+    with pytest.warns(pymed.PymedWarning, match="Every resample is separated"):
+        result = fit(data, m="mb", firth=True, inference=Bootstrap(draws=100, seed=1))
     assert not result.failed_replicates
     assert np.isfinite(result.tidy()["conf_high"]).all()
 

@@ -83,6 +83,10 @@ class Estimator(ABC):
         """Each row's influence on the parameters: (row, parameter)."""
         return np.hstack([model.influence(cov) for model in self.models])
 
+    def penalty_root(self) -> Array:
+        """Rows that the sandwich needs beside the data's own: (any, parameter)."""
+        return linalg.block_diag(*(model.penalty_root() for model in self.models))
+
     def model_covariance(self) -> Array:
         return linalg.block_diag(*(model.covariance() for model in self.models))
 

@@ -31,9 +31,12 @@ def _root(rows: Array) -> Array:
 
 def _sandwich_root(estimator: Estimator, cov: str, row_terms: Array | None = None) -> Array:
     influence = estimator.influence("HC0" if cov == "design" else cov)
+    penalty = estimator.penalty_root()
     if row_terms is not None:
         influence = np.hstack([influence, row_terms])
-    return _root(estimator.sample.design_totals(influence))
+        penalty = np.pad(penalty, ((0, 0), (0, row_terms.shape[1])))
+    root = _root(estimator.sample.design_totals(influence))
+    return triangular_root([root, penalty]) if len(penalty) else root
 
 
 def parameter_root(estimator: Estimator, cov: str) -> Array:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pymed._errors import DataError, FitError, OptionError, SeparationError
-from pymed._numeric import Array, invert_each
+from pymed._numeric import Array, invert_each, triangular_root
 from pymed.data.columns import two_values
 from pymed.data.design import Design
 from pymed.models.continuous import Linear
@@ -208,10 +208,25 @@ class Model:
             used = np.count_nonzero(self.weights)
             scores *= np.sqrt(used / (used - self.likelihood.slopes))
         elif cov in ("HC2", "HC3"):
-            scores /= ((1 - self._leverage(cov)) ** (0.5 if cov == "HC2" else 1.0))[:, None]
+            scores /= ((1 - self._leverage_below_one(cov)) ** (0.5 if cov == "HC2" else 1.0))[
+                :, None
+            ]
         return scores @ self.bread
 
-    def _leverage(self, cov: str) -> Array:
+    def penalty_root(self) -> Array:
+        """Rows whose cross-product is what Firth's penalty adds to the sandwich.
+
+        The penalty is half an event and half a non-event for each unit of leverage (Heinze and
+        Schemper 2002). Without their scores, a group with no events would seem to have no variance.
+        """
+        if not self.firth:
+            return np.zeros((0, self.likelihood.size))
+        risk = self.family.mean(self.likelihood.evaluate_indices(self.parameters[None])[0][0])
+        squared_scores = self._leverage() * (risk**2 + (1 - risk) ** 2) / 2
+        scores = self.likelihood.indices[0].matrix * np.sqrt(squared_scores)
+        return triangular_root([scores.T]) @ self.bread
+
+    def _leverage(self) -> Array:
         """Each row's share of the information: the hat value, for any number of indices."""
         likelihood = self.likelihood
         values = likelihood.evaluate_indices(self.parameters[None])
@@ -223,6 +238,10 @@ class Model:
                     axis=0
                 )
                 leverage += (1 if k == j else 2) * self.weights * bend[0] * spread
+        return leverage
+
+    def _leverage_below_one(self, cov: str) -> Array:
+        likelihood, leverage = self.likelihood, self._leverage()
         if leverage.max() > 1 - 1e-8:
             row = likelihood.indices[0].matrix[:, leverage.argmax()]
             term = likelihood.leading_term(np.pad(row, (0, likelihood.size - len(row))))
@@ -231,6 +250,13 @@ class Model:
                 f"{self.role} model. Merge that level with another, or use HC0 or HC1."
             )
         return leverage
+
+    def needs_penalty(self) -> bool:
+        """Whether the estimate is finite only because of Firth's penalty."""
+        weights = self.weights[None]
+        return self.firth and bool(
+            damped_newton(self.likelihood, self.parameters, weights, None)[1]
+        )
 
     def poisson_misfit(self) -> float | None:
         """For a Poisson model, the variance over the mean, if that is clearly not 1."""
