@@ -11,7 +11,7 @@ sampling_of <- function(data, sampling, is_case) {
     }
   }
   weights <- found$weights %||% rep(1, nrow(data))
-  found$weights <- if (all(weights == round(weights))) weights else weights / mean(weights)
+  found$weights <- weights / mean(weights[weights > 0])
   found$is_simple <- is.null(sampling)
   found
 }

@@ -107,13 +107,12 @@ def test_swapping_the_exposure_levels_inverts_the_total(_simulated, pair):
 
 
 @few
-@given(pairs, st.booleans())
-def test_whole_number_weights_equal_repeated_rows(_simulated, pair, firth):
-    data, firth = _simulated.head(200), firth and "logit" in pair
-    weighted = fit_pair(data, pair, firth=firth, sampling=pymed.Survey(weights="w"))
-    assert_same(
-        weighted, fit_pair(data.loc[data.index.repeat(data["w"])], pair, firth=firth), ["estimate"]
-    )
+@given(pairs, st.booleans(), st.sampled_from([500, 500.5, 1e-4]))
+def test_the_scale_of_weights_changes_nothing(_simulated, pair, firth, factor):
+    data = _simulated.head(200)
+    options = {"firth": firth and "logit" in pair, "sampling": pymed.Survey(weights="w")}
+    scaled = data.assign(w=data["w"] * factor)
+    assert_same(fit_pair(scaled, pair, **options), fit_pair(data, pair, **options))
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)

@@ -28,7 +28,7 @@ class Sample:
     rescaled: bool = False
 
     def take(self, keep: Array) -> "Sample":
-        weights = None if self.weights is None else _on_a_row_scale(self.weights[keep])
+        weights = None if self.weights is None else _with_mean_one(self.weights[keep])
         unit = None if self.unit is None else self.unit[keep]
         return replace(self, rows=int(keep.sum()), weights=weights, unit=unit)
 
@@ -70,12 +70,14 @@ class Sample:
         return totals
 
 
-def _on_a_row_scale(weights: Array) -> Array:
-    """Whole numbers count as repeated rows; other weights are scaled to a mean of one.
+def _with_mean_one(weights: Array) -> Array:
+    """Weights that sum to the number of rows that count, whatever scale they came in.
 
-    The scale matters only to a residual variance's degrees of freedom and to Firth's penalty.
+    The scale would matter to a residual variance's degrees of freedom and to Firth's penalty.
     """
-    return weights if (weights == np.round(weights)).all() else weights / weights.mean()
+    if not weights.any():
+        raise DataError("Every row that is used has a weight of zero. Check the weights.")
+    return weights / weights[weights > 0].mean()
 
 
 def survey_sample(frame: pd.DataFrame, survey: Survey) -> Sample:
