@@ -1,17 +1,17 @@
 """`inverse_odds`: mediation through any number of mediators, with no model for them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
-
-import numpy as np
 
 from pymed._analysis import prepare
 from pymed._errors import FormulaError, OptionError, check_choice, listed
+from pymed._numeric import Array
 from pymed._options import Inference, Missing, Sampling, as_names
 from pymed._plan import Plan, specify
 from pymed.data import exposure as exposures
-from pymed.data.columns import Factor, Table, constant
+from pymed.data.columns import Table
+from pymed.data.design import Design
 from pymed.data.expression import Name, names_in
 from pymed.data.formula import Formula, parse_formula
 from pymed.data.sample import Sample
@@ -75,8 +75,8 @@ class InverseOddsPlan(Plan):
         departure = exposure.response.values - self._control_response(
             exposure, values[0], weighting
         )
-        reference = self._reference(exposure) if weighting == "odds_ratio" else None
-        estimator = kind(total, exposure, departure, reference, sample)
+        columns = self._covariate_columns(exposure) if weighting == "odds_ratio" else None
+        estimator = kind(total, exposure, departure, columns, sample)
         covariates = [each for each in self.outcome.predictors if each != name]
         at = exposures.fixed_covariates(self.at, table, covariates)
         estimator.compare(name, values, at)
@@ -111,21 +111,15 @@ class InverseOddsPlan(Plan):
             )
         return float(control)
 
-    def _reference(self, exposure: Model) -> Table:
-        """Mediators at zero or their first level, as in the paper, or else at their least value."""
-        design, reference = exposure.design, dict(exposure.design.table)
-        for name in self.mediators:
-            column = design.table[name]
-            if isinstance(column, Factor):
-                reference[name] = constant(column, column.levels[0])
-                continue
-            modelled = exposures.as_modelled(name, column, [design])
-            reference[name] = np.array(
-                [modelled.levels[0] if isinstance(modelled, Factor) else 0.0]
-            )
-            if not np.isfinite(design.matrix(reference)).all():
-                reference[name] = column.min(keepdims=True)
-        return reference
+    def _covariate_columns(self, exposure: Model) -> Array:
+        """The exposure model's design without the mediators, and always with an intercept."""
+        terms = tuple(
+            term
+            for term in self.exposure_model.terms
+            if not any(name in self.mediators for node in term for name in names_in(node))
+        )
+        formula = replace(self.exposure_model, terms=terms, intercept=True)
+        return Design(formula, exposure.design.table).matrix()
 
 
 def inverse_odds(

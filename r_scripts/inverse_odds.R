@@ -1,5 +1,14 @@
 # A script of ours: inverse odds weights from glm, and the stacked sandwich from sandwich's pieces.
 
+# The design with each column replaced by its regression on the terms that name no mediator.
+at_conditional_means <- function(x, formula, mediators, weights) {
+  labels <- c("1", attr(terms(formula), "term.labels"))[attr(x$matrix, "assign") + 1]
+  is_covariate <- !sapply(labels, function(label) any(all.vars(str2lang(label)) %in% mediators))
+  covariates <- cbind(1, x$matrix[, is_covariate, drop = FALSE])
+  regressed <- function(values) lm.wfit(covariates, values, weights)$fitted.values
+  list(matrix = regressed(x$matrix), offset = regressed(rep_len(x$offset, nrow(x$matrix))))
+}
+
 reference <- function(data, analysis, options) {
   outcome <- safe_formula(analysis[["outcome"]])
   exposure <- safe_formula(analysis[["exposure"]])
@@ -18,8 +27,8 @@ reference <- function(data, analysis, options) {
     given <- fit_model(exposure, analysis[["exposure_family"]], data, weights)
     is_binary <- given$kind == "binary"
     mediators <- unlist(analysis[["mediators"]])
-    at_zero <- lapply(data[mediators], function(x) if (is.factor(x)) levels(x)[1] else 0)
-    designs <- list(given$design(data), given$design(with_values(data, at_zero)))
+    observed <- given$design(data)
+    designs <- list(observed, at_conditional_means(observed, exposure, mediators, sampling$weights))
     is_ratio <- identical(analysis[["weighting"]], "odds_ratio") || !is_binary
     departure <- if (is_binary) as.integer(factor(given$y)) - match(
       values[1], levels(factor(given$y))

@@ -117,6 +117,8 @@ def test_the_scale_of_weights_changes_nothing(_simulated, pair, firth, factor):
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_weights_in_every_estimator(data, estimator):
+    # A normal mediator's variance would depend on the number of rows, through n - p.
+    data["m"] = data["mb"]
     repeated = data.loc[data.index.repeat(data["w"])]
     weighted = estimator(data, sampling=pymed.Survey(weights="w", cluster="site"))
     assert_same(weighted, estimator(repeated, sampling=pymed.Survey(cluster="site")), ["estimate"])

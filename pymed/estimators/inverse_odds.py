@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from pymed._numeric import Array
-from pymed.data.columns import Table
 from pymed.data.sample import Sample
 from pymed.effects.means import Cell, Means
 from pymed.effects.scales import scales_of_link
@@ -20,8 +19,12 @@ class InverseOdds(TwoStage):
     """The outcome model gives the total effect as it is, and the direct effect once weighted.
 
     `departure` is each row's exposure less the control's, on the scale of the exposure model's
-    response. `reference` is the table with the mediators at their reference values; with it the
-    weights are inverse odds ratios, and without it inverse odds.
+    response. With `covariate_columns`, the part of that model's design that has no mediator in it,
+    the weights are inverse odds ratios, and without them inverse odds.
+
+    An odds ratio needs a reference value of the mediators, and any function of the covariates is
+    valid. Their means given the covariates keep the weights near 1, and do not depend on how the
+    mediators are coded.
     """
 
     def __init__(
@@ -29,13 +32,15 @@ class InverseOdds(TwoStage):
         total: Model,
         exposure: Model,
         departure: Array,
-        reference: Table | None,
+        covariate_columns: Array | None,
         sample: Sample,
     ) -> None:
         super().__init__(sample, [total, exposure], copies=1)
         self.departure = departure
         self._observed = OnTable(exposure, exposure.design.table)
-        self._reference = None if reference is None else OnTable(exposure, reference)
+        self._reference = None
+        if covariate_columns is not None:
+            self._reference = self._observed.regressed_on(covariate_columns, sample.row_weights)
         self.fit_final("direct", total.design, total.family, total.response)
         weights = self.own_weights
         assert weights is not None

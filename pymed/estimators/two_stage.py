@@ -1,9 +1,11 @@
 """A final model whose weights or responses come from working models."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Mapping
 
 import numpy as np
+from scipy import linalg
 
 from pymed._errors import FitError
 from pymed._numeric import COMPLEX_STEP, Array, analytic, directional_derivatives
@@ -27,6 +29,21 @@ class OnTable:
     def __init__(self, model: Model, table: Mapping[str, Column]) -> None:
         self.model = model
         self._matrix, self._offset = model.design.matrix(table).T, model.design.offset(table)
+
+    def regressed_on(self, columns: Array, weights: Array) -> "OnTable":
+        """The same predictions, each replaced by its weighted least-squares fit on `columns`."""
+        root = np.sqrt(weights)[:, None]
+        # An orthonormal basis keeps the units and origins of the columns out of the result.
+        basis, triangle = np.linalg.qr(columns * root)
+        whitened = linalg.solve_triangular(triangle, columns.T, trans="T")
+
+        def fitted(values: Array) -> Array:
+            return (values @ (basis * root)) @ whitened
+
+        regressed = copy.copy(self)
+        regressed._matrix = fitted(self._matrix)
+        regressed._offset = None if self._offset is None else fitted(self._offset)
+        return regressed
 
     def eta(self, parameters: Array) -> Array:
         eta = self.model.slopes_by_predictor(parameters) @ self._matrix
