@@ -96,7 +96,7 @@ def _ne_model(analysis: Analysis) -> str:
 
 
 def _script_covers(stage: str, name: str, analysis: Analysis) -> bool:
-    if name.startswith(("direct", "total")) and "log(sigma)" in name:
+    if name.startswith(("direct", "total", "natural effect")) and "log(sigma)" in name:
         return False
     if stage == "covariance":
         return _inference(analysis, "kind") != "bootstrap" and not isinstance(
@@ -145,6 +145,11 @@ def _with_model_covariance(analysis: Analysis) -> Analysis:
 _MODEL_COVARIANCE = Convention(
     _with_model_covariance,
     "R takes each model's own covariance, which does not hold here. pymed uses the sandwich.",
+)
+_MEDFLEX = Convention(
+    lambda analysis: {**analysis, "as_medflex": True},
+    "medflex takes the variance in its weights as known, and lets the copies of a continuous "
+    "exposure depend on covariates that the model leaves out. pymed does neither.",
 )
 _SCRIPT = ("models", "effects", "inference")
 REFERENCES: dict[tuple[str, str], Reference] = {
@@ -205,6 +210,15 @@ REFERENCES: dict[tuple[str, str], Reference] = {
         _medflex_covers,
         takes="model weighting imputation exposure_model quantiles level inference.bootstrap "
         "hypotheses",
+        convention=_MEDFLEX,
+    ),
+    ("natural_effects", "weighted-glm"): Reference(
+        "script of ours, on glm and sandwich",
+        (*_SCRIPT, "natural_effects"),
+        lambda _: "converged",
+        _script_covers,
+        takes=f"{_SCRIPTED} model weighting imputation exposure_model quantiles",
+        is_ours=True,
     ),
     ("inverse_odds", "weighted-glm"): Reference(
         "script of ours, on glm and sandwich",

@@ -17,7 +17,7 @@ from pymed import rcompat
 Values = dict[tuple[str, str], float]
 Analysis = Mapping[str, Any]
 
-_EXTRAS = ("four_way", "omnibus", "hypotheses", "error_correlation")
+_EXTRAS = ("four_way", "omnibus", "hypotheses", "error_correlation", "as_medflex")
 _FOLLOW_UPS = ("medsens", "test_modmed", "test_TMint")
 _STAGES = {
     "estimate": "effects",
@@ -91,6 +91,8 @@ def _native(function: str, data: pd.DataFrame, analysis: Analysis, follows_r: bo
         counts = rcompat.boot_counts(len(data), inference.get("draws", 1000))
         options["inference"] = without(inference, *STREAM_KEYS) | {"replicate_weights": counts}
     result = calls.native(function, data, options)
+    if analysis.get("as_medflex"):
+        result = rcompat.as_medflex(result)
     if analysis.get("error_correlation"):
         table = pymed.sensitivity.error_correlation(result).tidy().query("effect != 'te'")
         keys = table[["effect", "scale", "contrast", "rho"]].itertuples(index=False)

@@ -66,23 +66,19 @@ class Analysis:
                 first = first or estimator
                 _require_alike(first, estimator)
                 parts.append(resampling.reused(estimator, earlier) or self._infer(estimator, index))
-                cautions += estimator.cautions + self._covariance_cautions(estimator)
+                cautions += estimator.cautions
+                cautions += estimator.inference_cautions(self.covariance_for(estimator))
         assert first is not None
         # Each imputation words the same caution with its own figures.
         once = {caution[:25]: caution for caution in reversed(cautions)}
         distinct = cautions if len(parts) == 1 else list(once.values())
         return Inferred(first, parts[0] if len(parts) == 1 else Pooled(parts), distinct)
 
-    def _covariance_cautions(self, estimator: Estimator) -> list[str]:
+    def covariance_for(self, estimator: Estimator) -> str | None:
+        """The kind of covariance that the inference uses. The bootstrap uses none."""
         if isinstance(self.inference, Bootstrap):
-            return [
-                f"The data of the {model.role} model are separated. Every resample is separated "
-                "too, so bootstrap intervals are too narrow. Use inference=Delta()."
-                for model in estimator.models
-                if model.needs_penalty()
-            ]
-        caution = estimator.model_covariance_caution
-        return [caution] if caution and self.inference.cov == "model" else []
+            return None
+        return delta.choose_covariance(estimator, self.inference.cov)
 
     def with_imputations_made(self) -> "Analysis":
         """For running many times: impute once, unless that is part of each replicate."""

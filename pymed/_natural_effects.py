@@ -50,6 +50,8 @@ class NaturalEffectPlan(Plan):
     shares: Array
     quantile_model: Formula | None = None
     needs_continuous: bool = False
+    # Repeat medflex's numbers where they are wrong.
+    follows_medflex: bool = False
     title = "Natural effect model"
 
     def __post_init__(self) -> None:
@@ -128,12 +130,18 @@ class NaturalEffectPlan(Plan):
             self.exposure, table[self.exposure], [model.design for model in working]
         )
         values = exposures.exposure_values(self.exposure, exposure, self.control, self.treated)
-        expansion = self._expansion(table, sample, exposure)
+        is_continuous = not (isinstance(exposure, Factor) or two_values(exposure))
+        if is_continuous and self._is_marginal:
+            working.append(_without_covariates(working[1], sample))
+        expansion = self._expansion(table, sample, exposure, is_continuous)
         estimator = nem.NaturalEffectModel(expansion, self.model, family, observed, working, sample)
+        estimator.holds_dispersion = self.follows_medflex
         covariates = [name for name in self.model.predictors if name not in self.copy_names]
         at = exposures.fixed_covariates(self.at, table, covariates)
         estimator.compare(values, at)
         self._describe(estimator, table, at, int((~known).sum()))
+        if is_continuous and self.exposure_model is not None and self.follows_medflex:
+            estimator.cautions += self._medflex_population_bias()
         return estimator
 
     def _working_model(self, table: Table, sample: Sample, known: Array) -> Model:
@@ -151,21 +159,46 @@ class NaturalEffectPlan(Plan):
             "imputation", *parts, sample.weights if known.all() else sample.row_weights * known
         )
 
-    def _expansion(self, table: Table, sample: Sample, modelled: Column) -> nem.Expansion:
+    @property
+    def _is_marginal(self) -> bool:
+        """Whether a continuous exposure is copied and weighted as the population has it."""
+        return self.exposure_model is not None and not self.follows_medflex
+
+    @property
+    def _quantile_formula(self) -> Formula:
+        """Copies that depend on a covariate which `model` lacks would be confounded by it."""
+        if self.quantile_model is not None:
+            return self.quantile_model
+        covariates = [name for name in self.working.predictors if name not in self.moving]
+        if not self.follows_medflex:
+            covariates = [name for name in covariates if name in self.model.predictors]
+        terms = " + ".join(["1", *map(quote_name, covariates)])
+        return parse_formula(f"{quote_name(self.exposure)} ~ {terms}")
+
+    def _medflex_population_bias(self) -> list[str]:
+        omitted = [n for n in self._quantile_formula.predictors if n not in self.model.predictors]
+        if not omitted:
+            return []
+        return [
+            "These are medflex's numbers, and they are biased: it copies the exposure at values "
+            f"that depend on {listed(omitted)}, which the model leaves out. "
+            "pymed.natural_effects with exposure_model= gives the population's effects."
+        ]
+
+    def _expansion(
+        self, table: Table, sample: Sample, modelled: Column, is_continuous: bool
+    ) -> nem.Expansion:
         column = table[self.exposure]
-        if isinstance(modelled, Factor) or two_values(modelled):
+        if isinstance(column, Factor) or not is_continuous:
             if self.needs_continuous:
                 raise OptionError("quantiles is for a continuous exposure. Leave it out.")
             hypothetical = nem.every_level(column)
+        elif self._is_marginal:
+            hypothetical = nem.marginal_quantiles(column, sample.row_weights, self.shares)
         else:
-            others = [
-                n for n in self.working.predictors if n not in (self.exposure, *self.mediators)
-            ]
-            text = f"{quote_name(self.exposure)} ~ {' + '.join(['1', *map(quote_name, others)])}"
-            parts = specify(self.quantile_model or parse_formula(text), table, "", "linear")
-            hypothetical = nem.conditional_quantiles(
-                Model("exposure", *parts, sample.weights), self.shares
-            )
+            parts = specify(self._quantile_formula, table, "", "linear")
+            linear = Model("exposure", *parts, sample.weights)
+            hypothetical = nem.conditional_quantiles(linear, self.shares)
         levels = modelled.levels if isinstance(modelled, Factor) else ()
         return nem.Expansion(
             table, self.exposure, self.copy_names, hypothetical, self.is_weighting, levels
@@ -185,7 +218,7 @@ class NaturalEffectPlan(Plan):
         estimator.facts = facts | estimator.facts
         compared = {self.exposure: estimator.means.exposures}
         estimator.cautions += exposures.extrapolations(table, compared, at)
-        for model in estimator.working[0 if self.is_weighting else 1 :]:
+        for model in estimator.working[0 if self.is_weighting else 1 : 2]:
             estimator.cautions += model.density_cautions()
         adjusted = [*self.model.predictors, *self.moving]
         adjusted += self.exposure_model.predictors if self.exposure_model else []
@@ -195,6 +228,14 @@ class NaturalEffectPlan(Plan):
                 "model has. Unless the exposure is randomised, add them to model= or "
                 "exposure_model=."
             )
+
+
+def _without_covariates(exposure: Model, sample: Sample) -> Model:
+    given = exposure.design.formula
+    text = f"{deparse(given.response)} ~ 1"
+    formula = replace(given, text=text, terms=(), offsets=(), intercept=True)
+    design = Design(formula, exposure.design.table)
+    return Model("marginal exposure", design, exposure.family, exposure.response, sample.weights)
 
 
 def _copy_names(exposure: str, model: Formula) -> tuple[str, str]:

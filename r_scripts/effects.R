@@ -12,7 +12,8 @@ on_scale <- function(mean, outcome, scale, rare) {
   if (scale == "odds_ratio") shares[-1] / shares[1] else shares
 }
 
-two_way <- function(y, t, scale, held, is_first) {
+# `plain` holds the means themselves, on the scale that is to list the proportion mediated.
+two_way <- function(y, t, scale, held, plain) {
   cell <- function(...) y[[paste(...)]]
   compare <- function(top, bottom) if (scale == "difference") top - bottom else log(top / bottom)
   found <- list(
@@ -23,12 +24,15 @@ two_way <- function(y, t, scale, held, is_first) {
   for (m in seq_along(held)) found[[paste0("cde@", shown(held[[m]]))]] <- compare(
     cell(t, "m", m), cell(1, "m", m)
   )
-  if (is_first) found[["prop_mediated"]] <- (cell(t, t) - cell(t, 1)) / (cell(t, t) - cell(1, 1))
+  if (!is.null(plain)) {
+    both <- plain[[paste(t, t)]]
+    found[["prop_mediated"]] <- (both - plain[[paste(t, 1)]]) / (both - plain[[paste(1, 1)]])
+  }
   if (scale != "difference") found$prop_mediated_log <- found$tnie / found$te
   found
 }
 
-four_way <- function(y, t, scale, held, is_first) {
+four_way <- function(y, t, scale, held, plain) {
   cell <- function(...) y[[paste(...)]]
   total <- cell(t, t) - cell(1, 1)
   parts <- list(cde = cell(t, "m", 1) - cell(1, "m", 1), pie = cell(1, t) - cell(1, 1))
@@ -60,7 +64,8 @@ effects_of <- function(means, outcome, values, held, scales, rare, four) {
   found <- NULL
   for (t in seq_along(values)[-1]) for (scale in scales) {
     y <- lapply(means, on_scale, outcome, scale, rare)
-    parts <- (if (four) four_way else two_way)(y, t, scale, held, scale == scales[1])
+    plain <- if (scale == scales[1]) lapply(means, on_scale, outcome, "difference", rare)
+    parts <- (if (four) four_way else two_way)(y, t, scale, held, plain)
     for (key in names(parts)) {
       name <- joined(sub("@.*", "", key), scale, paste(shown(values[t]), "vs", shown(values[1])))
       if (!is.null(names(y[[1]]))) name <- joined(name, names(y[[1]]))

@@ -64,6 +64,18 @@ converged_glm <- function(formula, family, data, weights, start = NULL) {
   fit
 }
 
+# MASS takes weights as precisions, so under sampling weights the shape's equation is solved here.
+gamma_shape <- function(fit, weights) {
+  if (all(weights == 1)) {
+    need("MASS")
+    return(MASS::gamma.shape(fit, it.lim = 100, eps.max = 1e-13))
+  }
+  ratio <- fit$y / fitted(fit)
+  target <- weighted.mean(ratio - log(ratio) - 1, weights)
+  alpha <- exp(uniroot(function(x) x - digamma(exp(x)) - target, c(-10, 15), tol = 1e-14)$root)
+  list(alpha = alpha, SE = 1 / sqrt(sum(weights) * (trigamma(alpha) - 1 / alpha)))
+}
+
 fit_glm <- function(formula, family, data, weights, firth) {
   if (family == "negbin") {
     need("MASS", attach = TRUE)
@@ -104,8 +116,7 @@ fit_glm <- function(formula, family, data, weights, firth) {
     ) * freedom / (2 * rss * sum(weights))
     model <- with_dispersion(model, "log(sigma)", log(rss / freedom) / 2, 0.5 / freedom, influence)
   } else if (family == "gamma") {
-    need("MASS")
-    shape <- MASS::gamma.shape(fit, it.lim = 100, eps.max = 1e-13)
+    shape <- gamma_shape(fit, weights)
     density <- function(shape) dgamma(fit$y, shape, shape / fitted(fit), log = TRUE)
     model <- with_log_dispersion(model, "log(shape)", shape$alpha, shape$SE, density, weights)
   } else if (family == "negbin") {

@@ -28,8 +28,6 @@ class Estimator(ABC):
     needs_sandwich = ""
     # Whether it is offered all the same, because other software uses it.
     allows_model_covariance = False
-    # What to tell a user who asks for it.
-    model_covariance_caution = ""
     # Whether the means are averages over the rows, and so depend on more than the parameters.
     is_averaged = False
     weight_diagnostics: Mapping[str, float] = {}
@@ -89,6 +87,17 @@ class Estimator(ABC):
 
     def model_covariance(self) -> Array:
         return linalg.block_diag(*(model.covariance() for model in self.models))
+
+    def inference_cautions(self, cov: str | None) -> list[str]:
+        """What is wrong with a covariance for this fit, or with None, with the bootstrap."""
+        if cov is not None:
+            return []
+        return [
+            f"The data of the {model.role} model are separated. Every resample is separated too, "
+            "so bootstrap intervals are too narrow. Use inference=Delta()."
+            for model in self.models
+            if model.needs_penalty()
+        ]
 
     def describe(self, model: Model) -> str:
         text = f"{model.design.formula.text}  [{model.family.name}"

@@ -34,31 +34,32 @@ class MediationFormula(Estimator):
         if isinstance(probit_scale, Model):
             self.models.append(probit_scale)
             self.needs_sandwich = "the probit scale is estimated from the same outcome"
-        else:
-            self._doubt_model_covariance()
+        elif doubts := [reason for reason, _ in self._doubts_about_model_covariance()]:
+            self.needs_sandwich, self.allows_model_covariance = doubts[0], True
         self.facts, self.cautions = {}, []
         self.is_averaged = any(predictor.varies_by_row for predictor in self.predictors)
         self._is_weighted = bool((population != 1).any())
         integration.prepare([model.parameters for model in models])
         self._check_rows()
 
-    def _doubt_model_covariance(self) -> None:
-        """It needs each model's variance to be right, and the models' errors to be unrelated."""
-        doubts = []
+    def _doubts_about_model_covariance(self) -> Iterator[tuple[str, Model | None]]:
+        """It needs the models' errors to be unrelated, and each model's variance to be right."""
         if self.integration.confounder is not None:
-            reason = "the models of the mediator and of the intermediate confounder move together"
-            doubts.append((reason, True))
+            yield "the models of the mediator and the intermediate confounder move together", None
         for model in self.models:
             if reason := model.family.doubt_about_variance(model.response.values):
-                is_evident = model.family.name != "poisson" or model.poisson_misfit() is not None
-                doubts.append((reason, is_evident))
-        if doubts:
-            self.needs_sandwich, self.allows_model_covariance = doubts[0][0], True
-        if evident := [reason for reason, is_evident in doubts if is_evident]:
-            self.model_covariance_caution = (
-                f"cov='model' gives wrong standard errors here, because {evident[0]}. "
-                "Leave out cov."
-            )
+                yield reason, model
+
+    def inference_cautions(self, cov: str | None) -> list[str]:
+        if cov != "model":
+            return super().inference_cautions(cov)
+        for reason, model in self._doubts_about_model_covariance():
+            # The data can show that counts are Poisson after all.
+            if model is None or model.family.name != "poisson" or model.poisson_misfit():
+                return [
+                    f"cov='model' gives wrong standard errors, because {reason}. Leave out cov."
+                ]
+        return []
 
     def _scale(self, parameters: Array) -> Array:
         """The median ratio of probit to logit coefficients (Gaynor, Schwartz and Lin 2019)."""

@@ -34,6 +34,20 @@ def conditional_quantiles(exposure: Model, shares: Array) -> Array:
     return (means + np.exp(exposure.parameters[-1]) * special.ndtri(shares)[:, None]).ravel()
 
 
+def marginal_quantiles(exposure: Array, weights: Array, shares: Array) -> Array:
+    """A copy of the rows for each quantile of a continuous exposure in the population.
+
+    Where values are so heaped that quantiles coincide, each distinct value counts once.
+    """
+    values, position = np.unique(exposure, return_inverse=True)
+    for masses in (np.bincount(position, weights), np.ones(len(values))):
+        # The slack keeps rounding from choosing between two neighbours.
+        chosen = values[np.searchsorted(np.cumsum(masses) / masses.sum(), shares - 1e-9)]
+        if len(np.unique(chosen)) == len(shares):
+            break
+    return np.repeat(chosen, len(exposure))
+
+
 @dataclass(frozen=True)
 class Expansion:
     """Stacked copies of the rows, each with a `hypothetical` exposure beside the observed one.
@@ -65,9 +79,11 @@ class Expansion:
 
 
 class NaturalEffectModel(TwoStage):
-    """`working` is the mediator's model, or the outcome's, and then any model for the exposure."""
+    """`working` is the mediator's model, or the outcome's, and then any model for the exposure.
 
-    holds_dispersion = True
+    Rows are weighted by the inverse of the exposure's density. A third working model, of the
+    exposure without covariates, stabilises those weights (Robins, Hernan and Brumback 2000).
+    """
 
     def __init__(
         self,
@@ -97,12 +113,25 @@ class NaturalEffectModel(TwoStage):
             y = self.working[0].family.mean(self._hypothetical.eta(parameters[0]))[0]
         if len(self.working) > 1:
             exposure = self._log_observed(1, parameters)
+            if len(self.working) > 2:
+                exposure = exposure - self._log_observed(2, parameters)
             log_weights = -exposure if log_weights is None else log_weights - exposure
         return None if log_weights is None else LOG.mean(log_weights), y
 
     def _log_observed(self, index: int, parameters: list[Array]) -> Array:
         y = self.working[index].response.values
         return np.tile(self._observed[index].log_density(parameters[index], y), self.copies)
+
+    def inference_cautions(self, cov: str | None) -> list[str]:
+        densities = self.working[0 if self.expansion.is_weighting else 1 :]
+        held = [model.role for model in densities if model.family.dispersion]
+        if cov is None or not self.holds_dispersion or not held:
+            return []
+        return [
+            f"These are medflex's standard errors. They take the variance of the {held[0]} model "
+            "as known, and can be 40% too large. The bootstrap and pymed.natural_effects allow "
+            "for it."
+        ]
 
     def compare(self, exposures: Sequence[Any], at: Mapping[str, Any]) -> None:
         """Choose the exposure values, and the covariates at which the effects are read."""

@@ -8,7 +8,7 @@ from pymed.rcompat.families import Gamma, binomial, gaussian, poisson, quasibino
 from pymed.rcompat.fits import glm, lm, polr
 from pymed.rcompat.generics import coef, confint, summary, vcov
 from pymed.rcompat.mediation import mediate, test_modmed, test_TMint
-from pymed.rcompat.natural_effects import neEffdecomp, neLht, neModel
+from pymed.rcompat.natural_effects import as_medflex, neEffdecomp, neLht, neModel
 from pymed.rcompat.sensitivity import medsens
 from pymed.rcompat.stream import (
     RNGkind,
@@ -23,6 +23,7 @@ from pymed.rcompat.stream import (
 __all__ = [
     "Gamma",
     "RNGkind",
+    "as_medflex",
     "binomial",
     "boot_counts",
     "coef",

@@ -1,7 +1,7 @@
 """`neModel`, `neEffdecomp` and `neLht`, on the native estimator."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ from pymed.rcompat.families import GlmFamily, as_family, gaussian
 from pymed.rcompat.irls import Control, irls
 from pymed.rcompat.stream import boot_counts
 from pymed.results.hypotheses import parse_hypotheses
+from pymed.results.result import Result, result_of
 
 _NATIVE = {
     ("constant", "identity"): "linear",
@@ -173,6 +174,7 @@ def _plan(formula: str, family: Any, expanded: ExpData, xFit: Any) -> NaturalEff
         at=None,
         shares=expanded._shares,
         quantile_model=sampler.design.formula if sampler else None,
+        follows_medflex=True,
     )
 
 
@@ -204,6 +206,7 @@ def neModel(
         for model, its_family in zip(estimator.models, families, strict=True):
             _use_weights_of_glm(model, its_family)
         deviations = delta.delta_method(estimator, "HC0").root[:, own]
+        cautions += estimator.inference_cautions("HC0")
     else:
         counts = boot_counts(len(rows.kept), nBoot)[:, rows.kept]
         resampled = resampling.bootstrap(estimator, Bootstrap(), counts)
@@ -298,3 +301,14 @@ def neLht(model: NeModel, linfct: str | Sequence[str]) -> NeEstimates:
     texts, weights, constants = parse_hypotheses(linfct, labels, None)
     names = [text.partition("=")[0].strip() for text in texts]
     return model._combined(names, weights, "Linear hypotheses for natural effect models", constants)
+
+
+def as_medflex(fit: Result) -> Result:
+    """A result of `pymed.natural_effects` again, as medflex would compute it.
+
+    The two differ only where medflex is wrong, and a warning then says why.
+    """
+    plan = fit._analysis.plan if isinstance(fit, Result) else None
+    if not isinstance(plan, NaturalEffectPlan):
+        raise OptionError("as_medflex needs the result of pymed.natural_effects.")
+    return result_of(replace(fit._analysis, plan=replace(plan, follows_medflex=True)))
