@@ -133,6 +133,10 @@ def _regmedint_covers(stage: str, name: str, analysis: Analysis) -> bool:
     return effect in (*_PATHS, "cde") and scale == wanted
 
 
+def _survey_covers(stage: str, name: str, analysis: Analysis) -> bool:
+    return name.startswith(("outcome | ", "mediator | ")) and "log(sigma)" not in name
+
+
 def _with_model_covariance(analysis: Analysis) -> Analysis:
     inference = analysis.get("inference", {"kind": "delta"})
     if not isinstance(inference, dict) or inference.get("kind") == "bootstrap":
@@ -196,8 +200,8 @@ REFERENCES: dict[tuple[str, str], Reference] = {
         "survey::svyglm",
         ("svyglm",),
         lambda _: "converged",
-        lambda stage, name, _: stage in ("coefficients", "covariance") and "log(sigma)" not in name,
-        takes="level conditional cde_at sampling.survey",
+        _survey_covers,
+        takes="level conditional cde_at sampling.survey coefficient_tests",
     ),
     ("natural_effects", "medflex"): Reference(
         "medflex",

@@ -17,7 +17,14 @@ from pymed import rcompat
 Values = dict[tuple[str, str], float]
 Analysis = Mapping[str, Any]
 
-_EXTRAS = ("four_way", "omnibus", "hypotheses", "error_correlation", "as_medflex")
+_EXTRAS = (
+    "four_way",
+    "omnibus",
+    "hypotheses",
+    "error_correlation",
+    "as_medflex",
+    "coefficient_tests",
+)
 _FOLLOW_UPS = ("medsens", "test_modmed", "test_TMint")
 _STAGES = {
     "estimate": "effects",
@@ -106,6 +113,11 @@ def _native(function: str, data: pd.DataFrame, analysis: Analysis, follows_r: bo
         found |= _rows("effects", names, table["statistic"]) | _rows(
             "p-values", names, table["p_value"]
         )
+    if analysis.get("coefficient_tests"):
+        table = result.coefficients()
+        names = list(map(joined, table["model"], table["term"].str.replace("`", "")))
+        found |= _limits(names, table["conf_low"], table["conf_high"])
+        found |= _rows("p-values", names, table["p_value"])
     if "hypotheses" in analysis:
         table = result.hypothesis(analysis["hypotheses"])
         single = table[table["hypothesis"] != "joint"]

@@ -19,6 +19,7 @@ from pymed._options import (
     Missing,
     QuasiBayes,
     Sampling,
+    Survey,
 )
 from pymed._plan import Plan
 from pymed._rows import Rows, choose_rows, frames_of
@@ -56,7 +57,10 @@ class Analysis:
 
     def run(self, build: Builder | None = None, earlier: Uncertainty | None = None) -> Inferred:
         """`earlier` came from the same models, so its resampled coefficients may serve again."""
-        build = build or self.plan.build
+        estimator, uncertainty, cautions = self._run(build or self.plan.build, earlier)
+        return Inferred(estimator, replace(uncertainty, freedom=self.rows.sample.freedom), cautions)
+
+    def _run(self, build: Builder, earlier: Uncertainty | None) -> Inferred:
         with np.errstate(all="ignore"), one_blas_thread():
             if isinstance(self.missing, Impute) and self.missing.within_bootstrap:
                 return self._impute_within_bootstrap(build)
@@ -177,7 +181,7 @@ def prepare(
         raise OptionError(
             f"inference must be Delta(), Bootstrap() or QuasiBayes(), not {inference!r}."
         )
-    _check_together(inference, missing)
+    _check_together(inference, sampling, missing)
     frames: list[pd.DataFrame] = frames_of(data, missing)
     plan = plan_for(column_names(frames[0]))
     with np.errstate(all="ignore"):
@@ -197,7 +201,7 @@ def prepare(
     return Analysis(plan, rows, inference, sampling, missing, level)
 
 
-def _check_together(inference: Inference, missing: Missing) -> None:
+def _check_together(inference: Inference, sampling: Sampling, missing: Missing) -> None:
     is_bootstrap = isinstance(inference, Bootstrap)
     if isinstance(inference, Bootstrap) and not isinstance(missing, str):
         if inference.interval == "bca":
@@ -208,4 +212,10 @@ def _check_together(inference: Inference, missing: Missing) -> None:
     if isinstance(missing, Impute) and missing.within_bootstrap and not is_bootstrap:
         raise OptionError(
             "Impute(within_bootstrap=True) needs inference=Bootstrap(), without replicate_weights."
+        )
+    is_finite = isinstance(sampling, Survey) and sampling.fpc is not None
+    if isinstance(missing, Impute) and missing.within_bootstrap and is_finite:
+        raise OptionError(
+            "A finite-population correction would shrink the error of imputing too. Leave out "
+            "within_bootstrap, so that the two are kept apart."
         )

@@ -106,6 +106,8 @@ def fit(
     weights: Annotated[Text, _option("The column of sampling weights.", _ROWS)] = None,
     cluster: Annotated[Text, _option("The column of clusters.", _ROWS)] = None,
     strata: Annotated[Text, _option("The column of strata.", _ROWS)] = None,
+    domain: Annotated[Text, _option("The column that is true in a subgroup.", _ROWS)] = None,
+    fpc: Annotated[Text, _option("The column of population sizes or fractions.", _ROWS)] = None,
     case_control: Annotated[
         bool, _option("Sampled on the outcome.", _ROWS, "--case-control")
     ] = False,
@@ -176,7 +178,7 @@ def _options(given: dict[str, Any], columns: list[str]) -> dict[str, Any]:
         missing = pymed.Imputed(**_take(given, column="imputation_column"))
     if given.pop("case_control", False):
         given["sampling"] = pymed.CaseControl(**_take(given, "prevalence"))
-    elif design := _take(given, "weights", "cluster", "strata"):
+    elif design := _take(given, *inspect.signature(pymed.Survey).parameters):
         given["sampling"] = pymed.Survey(**design)
     if "at" in given:
         if not all("=" in pair for pair in given["at"]):

@@ -78,17 +78,26 @@ class QuasiBayes:
 
 @dataclass(frozen=True, kw_only=True)
 class Survey:
-    """A complex sample, by the names of its design columns. Clusters are nested in strata."""
+    """A complex sample, by the names of its design columns. Clusters are nested in strata.
+
+    `domain` is true in the rows of the subgroup to analyse. Give the whole survey with it, because
+    the sampling units outside the subgroup count towards the variance. `fpc` holds each stratum's
+    number of sampling units in the population, or the fraction of them that was sampled.
+    """
 
     weights: str | None = None
     cluster: str | None = None
     strata: str | None = None
+    domain: str | None = None
+    fpc: str | None = None
 
     def __post_init__(self) -> None:
-        given = [name for name in (self.weights, self.cluster, self.strata) if name is not None]
+        columns = (self.weights, self.cluster, self.strata, self.domain, self.fpc)
+        given = [name for name in columns if name is not None]
         if not given or not all(isinstance(name, str) for name in given):
             raise OptionError(
-                "Survey needs weights=, cluster= or strata=, each the name of a column of the data."
+                "Survey needs weights=, cluster=, strata=, domain= or fpc=, each the name of a "
+                "column of the data."
             )
 
 

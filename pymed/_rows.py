@@ -11,7 +11,7 @@ from pymed._errors import DataError, OptionError, check_choice
 from pymed._numeric import Array
 from pymed._options import CaseControl, Impute, Imputed, Missing, Sampling, Survey, as_names
 from pymed._plan import Plan
-from pymed.data.columns import Factor, Table, as_factor, is_missing
+from pymed.data.columns import Factor, Table, are_equal, as_factor, is_missing
 from pymed.data.frame import (
     as_frame,
     column_names,
@@ -20,16 +20,25 @@ from pymed.data.frame import (
     select,
     take_rows,
 )
-from pymed.data.sample import Sample, case_control_sample, survey_sample
+from pymed.data.sample import Sample, case_control_sample
+from pymed.data.survey import design_columns, domain_rows, survey_sample
+
+_FEW_DEGREES = 20
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """One table, or one for each imputation made elsewhere. `kept` marks the data's rows."""
+    """One table, or one for each imputation made elsewhere.
+
+    `kept` marks the data's rows that are used, and `dropped` counts those lost to missing values.
+    `whole` is the design of all the data's rows, with the weights as they were given.
+    """
 
     tables: list[Table]
     sample: Sample
     kept: Array
+    dropped: int
+    whole: Sample
     cautions: list[str] = field(default_factory=list)
 
 
@@ -64,37 +73,69 @@ def choose_rows(
 ) -> Rows:
     if not isinstance(sampling, Survey | CaseControl | None):
         raise OptionError(f"sampling must be Survey(...) or CaseControl(...), not {sampling!r}.")
+    whole, in_domain, cautions = _design(frames, sampling)
+    if not in_domain.all():
+        frames = [frame[in_domain] for frame in frames]
     count = len(frames[0])
-    sample = survey_sample(frames[0], sampling) if isinstance(sampling, Survey) else Sample(count)
     if isinstance(missing, Impute):
-        table = _for_imputation(frames[0], plan, sampling, missing)
-        kept, tables, cautions = np.ones(count, dtype=bool), [table], []
+        tables = [_for_imputation(frames[0], plan, sampling, missing)]
+        complete = np.ones(count, dtype=bool)
     else:
         tables = [select(frame, plan.names) for frame in frames]
         needed = [{k: v for k, v in t.items() if k not in plan.may_be_missing} for t in tables]
-        kept = np.logical_and.reduce([complete_rows(table) for table in needed])
+        complete = np.logical_and.reduce([complete_rows(table) for table in needed])
         if missing == "error" and missing_counts(tables[0]):
             raise DataError(
                 f"Values are missing ({missing_counts(tables[0])}). "
                 "Use missing='drop' or missing=Impute(), or fill them in."
             )
-        lost = f"Dropped {count - kept.sum():,} of {count:,} rows with missing values"
-        cautions = [] if kept.all() else [f"{lost} ({missing_counts(needed[0])})."]
+        if not complete.all():
+            cautions.append(
+                f"Dropped {count - complete.sum():,} of {count:,} rows with missing values "
+                f"({missing_counts(needed[0])})."
+            )
     if ".imp" in column_names(frames[0]) and np.any(frames[0][".imp"].nunique() > 1):
         cautions.append(
             "The column '.imp' suggests stacked imputations, which are analysed here as one "
             "large sample. Pool them with missing=Imputed()."
         )
-    tables, sample = [take_rows(table, kept) for table in tables], sample.take(kept)
+    kept = in_domain.copy()
+    kept[in_domain] = complete
+    tables, sample = [take_rows(table, complete) for table in tables], whole.take(kept)
     if isinstance(sampling, CaseControl):
         sample = _case_control(tables, plan, sampling)
-    freedom = sample.units - len(sample.strata)
-    if sample.rescaled and freedom < 30:
-        cautions.append(
-            f"The design has only {freedom} degrees of freedom (sampling units less strata), "
-            "so intervals are too narrow."
+    cautions += _few_degrees_of_freedom(sample.freedom)
+    return Rows(tables, sample, kept, int(count - complete.sum()), whole, cautions)
+
+
+def _design(frames: list[pd.DataFrame], sampling: Sampling) -> tuple[Sample, Array, list[str]]:
+    """The design of all the rows, which of them are in the domain, and any cautions."""
+    rows = len(frames[0])
+    if not isinstance(sampling, Survey):
+        return Sample(rows), np.ones(rows, dtype=bool), []
+    first, *others = (design_columns(frame, sampling) for frame in frames)
+    cautions = [
+        f"The design column {name!r} differs between the imputed data sets, and the first one's "
+        "is used for all. Sort the sets alike, and do not impute design columns."
+        for name, column in first.items()
+        if not all(are_equal(column, other[name]) for other in others)
+    ]
+    return survey_sample(first, sampling, rows), domain_rows(first, sampling, rows), cautions
+
+
+def _few_degrees_of_freedom(freedom: float) -> list[str]:
+    if freedom < 1:
+        raise DataError(
+            "The rows used lie in one sampling unit of each stratum, so the design has no degrees "
+            "of freedom. Analyse a wider group."
         )
-    return Rows(tables, sample, kept, cautions)
+    if freedom >= _FEW_DEGREES:
+        return []
+    return [
+        f"The design has only {freedom} degrees of freedom (sampling units less strata). The t "
+        "intervals allow for that, but are still too narrow if whole clusters share one exposure "
+        "or the clusters differ much in size."
+    ]
 
 
 def _for_imputation(frame: pd.DataFrame, plan: Plan, sampling: Sampling, impute: Impute) -> Table:

@@ -50,6 +50,8 @@ wald_rows <- function(name, estimate, error, level, logged = FALSE, df = Inf) {
 
 shown <- function(x) if (is.numeric(x)) sprintf("%.6g", x) else as.character(x)
 
+is_true <- function(x) tolower(as.character(x)) %in% c("1", "true", "yes")
+
 tight_glm <- list(epsilon = 1e-15, maxit = 200)
 
 # A formula is data: it may call these functions and no others, and it sees nothing else.

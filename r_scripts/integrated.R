@@ -9,7 +9,7 @@ reference <- function(data, analysis, options) {
   formulas <- lapply(
     analysis[intersect(c("outcome", "mediator", "intermediate"), names(analysis))], safe_formula
   )
-  data <- complete_data(data, formulas)
+  data <- analysed_data(data, formulas, analysis)
   among_controls <- identical(
     analysis[["sampling"]][["kind"]], "case_control"
   ) && is.null(analysis[["sampling"]][["prevalence"]])

@@ -12,7 +12,7 @@ at_conditional_means <- function(x, formula, mediators, weights) {
 reference <- function(data, analysis, options) {
   outcome <- safe_formula(analysis[["outcome"]])
   exposure <- safe_formula(analysis[["exposure"]])
-  data <- complete_data(data, list(outcome, exposure))
+  data <- analysed_data(data, list(outcome, exposure), analysis)
   name <- all.vars(exposure)[1]
   values <- exposure_values(data[[name]], analysis)
   family <- native_family(

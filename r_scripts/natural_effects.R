@@ -47,7 +47,7 @@ reference <- function(data, analysis, options) {
   if (!is_weighting && anyNA(response_of(formulas$model, data))) {
     stop("This reference needs every outcome. Use medflex, which imputes the missing ones.")
   }
-  data <- complete_data(data, formulas)
+  data <- analysed_data(data, formulas, analysis)
   copies <- paste0(name, 0:1)
   if (!copies[1] %in% all.vars(formulas$model)) copies <- c("a0", "a1")
   values <- exposure_values(data[[name]], analysis)

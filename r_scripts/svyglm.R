@@ -1,24 +1,42 @@
 # survey::svyglm, for the coefficients of pymed.mediate's two models under a complex design.
 
+survey_design <- function(data, sampling) {
+  column <- function(name) if (!is.null(sampling[[name]])) data[[sampling[[name]]]]
+  weights <- column("weights")
+  if (is.null(weights) && is.null(column("fpc"))) weights <- rep(1, nrow(data))
+  survey::svydesign(
+    ids = data.frame(id = column("cluster") %||% seq_len(nrow(data))), strata = column("strata"),
+    weights = weights, fpc = column("fpc"), nest = TRUE, data = data
+  )
+}
+
+test_rows <- function(role, fit, freedom, level) {
+  names <- joined(role, term_names(names(coef(fit))))
+  limits <- confint(fit, level = level, ddf = freedom)
+  p <- summary(fit, df.resid = freedom)$coefficients[, 4]
+  rbind(limit_rows(names, limits[, 1], limits[, 2]), rows("p-values", names, p))
+}
+
 reference <- function(data, analysis, options) {
   need("survey")
-  column <- function(name, otherwise) data[[analysis[["sampling"]][[name]] %||% ""]] %||% otherwise
-  design <- survey::svydesign(
-    ids = data.frame(id = column("cluster", seq_len(nrow(data)))), strata = column("strata", NULL),
-    weights = column("weights", rep(1, nrow(data))), nest = TRUE, data = data
-  )
+  sampling <- analysis[["sampling"]]
   formulas <- lapply(analysis[c("outcome", "mediator")], safe_formula)
+  used <- complete.cases(data[unique(unlist(lapply(formulas, all.vars)))])
+  if (!is.null(sampling[["domain"]])) used <- used & is_true(data[[sampling[["domain"]]]])
   # A subset of the design keeps every sampling unit in the variance.
-  design <- design[complete.cases(data[unique(unlist(lapply(formulas, all.vars)))]), ]
+  design <- survey_design(data, sampling)[used, ]
+  freedom <- survey::degf(design)
   do.call(rbind, lapply(names(formulas), function(role) {
     family <- analysis[[paste0(role, "_family")]] %||% default_family(
-      response_of(formulas[[role]], data)
+      response_of(formulas[[role]], data)[used]
     )
     arguments <- list(
       formulas[[role]], design, family = native_family(family, quasi = TRUE), control = tight_glm
     )
     fit <- do.call(survey::svyglm, arguments)
     fit <- do.call(survey::svyglm, c(arguments, list(start = coef(fit))))
-    coefficient_rows(role, coef(fit), vcov(fit))
+    found <- coefficient_rows(role, coef(fit), vcov(fit))
+    if (!isTRUE(analysis[["coefficient_tests"]])) return(found)
+    rbind(found, test_rows(role, fit, freedom, analysis[["level"]] %||% 0.95))
   }))
 }

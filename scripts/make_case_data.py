@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import hadamard
 from scipy.special import expit
 from statsmodels.datasets import anes96, randhie
 
@@ -127,6 +128,41 @@ def eappendix_3(random: np.random.Generator, n: int = 500) -> pd.DataFrame:
     )
 
 
+def survey(random: np.random.Generator, strata: int = 7, size: int = 10) -> pd.DataFrame:
+    """Two clusters in each stratum, with each kind of replicate weights that agencies publish."""
+    clusters = 2 * strata
+    cluster = np.repeat(np.arange(clusters), size)
+    stratum, n = cluster // 2, len(cluster)
+    a, c = random.binomial(1, 0.5, n), random.normal(size=n)
+    m = 0.6 * a + 0.3 * c + random.normal(0, 0.4, clusters)[cluster] + random.normal(size=n)
+    weight = 10 * random.integers(5, 40, n)
+    columns = {
+        "a": a,
+        "c": c.round(3),
+        "m": m.round(3),
+        "event": random.binomial(1, expit(0.5 * a + 0.6 * m + 0.3 * c - 0.6)),
+        "weight": weight,
+        "cluster": cluster,
+        "stratum": stratum,
+        "population": 3 + stratum,
+        # The subgroup is absent from one whole stratum, and from one cluster of another.
+        "subgroup": (cluster > 2) & (random.random(n) < 0.8),
+    }
+    side = 1 - 2 * (cluster % 2)
+    halves = hadamard(strata + 1)[:, 1:][:, stratum] * side
+    deleted = np.arange(clusters)[:, None]
+    multipliers = {
+        "brr": 1 + halves,
+        "fay": 1 + 0.7 * halves,
+        "jk": (cluster != deleted) * clusters / (clusters - 1),
+        "jkn": (cluster != deleted) * (1 + (stratum == deleted // 2)),
+        "boot": 1 + random.choice([-1, 1], (20, strata))[:, stratum] * side,
+    }
+    for prefix, replicates in multipliers.items():
+        columns |= {f"{prefix}{k}": weight * each for k, each in enumerate(replicates, start=1)}
+    return pd.DataFrame(columns)
+
+
 def from_study(name: str, scenario: int, n: int, random: np.random.Generator) -> pd.DataFrame:
     return load_study(name).scenarios[scenario].design.simulate(n, random)
 
@@ -141,6 +177,7 @@ def main() -> None:
     sets["ordinal-outcome"] = from_study("ordinal-outcome", 0, 300, random)
     small = sets["binary-mediator"].head(120)
     sets["separated"] = small.assign(y=small["y"].mask((small["a"] == 1) & (small["m"] == 1), 1))
+    sets["survey"] = survey(random)
     FOLDER.mkdir(parents=True, exist_ok=True)
     for name, data in sets.items():
         data.to_csv(FOLDER / f"{name}.csv", index=False, float_format="%.7g", lineterminator="\n")

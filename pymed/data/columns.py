@@ -99,6 +99,14 @@ def as_factor(column: Column) -> Factor:
     return Factor(codes, tuple(plain(value) for value in values))
 
 
+def are_equal(one: Column, other: Column) -> bool:
+    """Whether two columns hold the same values, in whatever coding."""
+    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray) and (one == other).all():
+        return True
+    one, other = as_factor(one), as_factor(other)
+    return bool((one.codes == other.with_levels(one.levels).codes).all())
+
+
 def logical(truth: Array, missing: Array) -> Factor:
     return Factor(np.where(missing, -1, truth), (False, True))
 

@@ -4,13 +4,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from pymed._errors import DataError
 from pymed._numeric import Array
-from pymed._options import Survey
-from pymed.data.columns import Factor, as_factor, is_missing
-from pymed.data.frame import select
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +14,8 @@ class Sample:
     """`unit` is each row's sampling unit and `stratum` each unit's stratum.
 
     Both are None for a simple random sample. A unit stays in the design when its rows are dropped,
-    as in domain estimation. `rescaled` asks for the survey bootstrap.
+    as in domain estimation. `rescaled` asks for the survey bootstrap. `fraction` is the share of
+    each stratum's units that was sampled, if that is to reduce the variance.
     """
 
     rows: int
@@ -26,6 +23,7 @@ class Sample:
     unit: Array | None = None
     stratum: Array | None = None
     rescaled: bool = False
+    fraction: Array | None = None
 
     def take(self, keep: Array) -> "Sample":
         weights = None if self.weights is None else _with_mean_one(self.weights[keep])
@@ -45,12 +43,38 @@ class Sample:
         return np.split(order, np.cumsum(np.bincount(self.stratum))[:-1])
 
     @cached_property
+    def freedom(self) -> float:
+        """A survey's degrees of freedom: the units that hold any row used, less their strata.
+
+        See Korn and Graubard (1999), section 5.4. Other samples use the normal distribution.
+        """
+        if not self.rescaled or self.unit is None or self.stratum is None:
+            return np.inf
+        units = np.unique(self.unit[self.row_weights > 0])
+        return len(units) - len(np.unique(self.stratum[units]))
+
+    @cached_property
     def rescaling(self) -> Array:
         """Each row's factor in the survey bootstrap of Rao and Wu (1988)."""
         if not self.rescaled or self.stratum is None:
             return np.ones(self.rows)
         sizes = np.bincount(self.stratum)[self.stratum[self.unit]]
-        return sizes / (sizes - 1)
+        return sizes / np.maximum(sizes - 1, 1)
+
+    def bootstrap_multipliers(self, counts: Array) -> Array:
+        """From how often each row is drawn to the factor on its weight (Rao, Wu and Yue 1992)."""
+        if not self.rescaled or self.stratum is None:
+            return counts
+        multipliers = counts * self.rescaling
+        if self.fraction is None:
+            return multipliers
+        shrinkage = np.sqrt(1 - self.fraction)[self.stratum[self.unit]]
+        return 1 + shrinkage * (multipliers - 1)
+
+    @cached_property
+    def unsampled(self) -> Array:
+        """The share of each stratum that is not in the sample, and so makes it uncertain."""
+        return np.ones(len(self.strata)) if self.fraction is None else 1 - self.fraction
 
     @property
     def row_weights(self) -> Array:
@@ -60,13 +84,13 @@ class Sample:
         return unit_values if self.unit is None else unit_values[:, self.unit]
 
     def design_totals(self, influence: Array) -> Array:
-        """Rows whose cross-product is the with-replacement design variance (Binder 1983)."""
+        """Rows whose cross-product is the design variance (Binder 1983)."""
         if self.unit is None:
             return influence
         totals = np.column_stack([np.bincount(self.unit, x, self.units) for x in influence.T])
-        for members in self.strata:
+        for members, unsampled in zip(self.strata, self.unsampled, strict=True):
             centred = totals[members] - totals[members].mean(axis=0)
-            totals[members] = centred * np.sqrt(len(members) / (len(members) - 1))
+            totals[members] = centred * np.sqrt(unsampled * len(members) / max(len(members) - 1, 1))
         return totals
 
 
@@ -78,36 +102,6 @@ def _with_mean_one(weights: Array) -> Array:
     if not weights.any():
         raise DataError("Every row that is used has a weight of zero. Check the weights.")
     return weights / weights[weights > 0].mean()
-
-
-def survey_sample(frame: pd.DataFrame, survey: Survey) -> Sample:
-    names = [name for name in (survey.weights, survey.cluster, survey.strata) if name is not None]
-    table, rows = select(frame, names), len(frame)
-    for name, column in table.items():
-        if is_missing(column).any():
-            raise DataError(
-                f"Design column {name!r} is missing in {is_missing(column).sum():,} rows. "
-                "Fill it in, or remove the rows that are not part of the survey."
-            )
-    weights = table[survey.weights] if survey.weights else None
-    if isinstance(weights, Factor) or (
-        weights is not None and not weights.min() >= 0 < weights.max()
-    ):
-        raise DataError(f"Weights {survey.weights!r} must be numbers, none negative, not all zero.")
-    strata = Factor(np.zeros(rows, dtype=int), ("the sample",))
-    if survey.strata:
-        strata = as_factor(table[survey.strata]).without_unused()
-    cluster = as_factor(table[survey.cluster]).codes if survey.cluster else np.arange(rows)
-    keys = strata.codes * (cluster.max() + 1) + cluster
-    _, first, unit = np.unique(keys, return_index=True, return_inverse=True)
-    sample = Sample(rows, weights, unit, strata.codes[first], rescaled=True)
-    for level, members in zip(strata.levels, sample.strata, strict=True):
-        if len(members) < 2:
-            raise DataError(
-                f"Stratum {level!r} has one sampling unit, so its variance cannot be estimated. "
-                "Merge it with a similar stratum."
-            )
-    return sample
 
 
 def case_control_sample(is_case: Array, prevalence: float | None) -> Sample:

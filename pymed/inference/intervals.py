@@ -7,13 +7,16 @@ from scipy import special
 
 from pymed._numeric import Array
 
+_CHI_QUANTILES = 250
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
 
 def symmetric(
-    estimate: Array, error: Array, level: float, freedom: Array | None = None
+    estimate: Array, error: Array, level: float, freedom: Array | float = np.inf
 ) -> dict[str, Array]:
-    """Normal intervals, or Student's with `freedom`."""
+    """Student's intervals, which are normal with infinite degrees of freedom."""
     tail, size = (1 - level) / 2, np.where(estimate == 0, 0.0, np.abs(estimate / error))
-    if freedom is None:
+    if np.all(np.isinf(freedom)):
         critical, p_value = -special.ndtri(tail), 2 * special.ndtr(-size)
     else:
         critical, p_value = -special.stdtrit(freedom, tail), 2 * special.stdtr(freedom, -size)
@@ -24,6 +27,22 @@ def symmetric(
         "conf_high": estimate + critical * error,
         "p_value": p_value,
     }
+
+
+def with_student_tails(estimate: Array, values: Array, freedom: Array | float) -> Array:
+    """Stretch draws about the estimate, as dividing by a chi variable turns a normal into a t.
+
+    Their percentiles then allow for a variance that rests on few degrees of freedom. The divisors
+    are evenly spread quantiles, so they add nothing random.
+    """
+    if np.all(np.isinf(freedom)):
+        return values
+    count = min(len(values), _CHI_QUANTILES)
+    shares = (np.arange(count)[:, None] + 0.5) / count
+    stretches = np.sqrt(freedom / special.chdtri(freedom, shares))
+    # Steps of the golden ratio visit the quantiles evenly, wherever the draws end.
+    order = (np.arange(len(values)) * _GOLDEN_RATIO % 1 * count).astype(int)
+    return estimate + stretches[order] * (values - estimate)
 
 
 def _quantiles(ordered: Array, shares: Array) -> Array:
@@ -48,9 +67,15 @@ def acceleration(jackknife: Sequence[Array]) -> Array:
 
 
 def resampled(
-    estimate: Array, values: Array, level: float, acceleration: Array | None = None
+    estimate: Array,
+    values: Array,
+    level: float,
+    acceleration: Array | None = None,
+    freedom: Array | float = np.inf,
 ) -> dict[str, Array]:
     """Percentile intervals, or BCa with an acceleration. The p-value inverts the interval."""
+    columns = {"estimate": estimate, "std_error": values.std(axis=0, ddof=1)}
+    values = with_student_tails(estimate, values, freedom)
     count, ordered = len(values), np.sort(values, axis=0)
     tails = np.outer([(1 - level) / 2, (1 + level) / 2], np.ones(len(estimate)))
     at_most_zero, at_least_zero = (values <= 0).mean(axis=0), (values >= 0).mean(axis=0)
@@ -63,7 +88,6 @@ def resampled(
         distance = special.ndtri(at_most_zero) - bias
         nominal = distance / (1 + acceleration * distance) - bias
         p_value = np.where(np.isfinite(nominal), 2 * special.ndtr(-np.abs(nominal)), p_value)
-    columns = {"estimate": estimate, "std_error": values.std(axis=0, ddof=1)}
     errors = {}
     for name, share in zip(("conf_low", "conf_high"), tails, strict=True):
         columns[name] = _quantiles(ordered, share)

@@ -94,7 +94,7 @@ def bootstrap(estimator: Estimator, options: Bootstrap, given: Array | None = No
         if given is not None:
             return _reweighted(estimator, given[draws])
         counts = resample(sample, _generators(options.seed, draws, sample.rows))
-        return _reweighted(estimator, counts * sample.rescaling if sample.rescaled else counts)
+        return _reweighted(estimator, sample.bootstrap_multipliers(counts))
 
     count = options.draws if given is None else len(given)
     draws, failures = gather(_run(estimator, work, count, options.workers, "Bootstrap"))
@@ -113,7 +113,7 @@ def _jackknife(estimator: Estimator, workers: int | None) -> list[Array]:
         group[shuffled], stratum[members] = sum(sizes) + np.arange(len(members)) % size, index
         sizes.append(size)
     owner = np.repeat(np.arange(len(sizes)), sizes)
-    inflation = np.array([size / (size - 1) if len(sizes) > 1 else 1.0 for size in sizes])
+    inflation = np.array([size / max(size - 1, 1) if len(sizes) > 1 else 1.0 for size in sizes])
 
     def work(groups: slice) -> Block:
         deleted = np.arange(groups.start, groups.stop)[:, None]
@@ -125,7 +125,7 @@ def _jackknife(estimator: Estimator, workers: int | None) -> list[Array]:
         return values, causes
 
     values = np.vstack([v for v, _ in _run(estimator, work, len(owner), workers, "Jackknife")])
-    usable = np.isfinite(values).all(axis=1)
+    usable = np.isfinite(values).all(axis=1) & (sample.unsampled[owner] > 0)
     return [values[usable & (owner == index)] for index in np.unique(owner[usable])]
 
 

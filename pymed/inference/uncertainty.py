@@ -14,17 +14,27 @@ Function = Callable[[Array], Array]
 Columns = dict[str, Array]
 
 
+@dataclass(frozen=True, eq=False)
 class Uncertainty(ABC):
-    """A `Function` maps a batch of quantity vectors to a batch of values."""
+    """A `Function` maps a batch of quantity vectors to a batch of values.
+
+    `freedom` is the degrees of freedom of a survey's design.
+    """
+
+    freedom: float = field(default=np.inf, kw_only=True)
 
     @abstractmethod
     def deviations(self, function: Function) -> tuple[Array, Array]:
         """The estimates, and rows whose cross-product is their covariance."""
 
+    def wald(self, function: Function, level: float) -> Columns:
+        """Intervals and tests from the standard error alone."""
+        estimate, deviations = self.deviations(function)
+        return intervals.symmetric(estimate, _lengths(estimate, deviations), level, self.freedom)
+
     def summarise(self, function: Function, level: float) -> Columns:
         """estimate, std_error, conf_low, conf_high and p_value, and perhaps more."""
-        estimate, deviations = self.deviations(function)
-        return intervals.symmetric(estimate, _lengths(estimate, deviations), level)
+        return self.wald(function, level)
 
 
 def _lengths(estimate: Array, deviations: Array) -> Array:
@@ -73,7 +83,7 @@ class Draws(Uncertainty):
         acceleration = None
         if len(self.jackknife):
             acceleration = intervals.acceleration([function(each) for each in self.jackknife])
-        return intervals.resampled(estimate, values, level, acceleration)
+        return intervals.resampled(estimate, values, level, acceleration, self.freedom)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,20 +103,35 @@ class Pooled(Uncertainty):
         estimate, within, between = self._sources(function)
         return estimate, np.vstack([within, between])
 
-    def summarise(self, function: Function, level: float) -> Columns:
+    def wald(self, function: Function, level: float) -> Columns:
         estimate, within, between = self._sources(function)
         error = _lengths(estimate, np.vstack([within, between]))
         share = np.where(error > 0, (between**2).sum(axis=0) / error**2, 0.0)
         freedom = np.minimum((len(self.parts) - 1) / share**2, 1e12)
+        if np.isfinite(self.freedom):
+            # Barnard and Rubin (1999): no more than the complete data would have had.
+            observed = (self.freedom + 1) / (self.freedom + 3) * self.freedom * (1 - share)
+            freedom = 1 / (1 / freedom + 1 / observed)
         columns = intervals.symmetric(estimate, error, level, freedom)
         return columns | {"fmi": share + (1 - share) * 2 / (freedom + 3)}
 
 
-def wald_test(estimate: Array, deviations: Array) -> tuple[float, int, float]:
-    """The statistic, degrees of freedom and p-value for all the values being zero."""
+def wald_test(
+    estimate: Array, deviations: Array, freedom: float = np.inf
+) -> tuple[float, int, float]:
+    """The statistic, degrees of freedom and p-value for all the values being zero.
+
+    A design's `freedom` makes it the adjusted F test of Korn and Graubard (1990).
+    """
     lengths = np.sqrt((deviations**2).sum(axis=0))
     lengths[lengths == 0] = 1.0
     _, singular, directions = np.linalg.svd(deviations / lengths, full_matrices=False)
     kept = singular > 1e-7 * singular.max()
     statistic = float(((directions[kept] @ (estimate / lengths) / singular[kept]) ** 2).sum())
-    return statistic, int(kept.sum()), float(special.chdtrc(max(kept.sum(), 1), statistic))
+    count = max(int(kept.sum()), 1)
+    if np.isinf(freedom):
+        p_value = special.chdtrc(count, statistic)
+    else:
+        residual = freedom - count + 1
+        p_value = special.fdtrc(count, residual, statistic * residual / (count * freedom))
+    return statistic, int(kept.sum()), float(p_value)

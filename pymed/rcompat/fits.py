@@ -287,7 +287,7 @@ class Fit:
         fitted = self._fitted
         errors = np.sqrt(np.diag(fitted.covariance()))
         is_t = isinstance(fitted, Glm) and fitted.glm_family.has_dispersion
-        freedom = np.full(len(errors), fitted.residual_df) if is_t else None
+        freedom = fitted.residual_df if is_t else np.inf
         p_values = symmetric(fitted.estimates, errors, 0.95, freedom)["p_value"]
         table = printing.coefficient_table(
             fitted.names, fitted.estimates, errors, p_values, "zt"[is_t]

@@ -9,7 +9,7 @@ import numpy as np
 from pymed._errors import DataError, OptionError, listed, warn
 from pymed._numeric import Array
 from pymed.data import exposure as exposures
-from pymed.data.columns import Factor, as_factor, is_missing, label, match_value
+from pymed.data.columns import Factor, are_equal, as_factor, is_missing, label, match_value
 from pymed.data.expression import Name, deparse, names_in
 from pymed.estimators.variable import modelled_name
 from pymed.rcompat.fits import Fitted, Glm, Polr
@@ -61,14 +61,9 @@ def _same_rows(first: Fitted, second: Fitted) -> bool:
     frames = first.frame, second.frame
     if len(frames[0].kept) == len(frames[1].kept) and (frames[0].kept != frames[1].kept).any():
         return False
-    for name in first.design.table.keys() & second.design.table.keys():
-        one, other = (fitted.design.table[name] for fitted in (first, second))
-        if isinstance(one, np.ndarray) and isinstance(other, np.ndarray) and (one == other).all():
-            continue
-        one, other = as_factor(one), as_factor(other)
-        if (one.codes != other.with_levels(one.levels).codes).any():
-            return False
-    return True
+    tables = first.design.table, second.design.table
+    shared = tables[0].keys() & tables[1].keys()
+    return all(are_equal(tables[0][name], tables[1][name]) for name in shared)
 
 
 def _on_common_rows(

@@ -4,6 +4,7 @@ from pymed._analysis import Analysis
 from pymed._options import Bootstrap, CaseControl, Delta, Impute, Survey
 from pymed.data.columns import label
 from pymed.data.frame import missing_counts
+from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
 from pymed.inference.delta import choose_covariance
 from pymed.inference.uncertainty import Draws, Pooled, Uncertainty
@@ -14,12 +15,10 @@ def facts(analysis: Analysis, estimator: Estimator, uncertainty: Uncertainty) ->
     kept, sample, sampling = analysis.rows.kept, analysis.rows.sample, analysis.sampling
     found = {"Exposure": f"{analysis.plan.exposure}: {', '.join(treated)} vs {control}"}
     found |= estimator.facts
-    found["Rows"] = f"{kept.sum():,}" + ("" if kept.all() else f" ({(~kept).sum():,} dropped)")
+    dropped = analysis.rows.dropped
+    found["Rows"] = f"{kept.sum():,}" + (f" ({dropped:,} dropped)" if dropped else "")
     if isinstance(sampling, Survey):
-        weights = f", weights {sampling.weights}" if sampling.weights else ""
-        found["Sampling"] = (
-            f"survey of {sample.units:,} units in {len(sample.strata):,} strata{weights}"
-        )
+        found["Sampling"] = _survey(sampling, sample)
     elif isinstance(sampling, CaseControl):
         prevalence = sampling.prevalence
         found["Sampling"] = "case-control" + (f", prevalence {prevalence:g}" if prevalence else "")
@@ -31,6 +30,14 @@ def facts(analysis: Analysis, estimator: Estimator, uncertainty: Uncertainty) ->
         where = " in each replicate" if missing.within_bootstrap else ""
         found["Imputed"] = f"{counts}; {missing.m} times{where}, seed {missing.seed}"
     return found
+
+
+def _survey(survey: Survey, sample: Sample) -> str:
+    parts = [f"survey of {sample.units:,} units in {len(sample.strata):,} strata"]
+    for option in ("weights", "fpc", "domain"):
+        if name := getattr(survey, option):
+            parts.append(f"{option} {name}")
+    return f"{', '.join(parts)}; t intervals on {sample.freedom:,} degrees of freedom"
 
 
 def _inference(analysis: Analysis, estimator: Estimator) -> str:

@@ -126,14 +126,12 @@ class Result:
             return self._coefficients(quantities) @ weights.T - constants
 
         with np.errstate(all="ignore"):
-            columns = Uncertainty.summarise(self._uncertainty, contrasts, self.level)
-            if isinstance(self._uncertainty, Pooled):
-                columns = self._uncertainty.summarise(contrasts, self.level)
+            columns = self._uncertainty.wald(contrasts, self.level)
             statistic = (columns["estimate"] / columns["std_error"]) ** 2
         table = pd.DataFrame({"hypothesis": texts, **columns, "statistic": statistic, "df": 1})
         if len(texts) == 1:
             return table
-        joint = wald_test(*self._uncertainty.deviations(contrasts))
+        joint = wald_test(*self._uncertainty.deviations(contrasts), self._uncertainty.freedom)
         row = {
             "hypothesis": "joint",
             **dict(zip(("statistic", "df", "p_value"), joint, strict=True)),
@@ -184,7 +182,7 @@ def result_of(analysis: Analysis, earlier: Uncertainty | None = None) -> Result:
     return Result(
         analysis.plan.title,
         int(kept.sum()),
-        int((~kept).sum()),
+        analysis.rows.dropped,
         {model.role: model.family.name for model in estimator.models},
         describe.facts(analysis, estimator, uncertainty),
         tuple(cautions),

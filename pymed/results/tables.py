@@ -8,6 +8,7 @@ import pandas as pd
 from pymed._numeric import Array
 from pymed.effects.decompositions import Decomposition, Row, two_way
 from pymed.effects.means import Means
+from pymed.inference.intervals import with_student_tails
 from pymed.inference.uncertainty import Draws, Uncertainty
 
 _PARTS = ({"pnde", "tnie"}, {"cde", "int_ref", "int_med", "pie"})
@@ -64,6 +65,7 @@ def omnibus(means: Means, draws: Draws) -> pd.DataFrame:
     decomposition = Decomposition(means, two_way, ("difference",))
     with np.errstate(all="ignore"):
         estimate, values = draws.replicates(decomposition)
+        values = with_student_tails(estimate, values, draws.freedom)
     members: dict[tuple[str, str], list[int]] = {}
     for index, row in enumerate(decomposition.rows()):
         if row.effect not in ("cde", "prop_mediated"):
