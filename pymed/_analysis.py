@@ -31,7 +31,8 @@ from pymed.estimators.base import Estimator
 from pymed.inference import delta, resampling
 from pymed.inference.imputation import Imputer
 from pymed.inference.parallel import one_blas_thread, run_blocks
-from pymed.inference.uncertainty import Draws, Pooled, Uncertainty
+from pymed.inference.pooling import Pooled
+from pymed.inference.uncertainty import Draws, Uncertainty
 
 Builder = Callable[[Table, Sample], Estimator]
 

@@ -237,3 +237,26 @@ def test_imputation_reaches_values_that_have_no_close_donor(data):
     gaps = large.assign(m=large["m"].mask(large["y"] > large["y"].quantile(0.75)))
     imputed = fit(gaps, "y", missing=pymed.Impute(m=10, seed=1))
     assert value(imputed, "tnie") == pytest.approx(value(fit(large, "y"), "tnie"), rel=0.1)
+
+
+@pytest.mark.parametrize("kind", [Bootstrap, QuasiBayes])
+def test_pooled_draws_keep_a_proportions_interval_usable(data, kind):
+    """The total effect is weak, so that some draws of the proportion are huge."""
+    data["y"] -= 0.5 * data["a"]
+    limits = ["conf_low", "conf_high"]
+    complete = rows(fit(data, "y", inference=kind(draws=4000, seed=1)), "prop_mediated")
+    for seed in range(3):
+        pooled = fit([data] * 3, "y", inference=kind(seed=seed), missing=Imputed())
+        np.testing.assert_allclose(
+            rows(pooled, "prop_mediated")[limits], complete[limits], rtol=0.2
+        )
+
+
+def test_pooled_draws_agree_with_rubins_rules_on_a_normal_effect(gappy):
+    _, partial = gappy
+    options = {"missing": Impute(m=3, seed=2), "cde_at": 0}
+    drawn = rows(fit(partial, "y", inference=QuasiBayes(draws=5000, seed=1), **options), "cde")
+    rubin = rows(fit(partial, "y", **options), "cde")
+    assert rubin["fmi"].item() > 0.2
+    widths = [(row["conf_high"] - row["conf_low"]).item() for row in (drawn, rubin)]
+    assert widths[0] == pytest.approx(widths[1], rel=0.06)

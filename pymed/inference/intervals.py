@@ -59,6 +59,17 @@ def _quantiles(ordered: Array, shares: Array) -> Array:
     return np.where(np.isnan(shares) | np.isnan(ordered[-1]), np.nan, values)
 
 
+def too_few_draws(draws: int, level: float = 0.95) -> list[str]:
+    """A caution, if no draw can lie beyond a limit."""
+    needed = round(2 / (1 - level)) - 1
+    if draws >= needed:
+        return []
+    return [
+        f"{draws} draws cannot place limits at level {level:g}. Use at least {needed}, and better "
+        "1,000."
+    ]
+
+
 def acceleration(jackknife: Sequence[Array]) -> Array:
     """Efron's (1987) constant, from the values with each group of each stratum left out."""
     influence = np.vstack([(x.mean(axis=0) - x) * (len(x) - 1) / len(x) for x in jackknife])

@@ -30,14 +30,16 @@ class Uncertainty(ABC):
     def wald(self, function: Function, level: float) -> Columns:
         """Intervals and tests from the standard error alone."""
         estimate, deviations = self.deviations(function)
-        return intervals.symmetric(estimate, _lengths(estimate, deviations), level, self.freedom)
+        return intervals.symmetric(
+            estimate, standard_errors(estimate, deviations), level, self.freedom
+        )
 
     def summarise(self, function: Function, level: float) -> Columns:
         """estimate, std_error, conf_low, conf_high and p_value, and perhaps more."""
         return self.wald(function, level)
 
 
-def _lengths(estimate: Array, deviations: Array) -> Array:
+def standard_errors(estimate: Array, deviations: Array) -> Array:
     errors = np.sqrt((deviations**2).sum(axis=0))
     # An effect that the model forces to zero has only rounding error for a standard error.
     typical = np.nanmax(np.where(np.isfinite(errors), errors, 0.0), initial=0.0)
@@ -84,36 +86,6 @@ class Draws(Uncertainty):
         if len(self.jackknife):
             acceleration = intervals.acceleration([function(each) for each in self.jackknife])
         return intervals.resampled(estimate, values, level, acceleration, self.freedom)
-
-
-@dataclass(frozen=True, eq=False)
-class Pooled(Uncertainty):
-    """Rubin's (1987) rules, applied to the function's values and not to the quantities."""
-
-    parts: Sequence[Uncertainty]
-
-    def _sources(self, function: Function) -> tuple[Array, Array, Array]:
-        count = len(self.parts)
-        estimates, within = zip(*(part.deviations(function) for part in self.parts), strict=True)
-        estimate = np.mean(estimates, axis=0)
-        between = (np.array(estimates) - estimate) * np.sqrt((1 + 1 / count) / (count - 1))
-        return estimate, np.vstack(within) / np.sqrt(count), between
-
-    def deviations(self, function: Function) -> tuple[Array, Array]:
-        estimate, within, between = self._sources(function)
-        return estimate, np.vstack([within, between])
-
-    def wald(self, function: Function, level: float) -> Columns:
-        estimate, within, between = self._sources(function)
-        error = _lengths(estimate, np.vstack([within, between]))
-        share = np.where(error > 0, (between**2).sum(axis=0) / error**2, 0.0)
-        freedom = np.minimum((len(self.parts) - 1) / share**2, 1e12)
-        if np.isfinite(self.freedom):
-            # Barnard and Rubin (1999): no more than the complete data would have had.
-            observed = (self.freedom + 1) / (self.freedom + 3) * self.freedom * (1 - share)
-            freedom = 1 / (1 / freedom + 1 / observed)
-        columns = intervals.symmetric(estimate, error, level, freedom)
-        return columns | {"fmi": share + (1 - share) * 2 / (freedom + 3)}
 
 
 def wald_test(

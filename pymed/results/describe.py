@@ -7,7 +7,9 @@ from pymed.data.frame import missing_counts
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
 from pymed.inference.delta import choose_covariance
-from pymed.inference.uncertainty import Draws, Pooled, Uncertainty
+from pymed.inference.intervals import too_few_draws
+from pymed.inference.pooling import Pooled, count_draws
+from pymed.inference.uncertainty import Uncertainty
 
 
 def facts(analysis: Analysis, estimator: Estimator, uncertainty: Uncertainty) -> dict[str, str]:
@@ -24,7 +26,8 @@ def facts(analysis: Analysis, estimator: Estimator, uncertainty: Uncertainty) ->
         found["Sampling"] = "case-control" + (f", prevalence {prevalence:g}" if prevalence else "")
     found["Inference"] = _inference(analysis, estimator)
     if isinstance(uncertainty, Pooled):
-        found["Inference"] += f"; errors pooled over {len(uncertainty.parts)} imputations (Rubin)"
+        pooled = "draws pooled" if count_draws(uncertainty) else "errors pooled by Rubin's rules"
+        found["Inference"] += f"; {pooled} over {len(uncertainty.parts)} imputations"
     missing = analysis.missing
     if isinstance(missing, Impute) and (counts := missing_counts(analysis.rows.tables[0])):
         where = " in each replicate" if missing.within_bootstrap else ""
@@ -65,10 +68,6 @@ def resampling_cautions(
             f"{sum(failures.values()):,} replicates failed and are left out of the intervals: "
             f"{causes}. If they are many, merge sparse levels or simplify the model."
         )
-    needed = round(2 / (1 - analysis.level)) - 1
-    if isinstance(uncertainty, Draws) and len(uncertainty.draws) < needed:
-        cautions.append(
-            f"{len(uncertainty.draws)} draws cannot place limits at level {analysis.level:g}, so "
-            f"the extreme draws stand in. Use at least {needed}, and better 1,000."
-        )
+    if draws := count_draws(uncertainty):
+        cautions += too_few_draws(draws, analysis.level)
     return cautions

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,8 @@ from pymed._analysis import Analysis
 from pymed._errors import OptionError, warn
 from pymed._numeric import Array
 from pymed.effects.decompositions import Decomposition, four_way, two_way
-from pymed.inference.uncertainty import Draws, Pooled, Uncertainty, wald_test
+from pymed.inference.pooling import count_draws, parts_of
+from pymed.inference.uncertainty import Draws, Uncertainty, wald_test
 from pymed.results import describe, tables, text
 from pymed.results.hypotheses import parse_hypotheses
 
@@ -145,7 +146,7 @@ class Result:
         return dict(self._weights)
 
     def _page(self) -> text.Page:
-        draws = len(self._uncertainty.draws) if isinstance(self._uncertainty, Draws) else None
+        draws = count_draws(self._uncertainty)
         return text.Page(
             self.title, self._facts, text.cells(self._tidy, self.level, draws), self.notes
         )
@@ -167,8 +168,8 @@ class Result:
         return self._page().as_html()
 
 
-def _failures(uncertainty: Any) -> dict[str, int]:
-    parts = uncertainty.parts if isinstance(uncertainty, Pooled) else [uncertainty]
+def _failures(uncertainty: Uncertainty) -> dict[str, int]:
+    parts = parts_of(uncertainty)
     return dict(sum((Counter(p.failures) for p in parts if isinstance(p, Draws)), Counter()))
 
 
