@@ -32,6 +32,7 @@ from pymed.inference import delta, resampling
 from pymed.inference.imputation import Imputer
 from pymed.inference.parallel import one_blas_thread, run_blocks
 from pymed.inference.pooling import Pooled
+from pymed.inference.refits import Block, gather
 from pymed.inference.uncertainty import Draws, Uncertainty
 
 Builder = Callable[[Table, Sample], Estimator]
@@ -138,7 +139,7 @@ class Analysis:
         first = next(originals)
         estimate = np.array([first.estimate, *(each.estimate for each in originals)])
 
-        def work(index: int) -> resampling.Block:
+        def work(index: int) -> Block:
             generator = resampling.block_generator(options.seed, index)
             counts = resampling.resample(sample, [(generator, 1)])
             rows = np.repeat(np.arange(sample.rows), counts[0].astype(int))
@@ -149,14 +150,31 @@ class Analysis:
             drawn = replace(drawn, unit=None if sample.unit is None else sample.unit[rows])
             resampled = take_rows({k: v[rows] for k, v in table.items()}, np.ones(len(rows), bool))
             try:
-                fits = (build(each, drawn) for each in self.completed([resampled], index + 1))
-                values = np.array([_require_alike(first, fit).estimate for fit in fits])
+                fits = [build(each, drawn) for each in self.completed([resampled], index + 1)]
+                return _as_replicate(first, fits, len(estimate))
             except PymedError as error:
-                return np.full((1, *estimate.shape), np.nan), {0: str(error).partition(". ")[0]}
-            return np.broadcast_to(values, estimate.shape)[None], {}
+                cause = str(error).partition(". ")[0]
+                return Block(np.full((1, *estimate.shape), np.nan), {0: cause})
 
         blocks = run_blocks(work, options.draws, options.workers or 1, "Bootstrap with imputation")
-        return Inferred(first, Draws(estimate, *resampling.gather(blocks)), first.cautions)
+        values, twins, _, failures = gather(blocks)
+        cautions = first.cautions + first.inference_cautions(None)
+        return Inferred(first, Draws(estimate, values, twins, failures), cautions)
+
+
+def _as_replicate(first: Estimator, fits: list[Estimator], imputations: int) -> Block:
+    """Without some level of a covariate the means stand, but the coefficients mean other things."""
+    size = first.means.size
+    values = np.tile(first.estimate, (1, len(fits), 1))
+    twins = values.copy()
+    for index, fit in enumerate(fits):
+        if fit.means == first.means and fit.coefficient_labels != first.coefficient_labels:
+            values[0, index, :size] = twins[0, index, :size] = fit.estimate[:size]
+            twins[0, index, size:] = np.nan
+        else:
+            values[0, index] = twins[0, index] = _require_alike(first, fit).estimate
+    shape = (1, imputations, len(first.estimate))
+    return Block(np.broadcast_to(values, shape), {}, np.broadcast_to(twins, shape))
 
 
 def _require_alike(first: Estimator, other: Estimator) -> Estimator:

@@ -42,14 +42,6 @@ def test_a_replicate_is_the_fit_to_its_resample(data, rest):
     )
 
 
-def test_failed_replicates_are_counted_with_their_cause(data):
-    data["place"] = np.where(data.index == 0, "lone", np.where(data.index % 2, "north", "east"))
-    with pytest.warns(pymed.PymedWarning, match="replicates failed.*placelone"):
-        result = fit(data, "y", rest=" + place", inference=Bootstrap(draws=400, seed=1))
-    assert sum(result.failed_replicates.values()) == pytest.approx(400 / np.e, abs=30)
-    assert np.isfinite(result.tidy()["conf_low"]).all()
-
-
 def test_separation_is_named_and_firth_converges(data):
     data.loc[(data["a"] == 1) & (data["mb"] == 1), "yb"] = 1
     with pytest.raises(pymed.SeparationError, match="separation on 'a:mb'.*firth=True"):
@@ -254,7 +246,8 @@ def test_pooled_draws_keep_a_proportions_interval_usable(data, kind):
 
 def test_pooled_draws_agree_with_rubins_rules_on_a_normal_effect(gappy):
     _, partial = gappy
-    options = {"missing": Impute(m=3, seed=2), "cde_at": 0}
+    partial = partial.assign(m=partial["m"].mask(partial.index % 3 > 0))
+    options = {"missing": Impute(m=4, seed=2), "cde_at": 0}
     drawn = rows(fit(partial, "y", inference=QuasiBayes(draws=5000, seed=1), **options), "cde")
     rubin = rows(fit(partial, "y", **options), "cde")
     assert rubin["fmi"].item() > 0.2

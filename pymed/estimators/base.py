@@ -68,9 +68,12 @@ class Estimator(ABC):
     def linearise(self) -> tuple[Array, Array | None]:
         """The means' Jacobian in the parameters, and each row's own influence on an average."""
 
-    def refit(self, multipliers: Array) -> tuple[Array, dict[int, str]]:
-        """Parameters under each row of multipliers, and the cause of each fit that failed."""
-        return self.joined([model.refit(multipliers) for model in self.models])
+    def refit(self, multipliers: Array, drift: float | None = None) -> tuple[Array, dict[int, str]]:
+        """Parameters under each row of multipliers, and the cause of each fit that failed.
+
+        `drift` is as in `Model.fit_batch`.
+        """
+        return self.joined([model.refit(multipliers, drift) for model in self.models])
 
     @staticmethod
     def joined(fits: list[tuple[Array, dict[int, str]]]) -> tuple[Array, dict[int, str]]:

@@ -117,8 +117,8 @@ class TwoStage(Estimator):
                 "Simplify the weighting model, or use a regression-based estimator."
             )
 
-    def refit(self, multipliers: Array) -> tuple[Array, dict[int, str]]:
-        fits = [model.refit(multipliers) for model in self.working]
+    def refit(self, multipliers: Array, drift: float | None = None) -> tuple[Array, dict[int, str]]:
+        fits = [model.refit(multipliers, drift) for model in self.working]
         weights, y = self.inputs([parameters for parameters, _ in fits])
         if self.sample.weights is not None:
             multipliers = multipliers * self.sample.weights
@@ -126,7 +126,7 @@ class TwoStage(Estimator):
         if weights is not None:
             # A row that was not drawn may have any weight, even an infinite one.
             total *= weights if np.isfinite(weights).all() else np.where(total > 0, weights, 0.0)
-        return self.joined([self.models[0].fit_batch(total, y), *fits])
+        return self.joined([self.models[0].fit_batch(total, y, drift), *fits])
 
     def linearise(self) -> tuple[Array, Array | None]:
         every = np.eye(len(self.parameters))

@@ -7,7 +7,14 @@ import numpy as np
 
 from pymed._numeric import Array
 from pymed.inference import intervals
-from pymed.inference.uncertainty import Columns, Draws, Function, Uncertainty, standard_errors
+from pymed.inference.uncertainty import (
+    Columns,
+    Draws,
+    Function,
+    Uncertainty,
+    percentiles,
+    standard_errors,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +60,14 @@ class Pooled(Uncertainty):
             return rubin
         # Moving each imputation's draws outwards gives the mixture Rubin's total variance.
         widening = np.sqrt((len(parts) + 1) / (len(parts) - 1)) - 1
-        mixture = []
+        mixture, identified = [], []
         for part in parts:
-            estimate, values = part.replicates(function)
+            estimate, values, is_identified = part.replicates(function)
             mixture.append(values + widening * (estimate - rubin["estimate"]))
-        columns = intervals.resampled(rubin["estimate"], np.vstack(mixture), level, None, freedom)
+            identified.append(is_identified)
+        columns = percentiles(
+            rubin["estimate"], np.vstack(mixture), np.vstack(identified), level, None, freedom
+        )
         return columns | {name: rubin[name] for name in ("std_error", "fmi")}
 
 

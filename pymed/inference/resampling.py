@@ -1,20 +1,20 @@
 """The bootstrap, the jackknife and quasi-Bayesian draws, all through one batched path."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
 
-from pymed._errors import FitError
 from pymed._numeric import Array
 from pymed._options import Bootstrap, QuasiBayes
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
 from pymed.inference.parallel import block_sizes, cores, run_blocks, seeded_size
+from pymed.inference.refits import Block, gather, reweighted
 from pymed.inference.uncertainty import Draws, Uncertainty
 
-Block = tuple[Array, dict[int, str]]
 # Random generators, each with the number of draws that it makes.
 Sources = list[tuple[np.random.Generator, int]]
 _JACKKNIFE_GROUPS = 2000
@@ -48,26 +48,10 @@ def resample(sample: Sample, sources: Sources) -> Array:
     return sample.on_rows(counts)
 
 
-def _reweighted(estimator: Estimator, multipliers: Array) -> Block:
-    parameters, causes = estimator.refit(multipliers)
-    return estimator.quantities(parameters, multipliers), causes
-
-
-def gather(blocks: list[Block]) -> tuple[Array, dict[str, int]]:
-    """The draws that succeeded, and how many failed of each cause."""
-    kept, failures = [], Counter[str]()
-    for values, causes in blocks:
-        undefined = np.flatnonzero(~np.isfinite(values.reshape(len(values), -1)).all(axis=1))
-        causes = dict.fromkeys(undefined.tolist(), "a mean is impossible or undefined") | causes
-        failures.update(causes.values())
-        kept.append(np.delete(values, list(causes), axis=0))
-    draws = np.concatenate(kept)
-    if len(draws) < 2:
-        raise FitError(
-            f"Nearly every replicate failed ({failures.most_common(1)[0][0]}). "
-            "Simplify the model, or use inference=Delta()."
-        )
-    return draws, dict(failures.most_common())
+def as_draws(estimator: Estimator, blocks: list[Block], jackknife: Sequence[Array] = ()) -> Draws:
+    values, twins, _, failures = gather(blocks)
+    twins = None if twins is None else twins[:, None]
+    return Draws(estimator.estimate[None], values[:, None], twins, failures, jackknife)
 
 
 def _run(
@@ -92,14 +76,14 @@ def bootstrap(estimator: Estimator, options: Bootstrap, given: Array | None = No
 
     def work(draws: slice) -> Block:
         if given is not None:
-            return _reweighted(estimator, given[draws])
+            return reweighted(estimator, given[draws])
         counts = resample(sample, _generators(options.seed, draws, sample.rows))
-        return _reweighted(estimator, sample.bootstrap_multipliers(counts))
+        return reweighted(estimator, sample.bootstrap_multipliers(counts))
 
     count = options.draws if given is None else len(given)
-    draws, failures = gather(_run(estimator, work, count, options.workers, "Bootstrap"))
+    blocks = _run(estimator, work, count, options.workers, "Bootstrap")
     left_out = _jackknife(estimator, options.workers) if options.interval == "bca" else []
-    return Draws(estimator.estimate[None], draws[:, None], failures, left_out)
+    return as_draws(estimator, blocks, left_out)
 
 
 def _jackknife(estimator: Estimator, workers: int | None) -> list[Array]:
@@ -120,11 +104,12 @@ def _jackknife(estimator: Estimator, workers: int | None) -> list[Array]:
         kept = np.where(stratum == owner[deleted], inflation[owner[deleted]], 1.0) * (
             group != deleted
         )
-        values, causes = _reweighted(estimator, sample.on_rows(kept))
+        values, causes, _ = reweighted(estimator, sample.on_rows(kept))
         values[list(causes)] = np.nan
-        return values, causes
+        return Block(values, causes)
 
-    values = np.vstack([v for v, _ in _run(estimator, work, len(owner), workers, "Jackknife")])
+    blocks = _run(estimator, work, len(owner), workers, "Jackknife")
+    values = np.vstack([block.values for block in blocks])
     usable = np.isfinite(values).all(axis=1) & (sample.unsampled[owner] > 0)
     return [values[usable & (owner == index)] for index in np.unique(owner[usable])]
 
@@ -135,23 +120,20 @@ def quasi_bayes(estimator: Estimator, options: QuasiBayes, root: Array) -> Draws
     def work(draws: slice) -> Block:
         sources = _generators(options.seed, draws, estimator.sample.rows)
         normals = np.vstack([source.normal(size=(count, len(root))) for source, count in sources])
-        return estimator.quantities(estimator.parameters + normals @ root), {}
+        return Block(estimator.quantities(estimator.parameters + normals @ root), {})
 
-    draws, failures = gather(_run(estimator, work, options.draws, options.workers, "Quasi-Bayes"))
-    return Draws(estimator.estimate[None], draws[:, None], failures)
+    return as_draws(estimator, _run(estimator, work, options.draws, options.workers, "Quasi-Bayes"))
 
 
 def reused(estimator: Estimator, earlier: Uncertainty | None) -> Draws | None:
     """Means from the coefficients of earlier draws, if the coefficients alone determine them."""
     if not isinstance(earlier, Draws) or len(earlier.jackknife) or estimator.is_averaged:
         return None
+    if earlier.twins is not None:
+        return None
     size = estimator.means.size
     if not np.array_equal(earlier.estimate[0, size:], estimator.estimate[size:]):
         return None
     parameters = linalg.solve_triangular(estimator.transform, earlier.draws[:, 0, size:].T).T
-    draws, failures = gather([(estimator.quantities(parameters), {})])
-    return Draws(
-        estimator.estimate[None],
-        draws[:, None],
-        dict(Counter(failures) + Counter(earlier.failures)),
-    )
+    draws = as_draws(estimator, [Block(estimator.quantities(parameters), {})])
+    return replace(draws, failures=dict(Counter(draws.failures) + Counter(earlier.failures)))

@@ -59,33 +59,83 @@ class Normal(Uncertainty):
         return estimate, np.where(np.isfinite(estimate), slopes, np.nan)
 
 
-@dataclass(frozen=True, eq=False)
-class Draws(Uncertainty):
-    """Resampled quantities (draw, imputation, quantity). Values are averaged over imputations.
+def coincide(values: Array, twins: Array) -> Array:
+    """Which values are the same at two equally good fits, up to the error of convergence."""
+    sizes = np.abs(np.where(np.isfinite(values), values, 0.0)).max(axis=0)
+    are_close = np.abs(values - twins) <= 1e-8 * sizes + 1e-13
+    return are_close | ~np.isfinite(values)
 
-    With `jackknife`, (stratum, deleted group, quantity), the intervals are BCa.
+
+@dataclass(frozen=True, eq=False)
+class Refitted(Uncertainty):
+    """Quantities in replicates: (draw, imputation, quantity). Values are averaged over imputations.
+
+    `twins` are the same at other, equally good fits, if some replicates lack a factor level.
     """
 
     estimate: Array
     draws: Array
+    twins: Array | None = None
     failures: dict[str, int] = field(default_factory=dict)
+
+    def replicates(self, function: Function) -> tuple[Array, Array, Array]:
+        """The estimates, the values (draw, value), and which of those each replicate identifies."""
+
+        def averaged(quantities: Array) -> Array:
+            draws, imputations, size = quantities.shape
+            values = function(quantities.reshape(-1, size))
+            return values.reshape(draws, imputations, -1).mean(axis=1)
+
+        values = averaged(self.draws)
+        is_identified = np.ones(values.shape, dtype=bool)
+        if self.twins is not None:
+            is_identified = coincide(values, averaged(self.twins))
+        return function(self.estimate).mean(axis=0), values, is_identified
+
+
+@dataclass(frozen=True, eq=False)
+class Draws(Refitted):
+    """With `jackknife`, (stratum, deleted group, quantity), the intervals are BCa."""
+
     jackknife: Sequence[Array] = ()
 
-    def replicates(self, function: Function) -> tuple[Array, Array]:
-        draws, imputations, size = self.draws.shape
-        values = function(self.draws.reshape(-1, size)).reshape(draws, imputations, -1)
-        return function(self.estimate).mean(axis=0), values.mean(axis=1)
-
     def deviations(self, function: Function) -> tuple[Array, Array]:
-        estimate, values = self.replicates(function)
-        return estimate, (values - values.mean(axis=0)) / np.sqrt(len(values) - 1)
+        estimate, values, is_identified = self.replicates(function)
+        counts = is_identified.sum(axis=0).astype(float)
+        counts[counts < 2] = np.nan
+        means = values.sum(axis=0, where=is_identified) / counts
+        return estimate, np.where(is_identified, values - means, 0.0) / np.sqrt(counts - 1)
 
     def summarise(self, function: Function, level: float) -> Columns:
-        estimate, values = self.replicates(function)
         acceleration = None
         if len(self.jackknife):
             acceleration = intervals.acceleration([function(each) for each in self.jackknife])
-        return intervals.resampled(estimate, values, level, acceleration, self.freedom)
+        return percentiles(*self.replicates(function), level, acceleration, self.freedom)
+
+
+def percentiles(
+    estimate: Array,
+    values: Array,
+    is_identified: Array,
+    level: float,
+    acceleration: Array | None,
+    freedom: Array | float,
+) -> Columns:
+    """Each value's interval, from the replicates that identify it."""
+    columns = intervals.resampled(estimate, values, level, acceleration, freedom)
+    columns["estimate"] = estimate.copy()
+    for index in np.flatnonzero(~is_identified.all(axis=0)):
+        own = values[is_identified[:, index], index, None]
+        alone = intervals.resampled(
+            estimate[[index]],
+            own if len(own) > 1 else np.full((2, 1), np.nan),
+            level,
+            None if acceleration is None else acceleration[[index]],
+            np.broadcast_to(freedom, len(estimate))[[index]],
+        )
+        for name, column in columns.items():
+            column[index] = alone[name][0]
+    return columns
 
 
 def wald_test(

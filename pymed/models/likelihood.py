@@ -73,6 +73,8 @@ class Likelihood:
         self.start = linalg.solve_triangular(self.transform, start)
         self.maps = layout.maps @ self.transform[: self.slopes, : self.slopes]
         self._outer: dict[tuple[int, int], tuple[Array, Array]] = {}
+        # Orthonormal columns: directions in which the parameters are held where they start.
+        self.held = np.zeros((self.size, 0))
 
     def _whitening(self, matrices: list[Array], weights: Array | None, first: int) -> Array:
         scale = np.ones(self.rows) if weights is None else np.sqrt(weights / weights.mean())
@@ -149,7 +151,16 @@ class Likelihood:
                 information[:, left, right] += block
                 if k != j:
                     information[:, right, left] += block.transpose(0, 2, 1)
+        if curvature and self.held.size:
+            # The score is zero along these directions, so any curvature keeps a step out of them.
+            information += weights.sum(axis=1)[:, None, None] * (self.held @ self.held.T)
         return score, information
+
+    def holding(self, directions: Array) -> "Likelihood":
+        """The same likelihood, to be maximised without a move along some flat directions."""
+        restricted = copy.copy(self)
+        restricted.held = directions
+        return restricted
 
     @property
     def has_cheap_information(self) -> bool:

@@ -1,19 +1,27 @@
 """A fitted model: its estimate, its refits under other weights, and its covariances."""
 
+import copy
 from functools import cached_property
 
 import numpy as np
 
 from pymed._errors import DataError, FitError, OptionError, SeparationError
 from pymed._numeric import Array, invert_each, triangular_root
-from pymed.data.columns import two_values
+from pymed.data.columns import as_factor, two_values
 from pymed.data.design import Design
 from pymed.models.continuous import Linear
 from pymed.models.counts import Poisson, poisson_misfit
 from pymed.models.family import Curvature, Family, Response
 from pymed.models.firth import FirthLikelihood
 from pymed.models.likelihood import Likelihood
-from pymed.models.newton import Failure, damped_newton, flat_directions, quick_newton, take
+from pymed.models.newton import (
+    Failure,
+    damped_newton,
+    flat_directions,
+    null_space,
+    quick_newton,
+    take,
+)
 
 
 class Model:
@@ -42,13 +50,22 @@ class Model:
     def coefficients(self) -> Array:
         return self.likelihood.transform @ self.parameters
 
-    def refit(self, multipliers: Array) -> tuple[Array, dict[int, str]]:
+    def refit(self, multipliers: Array, drift: float | None = None) -> tuple[Array, dict[int, str]]:
         """Fits with each row of `multipliers` times the model's own weights."""
-        return self.fit_batch(multipliers * self.weights if self._is_weighted else multipliers)
+        weights = multipliers * self.weights if self._is_weighted else multipliers
+        return self.fit_batch(weights, drift=drift)
 
-    def fit_batch(self, weights: Array, y: Array | None = None) -> tuple[Array, dict[int, str]]:
-        """Parameters (batch, parameter), and the cause of each fit that failed."""
-        if isinstance(self.family, Linear) or self.firth:
+    def fit_batch(
+        self, weights: Array, y: Array | None = None, drift: float | None = None
+    ) -> tuple[Array, dict[int, str]]:
+        """Parameters (batch, parameter), and the cause of each fit that failed.
+
+        A fit whose rows leave some parameters undetermined fails, unless there is a `drift`. Those
+        parameters then lie that far from the estimate.
+        """
+        if drift is not None:
+            parameters, failures = self._fit_what_is_determined(weights, y, drift)
+        elif isinstance(self.family, Linear) or self.firth:
             parameters, failures = self._fit_afresh(self.parameters, weights, y)
         else:
             likelihood, totals, means = self.likelihood.collapsed(weights, y)
@@ -77,11 +94,34 @@ class Model:
         point, weights = self.parameters[None], self.weights[None]
         return np.linalg.inv(self.likelihood.derivatives(point, weights, None, curvature)[1][0])
 
+    def _fit_what_is_determined(
+        self, weights: Array, y: Array | None, drift: float
+    ) -> tuple[Array, dict[int, Failure]]:
+        parameters, failures = np.empty((len(weights), self.likelihood.size)), {}
+        # A direction that favours no parameter, so that it has a part along every flat one.
+        generic = np.sqrt(np.arange(2.0, 2 + self.likelihood.size)) % 1 + 0.5
+        for index in range(len(weights)):
+            own_weights, own_y = weights[index, None], take(y, [index])
+            point = self.parameters[None]
+            information = self.likelihood.derivatives(point, own_weights, own_y, "expected")[1]
+            flat = null_space(information[0])
+            restricted = copy.copy(self)
+            restricted.likelihood = self.likelihood.holding(flat)
+            fitted, failed = restricted._fit_afresh(self.parameters, own_weights, own_y)
+            parameters[index] = fitted[0] + drift * flat @ (generic @ flat)
+            if failed:
+                failures[index] = failed[0]
+        return parameters, failures
+
     @cached_property
     def _sparse_supports(self) -> list[Array]:
-        """The rows of each design column that so few rows carry that a resample can lose it."""
-        supports = (np.flatnonzero(column) for column in self.design.matrix().T)
-        return [rows for rows in supports if len(rows) < 50]
+        """Sets of rows that a resample can lose: a factor's levels, and each sparse column's."""
+        design = self.design
+        supports = [np.flatnonzero(column) for column in design.matrix().T]
+        for variable in design.factors:
+            codes = as_factor(design.checked(variable)).codes
+            supports += [np.flatnonzero(codes == code) for code in np.unique(codes)]
+        return [rows for rows in supports if len(rows) < design.rows / 4]
 
     def _touches_every_column(self, weights: Array) -> Array:
         # A shared information matrix cannot notice that a replicate has lost a level.
@@ -129,7 +169,8 @@ class Model:
             fitted = self.likelihood.evaluate_indices(parameters[index, None])[0][0]
             residual = (self.likelihood.y if y is None else take(y, index)) - fitted
             squares[index] = weights[index] @ residual**2 * np.exp(-2 * start[-1])
-        parameters[:, -1] += 0.5 * np.log(np.maximum(squares, 1e-30 * total) / (total - slopes))
+        freedom = total - slopes + self.likelihood.held.shape[1]
+        parameters[:, -1] += 0.5 * np.log(np.maximum(squares, 1e-30 * total) / freedom)
         return parameters, {
             index: Failure(failure.kind, np.append(failure.direction, 0.0))
             for index, failure in failures.items()

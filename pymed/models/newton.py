@@ -55,6 +55,12 @@ def flat_directions(
     }
 
 
+def null_space(information: Array) -> Array:
+    """Orthonormal columns that span the directions in which one information matrix is flat."""
+    values, vectors = np.linalg.eigh(np.nan_to_num(information, posinf=0.0, neginf=0.0))
+    return vectors[:, np.abs(values) <= _SINGULAR * np.abs(values).max()]
+
+
 def quick_newton(
     objective: Objective, start: Array, weights: Array, y: Array | None, inverse: Array | None
 ) -> tuple[Array, Array]:

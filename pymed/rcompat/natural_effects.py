@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pymed import _limits
-from pymed._errors import OptionError, check_between, check_choice, check_count, warn
+from pymed._errors import FitError, OptionError, check_between, check_choice, check_count, warn
 from pymed._natural_effects import NaturalEffectPlan
 from pymed._numeric import Array, quietly
 from pymed._options import Bootstrap
@@ -210,12 +210,19 @@ def neModel(
     else:
         counts = boot_counts(len(rows.kept), nBoot)[:, rows.kept]
         resampled = resampling.bootstrap(estimator, Bootstrap(), counts)
-        draws = resampled.draws[:, 0, own]
+        _, draws, is_identified = resampled.replicates(lambda quantities: quantities[:, own])
+        draws = draws[is_identified.all(axis=1)]
+        if len(draws) < 2:
+            raise FitError(
+                "Nearly every replicate lacks a level of some factor. Use se='robust', or "
+                "pymed.natural_effects, which keeps those replicates for the effects."
+            )
         deviations = (draws - draws.mean(axis=0)) / np.sqrt(len(draws) - 1)
+        failures = resampled.failures | {"a level is not drawn": len(is_identified) - len(draws)}
         cautions += [
-            f"{n} of {nBoot} replicates are left out: {why}."
-            for why, n in resampled.failures.items()
+            f"{n} of {nBoot} replicates are left out: {why}." for why, n in failures.items() if n
         ]
+        cautions += intervals.too_few_draws(len(draws))
     for caution in cautions:
         warn(caution)
     title = (

@@ -1,15 +1,18 @@
 """What a summary says about the rows and the inference."""
 
+import numpy as np
+
 from pymed._analysis import Analysis
 from pymed._options import Bootstrap, CaseControl, Delta, Impute, Survey
 from pymed.data.columns import label
 from pymed.data.frame import missing_counts
 from pymed.data.sample import Sample
+from pymed.effects.decompositions import Decomposition
 from pymed.estimators.base import Estimator
 from pymed.inference.delta import choose_covariance
 from pymed.inference.intervals import too_few_draws
-from pymed.inference.pooling import Pooled, count_draws
-from pymed.inference.uncertainty import Uncertainty
+from pymed.inference.pooling import Pooled, count_draws, parts_of
+from pymed.inference.uncertainty import Refitted, Uncertainty
 
 
 def facts(analysis: Analysis, estimator: Estimator, uncertainty: Uncertainty) -> dict[str, str]:
@@ -59,7 +62,7 @@ def _inference(analysis: Analysis, estimator: Estimator) -> str:
 
 
 def resampling_cautions(
-    analysis: Analysis, uncertainty: Uncertainty, failures: dict[str, int]
+    analysis: Analysis, effects: Decomposition, uncertainty: Uncertainty, failures: dict[str, int]
 ) -> list[str]:
     cautions = []
     if failures:
@@ -68,6 +71,28 @@ def resampling_cautions(
             f"{sum(failures.values()):,} replicates failed and are left out of the intervals: "
             f"{causes}. If they are many, merge sparse levels or simplify the model."
         )
+    cautions += _partly_identified(effects, uncertainty)
     if draws := count_draws(uncertainty):
         cautions += too_few_draws(draws, analysis.level)
     return cautions
+
+
+def _partly_identified(effects: Decomposition, uncertainty: Uncertainty) -> list[str]:
+    parts = [
+        part
+        for part in parts_of(uncertainty)
+        if isinstance(part, Refitted) and part.twins is not None
+    ]
+    if not parts:
+        return []
+    with np.errstate(all="ignore"):
+        is_lost = ~np.vstack([part.replicates(effects)[2] for part in parts])
+    every_row = effects.rows()
+    rows = [every_row[index] for index in np.flatnonzero(is_lost.any(axis=0))]
+    if not rows:
+        return []
+    names = ", ".join(dict.fromkeys(f"{row.effect} ({row.scale})" for row in rows))
+    return [
+        f"{is_lost.any(axis=1).sum():,} replicates lack a factor level that some effects need, "
+        f"and are left out of their intervals: {names}. The delta method needs no replicates."
+    ]

@@ -14,7 +14,7 @@ from pymed._errors import OptionError, warn
 from pymed._numeric import Array
 from pymed.effects.decompositions import Decomposition, four_way, two_way
 from pymed.inference.pooling import count_draws, parts_of
-from pymed.inference.uncertainty import Draws, Uncertainty, wald_test
+from pymed.inference.uncertainty import Draws, Refitted, Uncertainty, wald_test
 from pymed.results import describe, tables, text
 from pymed.results.hypotheses import parse_hypotheses
 
@@ -170,24 +170,24 @@ class Result:
 
 def _failures(uncertainty: Uncertainty) -> dict[str, int]:
     parts = parts_of(uncertainty)
-    return dict(sum((Counter(p.failures) for p in parts if isinstance(p, Draws)), Counter()))
+    return dict(sum((Counter(p.failures) for p in parts if isinstance(p, Refitted)), Counter()))
 
 
 def result_of(analysis: Analysis, earlier: Uncertainty | None = None) -> Result:
     estimator, uncertainty, cautions = analysis.run(earlier=earlier)
     cautions = [*analysis.rows.cautions, *cautions]
-    cautions += describe.resampling_cautions(analysis, uncertainty, _failures(uncertainty))
+    effects = Decomposition(estimator.means, two_way, estimator.means.scales)
+    cautions += describe.resampling_cautions(analysis, effects, uncertainty, _failures(uncertainty))
     for caution in cautions:
         warn(caution)
-    means, kept = estimator.means, analysis.rows.kept
     return Result(
         analysis.plan.title,
-        int(kept.sum()),
+        analysis.rows.sample.rows,
         analysis.rows.dropped,
         {model.role: model.family.name for model in estimator.models},
         describe.facts(analysis, estimator, uncertainty),
         tuple(cautions),
-        Decomposition(means, two_way, means.scales),
+        effects,
         uncertainty,
         tuple(estimator.coefficient_labels),
         analysis,

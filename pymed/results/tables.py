@@ -64,7 +64,7 @@ def omnibus(means: Means, draws: Draws) -> pd.DataFrame:
     """Q is the sum of squared effects; its null draws are the squared departures from them."""
     decomposition = Decomposition(means, two_way, ("difference",))
     with np.errstate(all="ignore"):
-        estimate, values = draws.replicates(decomposition)
+        estimate, values, _ = draws.replicates(decomposition)
         values = with_student_tails(estimate, values, draws.freedom)
     members: dict[tuple[str, str], list[int]] = {}
     for index, row in enumerate(decomposition.rows()):
