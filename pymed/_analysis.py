@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pymed._errors import DataError, OptionError, PymedError, check_between
-from pymed._numeric import Array, quietly
+from pymed._numeric import quietly
 from pymed._options import (
     Bootstrap,
     Delta,
@@ -25,6 +25,7 @@ from pymed._plan import Plan
 from pymed._rows import Rows, choose_rows, frames_of
 from pymed.data.columns import Table
 from pymed.data.frame import column_names, missing_counts, take_rows
+from pymed.data.replicates import bootstrap_multipliers
 from pymed.data.sample import Sample
 from pymed.data.suspicions import suspicions
 from pymed.estimators.base import Estimator
@@ -109,27 +110,23 @@ class Analysis:
                 "A counterfactual mean is infinite or undefined. Check that every term of the "
                 "formulas is defined at the values of control, treated, at and cde_at."
             )
-        if isinstance(options, Delta):
-            return delta.delta_method(estimator, delta.choose_covariance(estimator, options.cov))
-        if options.seed is not None:
+        if not isinstance(options, Delta) and options.seed is not None:
             options = replace(options, seed=options.seed + (imputation << 64))
         if isinstance(options, Bootstrap):
-            return resampling.bootstrap(estimator, options, self._replicate_weights(options))
-        root = delta.parameter_root(estimator, delta.choose_covariance(estimator, options.cov))
-        return resampling.quasi_bayes(estimator, options, root)
-
-    def _replicate_weights(self, options: Bootstrap) -> Array | None:
-        if options.replicate_weights is None:
-            return None
-        weights, rows = np.asarray(options.replicate_weights), len(self.rows.kept)
-        if weights.ndim != 2 or len(weights) < 2 or weights.shape[1] != rows:
-            raise OptionError(
-                f"replicate_weights must have two or more rows and {rows:,} columns, one for each "
-                f"row of the data, but its shape is {weights.shape}."
-            )
-        if weights.dtype.kind not in "iuf" or not ((weights >= 0) & np.isfinite(weights)).all():
-            raise OptionError("replicate_weights must be finite numbers, none negative.")
-        return weights[:, self.rows.kept].astype(float)
+            given = options.replicate_weights
+            kept = None if given is None else given[:, self.rows.kept]
+            return resampling.bootstrap(estimator, options, kept)
+        cov = delta.choose_covariance(estimator, options.cov)
+        if cov == "replicate":
+            replicated = resampling.published_replicates(estimator)
+            if isinstance(options, Delta):
+                return replicated
+            root = resampling.parameter_root(estimator, replicated)
+            draws = resampling.quasi_bayes(estimator, options, root)
+            return replace(draws, failures=draws.failures | replicated.failures)
+        if isinstance(options, Delta):
+            return delta.delta_method(estimator, cov)
+        return resampling.quasi_bayes(estimator, options, delta.parameter_root(estimator, cov))
 
     def _impute_within_bootstrap(self, build: Builder) -> Inferred:
         """Resample the incomplete rows, impute, fit and average (Nguyen et al. 2015)."""
@@ -208,8 +205,11 @@ def prepare(
         plan = plan.settled(rows.tables[0], rows.sample)
         analysed = {name: rows.tables[0][name] for name in plan.names}
         rows.cautions.extend(suspicions(analysed, plan.moving, plan.formulas[0].responses))
-    given = isinstance(inference, Bootstrap) and inference.replicate_weights is not None
-    if not isinstance(inference, Delta) and inference.seed is None and not given:
+    if isinstance(inference, Bootstrap) and inference.replicate_weights is not None:
+        multipliers, cautions = bootstrap_multipliers(inference.replicate_weights, rows.whole)
+        inference = replace(inference, replicate_weights=multipliers)
+        rows.cautions.extend(cautions)
+    elif not isinstance(inference, Delta) and inference.seed is None:
         inference = replace(inference, seed=secrets.randbelow(10**9))
     if isinstance(missing, Impute):
         missing = (
@@ -222,6 +222,11 @@ def prepare(
 
 def _check_together(inference: Inference, sampling: Sampling, missing: Missing) -> None:
     is_bootstrap = isinstance(inference, Bootstrap)
+    if is_bootstrap and isinstance(sampling, Survey) and sampling.replicate_weights is not None:
+        raise OptionError(
+            "The survey's replicate weights take the place of the bootstrap. Leave out inference, "
+            "and impute without within_bootstrap."
+        )
     if isinstance(inference, Bootstrap) and not isinstance(missing, str):
         if inference.interval == "bca":
             raise OptionError(

@@ -108,6 +108,15 @@ def fit(
     strata: Annotated[Text, _option("The column of strata.", _ROWS)] = None,
     domain: Annotated[Text, _option("The column that is true in a subgroup.", _ROWS)] = None,
     fpc: Annotated[Text, _option("The column of population sizes or fractions.", _ROWS)] = None,
+    replicate_weights: Annotated[
+        Text, _option("What comes before the number in their columns' names.", _ROWS)
+    ] = None,
+    replicate_type: Annotated[Text, _option("bootstrap, jackknife, brr or fay.", _ROWS)] = None,
+    fay: Annotated[float | None, _option("Fay's coefficient.", _ROWS)] = None,
+    replicate_scale: Annotated[
+        list[float] | None, _option("The factor on each squared difference.", _ROWS)
+    ] = None,
+    df: Annotated[int | None, _option("The design's degrees of freedom.", _ROWS)] = None,
     case_control: Annotated[
         bool, _option("Sampled on the outcome.", _ROWS, "--case-control")
     ] = False,

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pymed import _limits
-from pymed._errors import OptionError, check_between, check_choice, check_count, check_flag
+from pymed._errors import OptionError, check_between, check_choice, check_count, check_flag, listed
 
-_COVARIANCES = (None, "model", "HC0", "HC1", "HC2", "HC3")
+COVARIANCES = ("model", "HC0", "HC1", "HC2", "HC3")
+INTERVALS = ("percentile", "bca")
+REPLICATE_TYPES = ("bootstrap", "jackknife", "brr", "fay")
 
 
 def as_names(option: str, value: object) -> tuple[str, ...]:
@@ -37,7 +39,7 @@ class Delta:
     cov: str | None = None
 
     def __post_init__(self) -> None:
-        check_choice("cov", self.cov, _COVARIANCES)
+        check_choice("cov", self.cov, (None, *COVARIANCES))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +47,9 @@ class Bootstrap:
     """The nonparametric bootstrap, with "percentile" or "bca" intervals.
 
     `replicate_weights` replaces the resampling: a matrix with one row per replicate and one column
-    per row of the data, which multiplies any sampling weights. `workers` is the number of threads,
-    and does not change the result.
+    per row of the data, which multiplies any sampling weights. For the replicate weights that a
+    survey publishes, use `Survey`. `workers` is the number of threads, and does not change the
+    result.
     """
 
     draws: int = 1000
@@ -57,7 +60,7 @@ class Bootstrap:
 
     def __post_init__(self) -> None:
         _check_draws(self.draws, self.seed, self.workers)
-        check_choice("interval", self.interval, ("percentile", "bca"))
+        check_choice("interval", self.interval, INTERVALS)
         if self.replicate_weights is not None and self.seed is not None:
             raise OptionError("With replicate_weights nothing is random. Leave out seed.")
 
@@ -73,7 +76,7 @@ class QuasiBayes:
 
     def __post_init__(self) -> None:
         _check_draws(self.draws, self.seed, self.workers)
-        check_choice("cov", self.cov, _COVARIANCES)
+        check_choice("cov", self.cov, (None, *COVARIANCES))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +86,13 @@ class Survey:
     `domain` is true in the rows of the subgroup to analyse. Give the whole survey with it, because
     the sampling units outside the subgroup count towards the variance. `fpc` holds each stratum's
     number of sampling units in the population, or the fraction of them that was sampled.
+
+    A survey that publishes replicate weights needs `weights`, `replicate_weights` and
+    `replicate_type` in place of its clusters and strata. `replicate_weights` is a list of columns,
+    or the start of their names if a number follows it. The type is "bootstrap", "jackknife", "brr"
+    or "fay", which also needs Fay's coefficient in `fay`. If the survey's guide gives the factor on
+    each squared difference, as for a stratified jackknife, put it in `replicate_scale`: one number,
+    or one for each replicate. `df` is the degrees of freedom, if the guide states them.
     """
 
     weights: str | None = None
@@ -90,8 +100,22 @@ class Survey:
     strata: str | None = None
     domain: str | None = None
     fpc: str | None = None
+    replicate_weights: str | Sequence[str] | None = None
+    replicate_type: str | None = None
+    fay: float | None = None
+    replicate_scale: float | Sequence[float] | None = None
+    df: int | None = None
 
     def __post_init__(self) -> None:
+        if self.df is not None:
+            check_count("df", self.df, 1)
+        if self.replicate_weights is not None:
+            self._check_replicates()
+        elif (self.replicate_type, self.fay) != (None, None) or self.replicate_scale is not None:
+            raise OptionError(
+                "replicate_type, fay and replicate_scale describe replicate weights. Name their "
+                "columns with replicate_weights=."
+            )
         columns = (self.weights, self.cluster, self.strata, self.domain, self.fpc)
         given = [name for name in columns if name is not None]
         if not given or not all(isinstance(name, str) for name in given):
@@ -99,6 +123,33 @@ class Survey:
                 "Survey needs weights=, cluster=, strata=, domain= or fpc=, each the name of a "
                 "column of the data."
             )
+
+    def _check_replicates(self) -> None:
+        if not isinstance(self.replicate_weights, str):
+            given: Any = self.replicate_weights
+            names = given.tolist() if hasattr(given, "tolist") and given.ndim == 1 else given
+            if not isinstance(names, Sequence):
+                raise OptionError("replicate_weights takes the names of columns, not their values.")
+            object.__setattr__(self, "replicate_weights", as_names("replicate_weights", names))
+        if self.weights is None:
+            raise OptionError("replicate_weights needs the full sample's weights. Give weights=.")
+        if (self.cluster, self.strata, self.fpc) != (None, None, None):
+            raise OptionError(
+                "Replicate weights already carry the design. Leave out cluster, strata and fpc."
+            )
+        if self.replicate_type is None:
+            raise OptionError(
+                "Say how the replicate weights were made, as the survey's guide does, with "
+                f"replicate_type=: one of {listed(REPLICATE_TYPES)}."
+            )
+        check_choice("replicate_type", self.replicate_type, REPLICATE_TYPES)
+        if (self.replicate_type == "fay") != (self.fay is not None):
+            raise OptionError(
+                "replicate_type='fay' and Fay's coefficient, such as fay=0.5, go together. Give "
+                "both or neither."
+            )
+        if self.fay is not None:
+            check_between("fay", self.fay, 0, 1)
 
 
 @dataclass(frozen=True, kw_only=True)

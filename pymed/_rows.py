@@ -20,6 +20,7 @@ from pymed.data.frame import (
     select,
     take_rows,
 )
+from pymed.data.replicates import with_published_replicates
 from pymed.data.sample import Sample, case_control_sample
 from pymed.data.survey import design_columns, domain_rows, survey_sample
 
@@ -120,7 +121,11 @@ def _design(frames: list[pd.DataFrame], sampling: Sampling) -> tuple[Sample, Arr
         for name, column in first.items()
         if not all(are_equal(column, other[name]) for other in others)
     ]
-    return survey_sample(first, sampling, rows), domain_rows(first, sampling, rows), cautions
+    sample = survey_sample(first, sampling, rows)
+    if sampling.replicate_weights is not None:
+        sample, doubts = with_published_replicates(sample, frames[0], sampling)
+        cautions += doubts
+    return sample, domain_rows(first, sampling, rows), cautions
 
 
 def _few_degrees_of_freedom(freedom: float) -> list[str]:

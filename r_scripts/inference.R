@@ -6,6 +6,9 @@ analysed_data <- function(data, formulas, analysis) {
   sampling <- analysis[["sampling"]]
   column <- function(name, otherwise) if (is.null(name)) otherwise else data[[name]]
   if (identical(sampling[["kind"]], "survey")) {
+    if (!is.null(sampling[["replicate_weights"]])) {
+      stop("This reference takes no replicate weights. Use the reference 'survey'.")
+    }
     missing <- analysis[["missing"]]
     set <- column(if (is.list(missing)) missing[["column"]] %||% ".imp", rep(1, nrow(data)))
     ids <- as.integer(factor(column(sampling[["cluster"]], seq_len(nrow(data)))))
@@ -65,7 +68,7 @@ variance_of_total <- function(influence, sampling) {
 design_freedom <- function(data, analysis) {
   sampling <- analysis[["sampling"]]
   if (!identical(sampling[["kind"]], "survey")) return(Inf)
-  survey::degf(whole_design(sampling_of(data, sampling)))
+  sampling[["df"]] %||% survey::degf(whole_design(sampling_of(data, sampling)))
 }
 
 model_rows <- function(coefficients, covariance = NULL) {

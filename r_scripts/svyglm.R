@@ -1,6 +1,27 @@
 # survey::svyglm, for the coefficients of pymed.mediate's two models under a complex design.
 
+replicate_design <- function(data, sampling) {
+  names <- unlist(sampling[["replicate_weights"]])
+  if (length(names) == 1) {
+    names <- grep(paste0("^\\Q", names, "\\E[_.]?[0-9]+$"), names(data), perl = TRUE, value = TRUE)
+    names <- names[order(as.numeric(sub(".*[^0-9]", "", names)))]
+  }
+  arguments <- list(
+    data = data, repweights = data[names], weights = data[[sampling[["weights"]]]], mse = TRUE,
+    type = c(bootstrap = "bootstrap", jackknife = "JK1", brr = "BRR", fay = "Fay")[[
+      sampling[["replicate_type"]]
+    ]]
+  )
+  arguments$rho <- sampling[["fay"]]
+  if (arguments$type == "JK1") arguments$scale <- (length(names) - 1) / length(names)
+  if (!is.null(scales <- unlist(sampling[["replicate_scale"]]))) {
+    arguments[c("type", "scale", "rscales")] <- list("other", 1, rep_len(scales, length(names)))
+  }
+  do.call(survey::svrepdesign, arguments)
+}
+
 survey_design <- function(data, sampling) {
+  if (!is.null(sampling[["replicate_weights"]])) return(replicate_design(data, sampling))
   column <- function(name) if (!is.null(sampling[[name]])) data[[sampling[[name]]]]
   weights <- column("weights")
   if (is.null(weights) && is.null(column("fpc"))) weights <- rep(1, nrow(data))
@@ -25,7 +46,7 @@ reference <- function(data, analysis, options) {
   if (!is.null(sampling[["domain"]])) used <- used & is_true(data[[sampling[["domain"]]]])
   # A subset of the design keeps every sampling unit in the variance.
   design <- survey_design(data, sampling)[used, ]
-  freedom <- survey::degf(design)
+  freedom <- sampling[["df"]] %||% survey::degf(design)
   do.call(rbind, lapply(names(formulas), function(role) {
     family <- analysis[[paste0(role, "_family")]] %||% default_family(
       response_of(formulas[[role]], data)[used]

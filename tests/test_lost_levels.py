@@ -18,12 +18,15 @@ def placed(data):
 
 
 def assert_replicates_are_fits_to_their_rows(analyse, data, counts):
-    """At level 0.5, the limits of three replicates are the least and the greatest."""
+    """At level 0.5, the limits of three replicates are the least and the greatest.
+
+    The counts are scaled to a mean of 1, which moves Firth's penalty and n - p a little.
+    """
     result = analyse(data, inference=Bootstrap(replicate_weights=counts), level=0.5)
     alone = [value(analyse(data[row > 0]), "tnie") for row in counts]
     assert not result.failed_replicates
     assert rows(result, "tnie")[LIMITS].iloc[0].tolist() == pytest.approx(
-        [min(alone), max(alone)], rel=2e-3
+        [min(alone), max(alone)], rel=0.01
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import ESTIMATORS, GOLDEN, assert_same, fit, rows, value
+from support import ESTIMATORS, GOLDEN, assert_same, fit, odds, rows, value
 
 from pymed import (
     Bootstrap,
@@ -13,6 +13,7 @@ from pymed import (
     Impute,
     Imputed,
     OptionError,
+    PymedError,
     PymedWarning,
     QuasiBayes,
     Survey,
@@ -138,3 +139,85 @@ def test_design_columns_that_differ_between_imputations(survey):
     sets = [survey, survey.assign(weight=survey["weight"][::-1].to_numpy())]
     with pytest.warns(PymedWarning, match="'weight' differs between the imputed"):
         fit(sets, sampling=Survey(**DESIGN), missing=Imputed())
+
+
+SCHEMES = [
+    {"replicate_weights": "brr", "replicate_type": "brr"},
+    {"replicate_weights": "fay", "replicate_type": "fay", "fay": 0.3},
+    {"replicate_weights": "jkn", "replicate_type": "jackknife", "replicate_scale": [0.5] * 14},
+]
+
+
+@pytest.mark.parametrize("inference", [Delta(), QuasiBayes(draws=4000, seed=1)])
+@pytest.mark.parametrize("scheme", SCHEMES, ids=lambda scheme: scheme["replicate_weights"])
+@pytest.mark.parametrize("estimator", [fit, odds])
+def test_replicate_weights_give_the_variance_of_their_design(survey, estimator, scheme, inference):
+    survey["yb"] = survey["y"]
+    result = estimator(survey, sampling=Survey(weights="weight", **scheme), inference=inference)
+    linearised = estimator(survey, sampling=Survey(**DESIGN))
+    assert_same(result, linearised, ["estimate"])
+    right = value(linearised, "te", column="std_error")
+    assert value(result, "te", column="std_error") == pytest.approx(right, rel=0.1)
+    assert "7 degrees of freedom" in result.summary()
+
+
+@pytest.mark.parametrize(
+    "scheme",
+    [
+        {"replicate_weights": "fay", "replicate_type": "brr"},
+        {"replicate_weights": "jkn", "replicate_type": "jackknife"},
+        {"replicate_weights": "jk", "replicate_type": "bootstrap"},
+    ],
+)
+def test_replicate_weights_of_another_type_are_noticed(survey, scheme):
+    with pytest.warns(PymedWarning, match="times as much as those of replicate_type"):
+        fit(survey, "y", sampling=Survey(weights="weight", **scheme))
+
+
+def test_replicate_factors_are_told_from_replicate_weights(survey):
+    names = survey.columns[survey.columns.str.startswith("brr")]
+    design = Survey(weights="weight", replicate_weights=names, replicate_type="brr", df=5)
+    factors = survey.assign(**survey[names].div(survey["weight"], axis=0))
+    with pytest.warns(PymedWarning, match="taken as factors"):
+        result = fit(factors, "y", sampling=design)
+    assert_same(result, fit(survey, "y", sampling=design))
+    assert reach(result) == pytest.approx(stats.t.ppf(0.975, 5))
+
+
+@pytest.mark.parametrize("unit", [1.0, 1 / 2000, 1 / 220])
+def test_the_bootstrap_does_not_weight_published_replicates_twice(survey, unit):
+    survey["weight"] = survey["weight"] * unit
+    counts = np.random.default_rng(0).multinomial(140, np.full(140, 1 / 140), 100)
+    design = Survey(weights="weight")
+    right = fit(survey, sampling=design, inference=Bootstrap(replicate_weights=counts))
+    published = Bootstrap(replicate_weights=counts * survey["weight"].to_numpy())
+    with pytest.warns(PymedWarning, match="already include the sampling weights"):
+        assert_same(fit(survey, sampling=design, inference=published), right)
+    with pytest.warns(PymedWarning, match=r"Name the sampling weights in Survey\(weights=\)"):
+        fit(survey, inference=published)
+
+
+@pytest.mark.filterwarnings("ignore:14 draws")
+def test_jackknife_weights_are_no_bootstrap(survey):
+    factors = survey.filter(regex=r"^jk\d").div(survey["weight"], axis=0).T
+    with pytest.warns(PymedWarning, match="vary less than a bootstrap's"):
+        fit(survey, inference=Bootstrap(replicate_weights=factors))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"replicate_type": None}, "Say how"),
+        ({"replicate_type": "fay"}, "go together"),
+        ({"weights": None}, "Give weights="),
+        ({"cluster": "cluster"}, "already carry the design"),
+        ({"replicate_weights": None}, "Name their columns"),
+        ({"replicate_weights": "rep"}, "finds 0 columns"),
+        ({"replicate_weights": ["brr1", "c"]}, "'c' must be numbers"),
+        ({"replicate_weights": np.ones((3, 140))}, "names of columns"),
+        ({"replicate_scale": [1, 2]}, "or 8: one for each"),
+    ],
+)
+def test_replicate_weights_that_cannot_be_used(survey, options, message):
+    with pytest.raises(PymedError, match=message):
+        fit(survey, sampling=Survey(**{"weights": "weight", **SCHEMES[0], **options}))

@@ -8,6 +8,9 @@ import numpy as np
 from pymed._errors import DataError
 from pymed._numeric import Array
 
+# Published weights are rounded, which must not add to their rank.
+_RANK_TOLERANCE = 1e-5
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -16,6 +19,9 @@ class Sample:
     Both are None for a simple random sample. A unit stays in the design when its rows are dropped,
     as in domain estimation. `rescaled` asks for the survey bootstrap. `fraction` is the share of
     each stratum's units that was sampled, if that is to reduce the variance.
+
+    `replicates` (replicate, row) are a survey's published factors on the weights. The variance is
+    the sum of `replicate_scales` times each replicate's squared difference from the estimate.
     """
 
     rows: int
@@ -24,11 +30,17 @@ class Sample:
     stratum: Array | None = None
     rescaled: bool = False
     fraction: Array | None = None
+    replicates: Array | None = None
+    replicate_scales: Array | None = None
+    stated_freedom: int | None = None
 
     def take(self, keep: Array) -> "Sample":
         weights = None if self.weights is None else _with_mean_one(self.weights[keep])
         unit = None if self.unit is None else self.unit[keep]
-        return replace(self, rows=int(keep.sum()), weights=weights, unit=unit)
+        replicates = None if self.replicates is None else self.replicates[:, keep]
+        return replace(
+            self, rows=int(keep.sum()), weights=weights, unit=unit, replicates=replicates
+        )
 
     @property
     def units(self) -> int:
@@ -46,8 +58,14 @@ class Sample:
     def freedom(self) -> float:
         """A survey's degrees of freedom: the units that hold any row used, less their strata.
 
-        See Korn and Graubard (1999), section 5.4. Other samples use the normal distribution.
+        See Korn and Graubard (1999), section 5.4. Replicate weights have one less than their
+        rank, as in R's survey package. Other samples use the normal distribution.
         """
+        if self.stated_freedom is not None:
+            return self.stated_freedom
+        if self.replicates is not None:
+            singular = np.linalg.svd(self.replicates * self.row_weights, compute_uv=False)
+            return int((singular > _RANK_TOLERANCE * singular[0]).sum()) - 1
         if not self.rescaled or self.unit is None or self.stratum is None:
             return np.inf
         units = np.unique(self.unit[self.row_weights > 0])

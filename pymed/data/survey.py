@@ -57,7 +57,9 @@ def survey_sample(table: Table, survey: Survey, rows: int) -> Sample:
         fraction = _sampled_fraction(table[survey.fpc], survey.fpc, strata, sizes)
         if weights is None:
             weights = 1 / fraction[strata.codes]
-    sample = Sample(rows, weights, unit, stratum, rescaled=True, fraction=fraction)
+    sample = Sample(
+        rows, weights, unit, stratum, rescaled=True, fraction=fraction, stated_freedom=survey.df
+    )
     for index in np.flatnonzero((sizes < 2) & (sample.unsampled > 0)):
         raise DataError(
             f"Stratum {strata.levels[index]!r} has one sampling unit, so its variance cannot be "

@@ -93,11 +93,12 @@ class Estimator(ABC):
 
     def inference_cautions(self, cov: str | None) -> list[str]:
         """What is wrong with a covariance for this fit, or with None, with the bootstrap."""
-        if cov is not None:
+        if cov not in (None, "replicate"):
             return []
+        remedy = "Merge sparse levels." if cov else "Use inference=Delta()."
         return [
             f"The data of the {model.role} model are separated. Every resample is separated too, "
-            "so bootstrap intervals are too narrow. Use inference=Delta()."
+            f"so the intervals are too narrow. {remedy}"
             for model in self.models
             if model.needs_penalty()
         ]

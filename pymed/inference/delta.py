@@ -9,7 +9,7 @@ from pymed.inference.uncertainty import Normal
 
 
 def choose_covariance(estimator: Estimator, cov: str | None) -> str:
-    """ "model", "HC0" to "HC3", or "design"."""
+    """ "model", "HC0" to "HC3", "design", or "replicate" for published replicate weights."""
     sample = estimator.sample
     if sample.rescaled or sample.weights is not None:
         if cov is not None:
@@ -17,7 +17,7 @@ def choose_covariance(estimator: Estimator, cov: str | None) -> str:
                 f"cov={cov!r} cannot be honoured: this sampling design has its own sandwich "
                 "covariance. Leave out cov."
             )
-        return "design"
+        return "design" if sample.replicates is None else "replicate"
     if estimator.needs_sandwich and cov == "model" and not estimator.allows_model_covariance:
         raise OptionError(
             f"cov='model' does not hold here, because {estimator.needs_sandwich}. Leave out cov."

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from pymed._numeric import Array
+from pymed._numeric import Array, triangular_root
 from pymed._options import Bootstrap, QuasiBayes
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
 from pymed.inference.parallel import block_sizes, cores, run_blocks, seeded_size
 from pymed.inference.refits import Block, gather, reweighted
-from pymed.inference.uncertainty import Draws, Uncertainty
+from pymed.inference.uncertainty import Draws, Published, Uncertainty
 
 # Random generators, each with the number of draws that it makes.
 Sources = list[tuple[np.random.Generator, int]]
@@ -84,6 +84,31 @@ def bootstrap(estimator: Estimator, options: Bootstrap, given: Array | None = No
     blocks = _run(estimator, work, count, options.workers, "Bootstrap")
     left_out = _jackknife(estimator, options.workers) if options.interval == "bca" else []
     return as_draws(estimator, blocks, left_out)
+
+
+def published_replicates(estimator: Estimator) -> Published:
+    multipliers, scales = estimator.sample.replicates, estimator.sample.replicate_scales
+    assert multipliers is not None and scales is not None
+
+    def work(replicates: slice) -> Block:
+        return reweighted(estimator, multipliers[replicates])
+
+    values, twins, kept, failures = gather(_run(estimator, work, len(scales), None, "Replicates"))
+    return Published(
+        estimator.estimate[None],
+        values[:, None],
+        None if twins is None else twins[:, None],
+        failures,
+        scales=scales[kept],
+        total_scale=scales.sum(),
+    )
+
+
+def parameter_root(estimator: Estimator, replicated: Published) -> Array:
+    """R such that R'R is the replicates' covariance of the parameters."""
+    size = estimator.means.size
+    _, deviations = replicated.deviations(lambda quantities: quantities[:, size:])
+    return triangular_root([linalg.solve_triangular(estimator.transform, deviations.T).T])
 
 
 def _jackknife(estimator: Estimator, workers: int | None) -> list[Array]:

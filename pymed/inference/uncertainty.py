@@ -113,6 +113,22 @@ class Draws(Refitted):
         return percentiles(*self.replicates(function), level, acceleration, self.freedom)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Published(Refitted):
+    """A survey's own replicates, whose scaled squared differences from the estimate are summed."""
+
+    scales: Array
+    # The sum of the scales of all the replicates, including any that failed.
+    total_scale: float
+
+    def deviations(self, function: Function) -> tuple[Array, Array]:
+        estimate, values, is_identified = self.replicates(function)
+        scales = self.scales[:, None] * is_identified
+        with np.errstate(invalid="ignore"):
+            scales = scales / scales.sum(axis=0) * self.total_scale
+        return estimate, np.where(is_identified, values - estimate, 0.0) * np.sqrt(scales)
+
+
 def percentiles(
     estimate: Array,
     values: Array,

@@ -40,6 +40,8 @@ def facts(analysis: Analysis, estimator: Estimator, uncertainty: Uncertainty) ->
 
 def _survey(survey: Survey, sample: Sample) -> str:
     parts = [f"survey of {sample.units:,} units in {len(sample.strata):,} strata"]
+    if sample.replicates is not None:
+        parts = [f"survey with {len(sample.replicates):,} {survey.replicate_type} replicates"]
     for option in ("weights", "fpc", "domain"):
         if name := getattr(survey, option):
             parts.append(f"{option} {name}")
@@ -56,8 +58,10 @@ def _inference(analysis: Analysis, estimator: Estimator) -> str:
         return f"{options.interval} bootstrap, {options.draws:,} draws, seed {options.seed}"
     cov = choose_covariance(estimator, options.cov)
     kind = f"{cov}-based covariance" if cov in ("model", "design") else f"{cov} sandwich covariance"
+    if cov == "replicate":
+        kind = "covariance from the survey's replicate weights"
     if isinstance(options, Delta):
-        return f"delta method, {kind}"
+        return kind if cov == "replicate" else f"delta method, {kind}"
     return f"quasi-Bayes, {kind}, {options.draws:,} draws, seed {options.seed}"
 
 
