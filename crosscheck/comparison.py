@@ -129,8 +129,8 @@ class _Question:
             if names & {a, m} and (names - {a, m} or "(" in term):
                 raise CrosscheckError(
                     f"Not every method can take the term {term!r}. compare adds the exposure, the "
-                    "mediator and their interaction itself; make any transformation a column "
-                    "first."
+                    "mediator and their interaction itself. For other terms in those two, use "
+                    "pymed.mediate. To transform one throughout, replace its column."
                 )
             terms += [term] * (not names & {a, m})
         return cls(y, m, a, list(dict.fromkeys(terms)))

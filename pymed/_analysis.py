@@ -27,7 +27,7 @@ from pymed.data.columns import Table
 from pymed.data.frame import column_names, missing_counts, take_rows
 from pymed.data.replicates import bootstrap_multipliers
 from pymed.data.sample import Sample
-from pymed.data.suspicions import suspicions
+from pymed.data.suspicions import summed_response, suspicions
 from pymed.estimators.base import Estimator
 from pymed.inference import delta, resampling
 from pymed.inference.imputation import Imputer
@@ -205,6 +205,7 @@ def prepare(
         plan = plan.settled(rows.tables[0], rows.sample)
         analysed = {name: rows.tables[0][name] for name in plan.names}
         rows.cautions.extend(suspicions(analysed, plan.moving, plan.formulas[0].responses))
+        rows.cautions.extend(summed_response(plan.formulas[0]))
     if isinstance(inference, Bootstrap) and inference.replicate_weights is not None:
         multipliers, cautions = bootstrap_multipliers(inference.replicate_weights, rows.whole)
         inference = replace(inference, replicate_weights=multipliers)

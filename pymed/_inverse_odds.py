@@ -87,7 +87,7 @@ class InverseOddsPlan(Plan):
             "Weighting": f"inverse {weighting.replace('_', ' ')}",
             "Covariates": exposures.describe_covariates(at, "conditional, at their means"),
         } | estimator.facts
-        estimator.cautions += exposures.extrapolations(table, {name: values}, at)
+        estimator.cautions += exposures.unseen_values(table, name, values, at)
         weighted = [each for each in self.exposure_model.predictors if each not in self.mediators]
         offsets = {each for node in self.outcome.offsets for each in names_in(node)}
         if lone := sorted((set(weighted) ^ set(covariates)) - offsets):

@@ -213,8 +213,8 @@ class MediationPlan(Plan):
             facts["Method"] += f", scale {estimator.probit_scale:.4g}"
         others = "at their means" if self.conditional else "averaged over the sample"
         facts["Covariates"] = exposures.describe_covariates(at, others)
-        compared = {self.exposure: means.exposures, self.mediator_name: means.mediator_values}
-        cautions += exposures.extrapolations(table, compared, at)
+        cautions += exposures.unseen_values(table, self.exposure, means.exposures, at)
+        cautions += exposures.extrapolations(table, {self.mediator_name: means.mediator_values})
         if self.exposure not in self.outcome.predictors:
             cautions.append(
                 f"The exposure {self.exposure!r} is not in the outcome formula, "
@@ -291,6 +291,7 @@ def mediate(
     `conditional` set to their means. `intermediate` is the formula of a confounder that the
     exposure affects, and makes the effects interventional. docs/interface.md has every option.
     """
+    exposures.check_one_exposure("exposure", exposure)
     check_choice("method", method, METHODS)
     check_flag("conditional", conditional)
     check_flag("firth", firth)

@@ -216,8 +216,8 @@ class NaturalEffectPlan(Plan):
         if unknown:
             facts["Missing outcomes"] = f"{unknown:,}, predicted by the imputation model"
         estimator.facts = facts | estimator.facts
-        compared = {self.exposure: estimator.means.exposures}
-        estimator.cautions += exposures.extrapolations(table, compared, at)
+        compared = estimator.means.exposures
+        estimator.cautions += exposures.unseen_values(table, self.exposure, compared, at)
         for model in estimator.working[0 if self.is_weighting else 1 : 2]:
             estimator.cautions += model.density_cautions()
         adjusted = [*self.model.predictors, *self.moving]
@@ -276,6 +276,7 @@ def natural_effects(
     either `weighting`, a formula for the mediator, or `imputation`, one for the outcome.
     `exposure_model` weights to the population. docs/interface.md has every option.
     """
+    exposures.check_one_exposure("exposure", exposure)
     if (weighting is None) == (imputation is None):
         raise OptionError("Give one of weighting='m ~ a + ...' and imputation='y ~ a * m + ...'.")
     for option, value, needs, given in [

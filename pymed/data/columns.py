@@ -15,6 +15,7 @@ from pymed._numeric import Array
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _NUMBER_LIKE = re.compile(r"[\s'(<>=$€£+\-−]*[.,]?\d[\d.,\s]*([eE][-+]?\d+)?[\s%)$€£]*")
+_R_INTEGER_NA = -(2**31)
 _ANSWERS = ({"no": 0, "yes": 1}, {"n": 0, "y": 1}, {"false": 0, "true": 1})
 
 
@@ -119,22 +120,37 @@ def two_values(values: Array) -> tuple[float, float] | None:
     return None
 
 
+def _is_missing_in_r(value: Any) -> bool:
+    """rpy2 hands R's NA over as an object of its own, or as the least 32-bit integer."""
+    if type(value).__module__.startswith("rpy2."):
+        return type(value).__name__.startswith("NA")
+    return isinstance(value, str | numbers.Real) and value in (_R_INTEGER_NA, "NA_character_")
+
+
 def from_series(series: "pd.Series[Any]", name: str) -> Column:
     dtype = series.dtype
     if isinstance(dtype, pd.CategoricalDtype):
-        levels = tuple(plain(level) for level in dtype.categories)
-        return Factor(series.cat.codes.to_numpy(dtype=np.int64), levels, bool(dtype.ordered))
+        levels = [level for level in dtype.categories if not _is_missing_in_r(level)]
+        is_level = np.array([not _is_missing_in_r(level) for level in dtype.categories] + [False])
+        recode = np.where(is_level, np.cumsum(is_level) - 1, -1)
+        codes = recode[series.cat.codes.to_numpy(dtype=np.int64)]
+        return Factor(codes, tuple(map(plain, levels)), bool(dtype.ordered))
+    if pd.api.types.infer_dtype(series, skipna=True).startswith("mixed"):
+        series = series.mask(np.array([_is_missing_in_r(value) for value in series]))
     kind = pd.api.types.infer_dtype(series, skipna=True)
     if kind == "boolean":
         missing = series.isna().to_numpy()
         return logical(series.to_numpy(dtype=object, na_value=False).astype(bool), missing)
     if kind in ("floating", "integer", "mixed-integer-float", "decimal", "empty"):
-        return series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        values[values == _R_INTEGER_NA] = np.nan
+        return values
     if kind not in ("string", "mixed", "mixed-integer"):
         raise DataError(
             f"Column {name!r} holds {kind} values. Convert it to numbers or to a categorical."
         )
-    return _from_text(series.where(series.isna(), series.astype(str)), name)
+    texts = series.where(series.isna(), series.astype(str))
+    return _from_text(texts.mask(texts.isin(["NA_character_"])), name)
 
 
 def _from_text(series: "pd.Series[Any]", name: str) -> Factor:

@@ -65,11 +65,9 @@ def exposure_values(name: str, column: Column, control: Any, treated: Any) -> tu
     return (control, *dict.fromkeys(others))
 
 
-def extrapolations(
-    table: Table, compared: Mapping[str, Iterable[Any]], at: Mapping[str, Any]
-) -> Iterator[str]:
+def extrapolations(table: Table, compared: Mapping[str, Iterable[Any]]) -> Iterator[str]:
     """A caution for each column that is set to a value outside its range."""
-    for name, values in [*compared.items(), *((name, [value]) for name, value in at.items())]:
+    for name, values in compared.items():
         column = table[name]
         if isinstance(column, Factor):
             continue
@@ -79,6 +77,29 @@ def extrapolations(
                 f"{name} runs from {low:g} to {high:g} in the data, so effects at "
                 f"{listed(outside)} are extrapolated. Check the coding."
             )
+
+
+def unseen_values(
+    table: Table, exposure: str, values: Iterable[Any], at: Mapping[str, Any]
+) -> list[str]:
+    """Cautions about exposure values and fixed covariates that the data do not reach."""
+    column, values = table[exposure], list(values)
+    cautions = list(extrapolations(table, {exposure: values}))
+    known = None if isinstance(column, Factor) else two_values(column)
+    if known and not cautions and (unseen := [value for value in values if value not in known]):
+        cautions.append(
+            f"{exposure} has only the values {listed(known)}, so no row has {listed(unseen)} and "
+            "the effects are interpolated. Check the coding."
+        )
+    return [*cautions, *extrapolations(table, {name: [value] for name, value in at.items()})]
+
+
+def check_one_exposure(option: str, exposure: object) -> None:
+    if not isinstance(exposure, str):
+        raise OptionError(
+            f"{option} must be the name of one column, not {exposure!r}. For several exposures, "
+            "run one analysis for each, or combine them into one categorical column."
+        )
 
 
 def fixed_covariates(at: Any, table: Table, covariates: Iterable[str]) -> dict[str, Any]:

@@ -16,6 +16,11 @@ def as_frame(data: Any) -> pd.DataFrame:
         return data
     if type(data).__module__.partition(".")[0] == "polars":
         return _from_polars(data.collect() if hasattr(data, "collect") else data)
+    if type(data).__module__.partition(".")[0] == "rpy2":
+        raise DataError(
+            "data is an R object from rpy2, not a pandas or polars data frame. Convert it with "
+            "rpy2.robjects.pandas2ri.rpy2py(data)."
+        )
     if isinstance(data, Mapping):
         try:
             return pd.DataFrame(dict(data))

@@ -7,17 +7,44 @@ import numpy as np
 from pymed._errors import listed
 from pymed._numeric import Array
 from pymed.data.columns import Factor, Table
+from pymed.data.expression import Call, deparse
+from pymed.data.formula import Formula
 
 # These patterns hold in every row or not at all, so some rows are enough to look at.
 _ROWS = 400
 _FEWEST_ROWS = 30
 _FEWEST_EXCEPTIONS = 8
 _MISSING_CODES = {-999, -99, -9, -8, -7, 7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 999, 9999}
+_MISSING_WORDS = frozenset({"NA", "<NA>", "nan", "NaN"})
 
 
 def suspicions(table: Table, moving: Sequence[str], responses: Sequence[str]) -> list[str]:
     """`moving` are the exposure and the mediators, which effects set to other values."""
-    return [*_missing_codes(table), *_derived_covariates(table, moving, responses)]
+    return [
+        *_missing_codes(table),
+        *_missing_words(table),
+        *_derived_covariates(table, moving, responses),
+    ]
+
+
+def summed_response(formula: Formula) -> list[str]:
+    """Other formula languages read y1 + y2 as two responses."""
+    node = formula.response
+    if not (isinstance(node, Call) and node.function == "+" and len(formula.responses) > 1):
+        return []
+    return [
+        f"The left side {deparse(node)} is taken as one response, the sum. For several responses, "
+        f"run one analysis for each. If you mean the sum, write I({deparse(node)})."
+    ]
+
+
+def _missing_words(table: Table) -> Iterator[str]:
+    for name, column in table.items():
+        if isinstance(column, Factor) and (words := _MISSING_WORDS.intersection(column.levels)):
+            yield (
+                f"{name!r} has the text {listed(sorted(words))}, which is used as a category. If "
+                "it means that the value is missing, set it to missing."
+            )
 
 
 def _missing_codes(table: Table) -> Iterator[str]:
@@ -54,12 +81,13 @@ def _derived_covariates(
     derived = _in_span(values, values[sources])
     for source in sources:
         derived |= _is_product(values, source) | _is_monotone(values, values[source])
+        derived |= _is_smooth(values, values[source])
     for name, is_derived in zip(names, derived & varies, strict=True):
         if is_derived and name not in moving:
             yield (
                 f"{name!r} seems to be computed from {listed(moving)}, but is held fixed like a "
                 "covariate, which makes the effects wrong. Write it in the formula instead, as "
-                "in a * m or I(m^2)."
+                "in a * m, I(m^2) or ns(m, 3)."
             )
 
 
@@ -89,3 +117,17 @@ def _is_monotone(values: Array, source: Array) -> Array:
     steps, tied = np.diff(values[:, order], axis=1), np.diff(source[order]) == 0
     is_ordered = np.logical_or((steps >= 0).all(axis=1), (steps <= 0).all(axis=1))
     return np.asarray(is_ordered & ~steps[:, tied].any(axis=1))
+
+
+def _is_smooth(values: Array, source: Array) -> Array:
+    """Which variables lie on a smooth curve against the source, as a spline's columns do."""
+    distinct, rows = np.unique(source, return_index=True)
+    if len(distinct) < _FEWEST_ROWS:
+        return np.zeros(len(values), dtype=bool)
+    ordered = values[:, rows]
+    share = (distinct[1:-1] - distinct[:-2]) / (distinct[2:] - distinct[:-2])
+    between_neighbours = ordered[:, :-2] + share * (ordered[:, 2:] - ordered[:, :-2])
+    roughness = np.quantile(np.abs(ordered[:, 1:-1] - between_neighbours), 0.9, axis=1)
+    # A variable that seldom changes would be smooth for that reason alone.
+    changes_often = (np.diff(ordered, axis=1) != 0).mean(axis=1) > 0.2
+    return np.asarray(changes_often & (roughness < 0.01 * ordered.std(axis=1)))

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from pymed import _limits
 from pymed._errors import OptionError
+from pymed._numeric import Array
 from pymed.rcompat.families import GlmFamily
 from pymed.rcompat.fits import Fit, Fitted, glm, lm, polr
 
@@ -51,12 +53,18 @@ def as_fitted(model: Any, option: str) -> Fitted:
             f"{option} has cov_type={model.cov_type!r}, which would be lost. Fit it plainly, "
             "and give mediate robustSE= or cluster=."
         )
-    fitted = _refit(inner, kind, option)._fitted
+    if np.ndim(inner.data.orig_endog) > 1 and inner.data.orig_endog.shape[1] > 1:
+        raise OptionError(
+            f"The response of {option} has several columns. Give it one, coded 0 and 1 for a "
+            "binary outcome, with one row for each trial."
+        )
+    fitted = _refit(model, kind, option)._fitted
     _require_same_fit(model, fitted, option)
     return fitted
 
 
-def _refit(inner: Any, kind: str, option: str) -> Fit:
+def _refit(model: Any, kind: str, option: str) -> Fit:
+    inner = model.model
     data = inner.data.frame
     labels = inner.data.row_labels
     if len(labels) != len(data):
@@ -80,10 +88,37 @@ def _refit(inner: Any, kind: str, option: str) -> Fit:
         )
     if kind in _DISCRETE:
         return glm(inner.formula, GlmFamily(*_DISCRETE[kind]), data)
-    family, link = type(inner.family).__name__, type(inner.family.link).__name__.lower()
-    weights = inner.freq_weights * inner.var_weights
-    chosen = GlmFamily(_GLM_FAMILIES.get(family, family), _LINKS.get(link, link))
-    return glm(inner.formula, chosen, data, None if (weights == 1).all() else weights)
+    rows = _repeated_rows(inner, option)
+    weights = inner.var_weights[rows]
+    family = _glm_family(model, option)
+    return glm(inner.formula, family, data.iloc[rows], None if (weights == 1).all() else weights)
+
+
+def _repeated_rows(inner: Any, option: str) -> Array:
+    """freq_weights count copies of a row, where R's weights would only rescale its variance."""
+    counts = np.asarray(getattr(inner, "freq_weights", np.ones(len(inner.endog))))
+    if (counts % 1).any() or counts.sum() > _limits.REPEATED_ROWS:
+        raise OptionError(
+            f"The freq_weights of {option} must be whole numbers that sum to at most "
+            f"{_limits.REPEATED_ROWS:,}. For sampling weights, use pymed.mediate with "
+            "sampling=Survey(weights=)."
+        )
+    return np.repeat(np.arange(len(counts)), counts.astype(int))
+
+
+def _glm_family(model: Any, option: str) -> GlmFamily:
+    """With scale="X2", a Poisson or binomial model is R's quasi family."""
+    inner = model.model
+    name, link = type(inner.family).__name__, type(inner.family.link).__name__.lower()
+    family = GlmFamily(_GLM_FAMILIES.get(name, name), _LINKS.get(link, link))
+    if not family.has_dispersion and model.scale == 1:
+        return family
+    if not np.isclose(model.scale, model.pearson_chi2 / model.df_resid, rtol=1e-6, atol=0):
+        raise OptionError(
+            f"{option} has a scale that is not Pearson's dispersion, which would be lost. Fit it "
+            "with scale='X2', or with no scale."
+        )
+    return family if family.has_dispersion else GlmFamily(f"quasi{family.family}", family.link)
 
 
 def _require_same_fit(model: Any, fitted: Fitted, option: str) -> None:
@@ -92,6 +127,7 @@ def _require_same_fit(model: Any, fitted: Fitted, option: str) -> None:
     eta = fitted.slopes_by_predictor(fitted.estimates[None]) @ fitted.design.matrix().T
     ours = fitted.family.mean(eta)[0, 0]
     theirs = 1 - theirs[:, 0] if theirs.ndim == 2 else theirs
+    theirs = theirs[_repeated_rows(model.model, option)]
     if ours.shape != theirs.shape or np.abs(ours - theirs).max() > 2e-3 * theirs.std() + 1e-9:
         raise OptionError(
             f"Read as R reads it, the formula of {option} gives other fitted values than "

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
-from pymed._errors import FitError
+from pymed._errors import FitError, warn
 from pymed._numeric import Array
 from pymed.data.columns import constant
 from pymed.models.links import inverse_mills
@@ -19,6 +19,9 @@ from pymed.rcompat.pair import Pair
 from pymed.rcompat.stream import STREAM
 
 Curves = dict[str, Array]
+
+_LARGEST_LAST_STEP = 0.02
+_ROUNDING_STEP = 1e-12
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,13 @@ def both_linear(setup: Setup, eps: float) -> Curves:
     rows = [setup.shares @ setup.design(first, t) for t in (0, 1)]
     zeros, slopes = zip(*(setup.outcome_parts(t) for t in (0, 1)), strict=True)
     size, found = len(first.names), []
-    for rho in setup.rho:
-        b, covariance = _seemingly_unrelated(setup, rho, eps)
+    fits = [_seemingly_unrelated(setup, rho, eps) for rho in setup.rho]
+    if any(went_further for *_, went_further in fits):
+        warn(
+            "R's medsens gives another answer here, because variables in such small units make it "
+            "stop early. This one is right. Rescale them, and the two agree."
+        )
+    for b, covariance, _ in fits:
         a, b, by_a, by_b = b[:size], b[size:], covariance[:size, :size], covariance[size:, size:]
         effects = []
         for slope in slopes:
@@ -85,13 +93,17 @@ def both_linear(setup: Setup, eps: float) -> Curves:
     return dict(zip(("d0", "d1", "z0", "z1"), curves, strict=True))
 
 
-def _seemingly_unrelated(setup: Setup, rho: float, eps: float) -> tuple[Array, Array]:
-    """Iterated feasible GLS of the two equations, with their correlation held."""
+def _seemingly_unrelated(setup: Setup, rho: float, eps: float) -> tuple[Array, Array, bool]:
+    """Iterated feasible GLS of the two equations, with their correlation held.
+
+    Gives the coefficients, their covariance, and whether it had to go on past R's stopping rule.
+    """
     models, root = setup.pair.models, np.sqrt(setup.pair.outcome_model.prior)
     x = [model.design.matrix() * root[:, None] for model in models]
     y = np.array([model.response.values * root for model in models])
     products, moments = [[u.T @ v for v in x] for u in x], [u.T @ y.T for u in x]
     b = np.concatenate([model.estimates for model in models])
+    went_further = False
     for _ in range(10_000):
         parts = np.split(b, [x[0].shape[1]])
         errors = y - np.array([u @ part for u, part in zip(x, parts, strict=True)])
@@ -99,19 +111,23 @@ def _seemingly_unrelated(setup: Setup, rho: float, eps: float) -> tuple[Array, A
         omega = np.full((2, 2), rho * errors.std(axis=1, ddof=1).prod())
         np.fill_diagonal(omega, (errors**2).sum(axis=1) / (len(root) - 1))
         precision = np.linalg.inv(omega)
-        bread = linalg.inv(
-            np.block([[precision[i, j] * products[i][j] for j in (0, 1)] for i in (0, 1)])
-        )
+        information = np.block([[precision[i, j] * products[i][j] for j in (0, 1)] for i in (0, 1)])
+        units = np.outer(*[np.diag(information) ** -0.5] * 2)
+        bread = np.linalg.inv(information * units) * units
         previous, b = b, bread @ np.concatenate([moments[i] @ precision[i] for i in (0, 1)])
-        if ((b - previous) ** 2).sum() < eps:
+        # R's rule is in the coefficients' own units. This one is in standard deviations of a row.
+        step = np.sqrt((b - previous) @ information @ (b - previous) / len(root))
+        r_stops = ((b - previous) ** 2).sum() < eps
+        went_further |= r_stops and step > _LARGEST_LAST_STEP
+        if step < _ROUNDING_STEP or (r_stops and not went_further):
             break
     else:
         raise FitError(f"The fit at rho = {rho:.3g} did not converge. Raise eps or rho_by.")
     if not setup.robust and setup.pair.clusters is None:
-        return b, bread
+        return b, bread, went_further
     scores = np.hstack([u * error[:, None] for u, error in zip(x, precision @ errors, strict=True)])
     meat = scores.T @ scores if setup.robust else clustered_meat(scores, setup.pair.clusters)
-    return b, bread @ meat @ bread
+    return b, bread @ meat @ bread, went_further
 
 
 def probit_mediator(setup: Setup) -> Curves:

@@ -19,7 +19,7 @@ from pymed._errors import (
     warn,
 )
 from pymed._numeric import Array, directional_derivatives, invert_each, quietly
-from pymed.data.columns import Factor, as_factor
+from pymed.data.columns import Factor, as_factor, plain
 from pymed.data.expression import deparse
 from pymed.inference.intervals import symmetric
 from pymed.models import links
@@ -303,7 +303,9 @@ def glm_control(control: Mapping[str, Any] | None) -> Control:
         check_choice("control", name, Control._fields)
     settings = Control(**(control or {}))
     check_between("epsilon", settings.epsilon, 0)
-    check_count("maxit", settings.maxit, 1, 10_000)
+    # R writes a large count as 5e4.
+    settings = settings._replace(maxit=plain(settings.maxit))
+    check_count("maxit", settings.maxit, 1)
     return settings
 
 

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymed._errors import DataError
+from pymed._errors import DataError, warn
 from pymed._numeric import Array
 from pymed.data.columns import Factor, Table
 from pymed.data.design import Design
 from pymed.data.evaluation import Evaluator
 from pymed.data.formula import Formula, parse_formula
 from pymed.data.frame import as_frame, column_names, complete_rows, select, take_rows
+from pymed.data.suspicions import summed_response
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,8 @@ def per_row(value: Any, data: pd.DataFrame, option: str) -> Any:
 def model_frame(formula: str, data: Any, subset: Any = None, weights: Any = None) -> ModelFrame:
     frame = as_frame(data).copy(deep=False)
     parsed = parse_formula(formula, column_names(frame))
+    for caution in summed_response(parsed):
+        warn(caution)
     table = select(frame, parsed.names)
     prior = None if weights is None else per_row(weights, frame, "weights")
     if prior is not None and (isinstance(prior, Factor) or (prior < 0).any()):

@@ -15,6 +15,8 @@ from pymed.models.quasi import VARIANCES
 from pymed.rcompat.families import GlmFamily
 
 _EPSILON = np.finfo(float).eps
+# After this many, a step is zero.
+_MOST_HALVINGS = 1100
 _EVERY = slice(None)
 
 
@@ -93,7 +95,7 @@ def irls(
         if iteration == 0:
             failed = flat_directions(information)[0]
         used = gain, slope
-        for _ in range(control.maxit):
+        for _ in range(min(control.maxit, _MOST_HALVINGS)):
             eta = likelihood.evaluate_indices(parameters[active] + step)[0]
             mean, slope = _mean_and_slope(link, eta)
             latest = _deviance(family, y, mean, weights, is_binary)

@@ -21,11 +21,13 @@ from pymed._errors import (
 )
 from pymed._numeric import Array, quietly
 from pymed.data.columns import label
+from pymed.inference.intervals import too_few_draws
 from pymed.rcompat import printing
 from pymed.rcompat.adapters import as_fitted
 from pymed.rcompat.fits import Fit, Fitted, Polr
-from pymed.rcompat.pair import Pair, faults_of_r, pair_of
+from pymed.rcompat.pair import Pair, doubts_shared_with_r, faults_of_r, pair_of
 from pymed.rcompat.simulation import Simulation
+from pymed.rcompat.stream import has_accurate_eigenvalues
 from pymed.results.text import aligned
 
 _ROUNDING = 1e-14
@@ -171,6 +173,8 @@ def covariance_of(model: Fitted, pair: Pair, options: Mapping[str, Any]) -> Arra
 def _run(pair: Pair, options: dict[str, Any]) -> Mediation:
     simulation, sims = Simulation(pair), options["sims"]
     is_ordinal = isinstance(pair.outcome_model, Polr)
+    for caution in too_few_draws(sims, options["conf_level"]):
+        warn(caution)
     if options["boot"]:
         original, means, causes = simulation.bootstrap(sims)
         estimates = {name: values[0] for name, values in _effects(original, is_ordinal).items()}
@@ -180,6 +184,12 @@ def _run(pair: Pair, options: dict[str, Any]) -> Mediation:
             )
     else:
         covariances = [covariance_of(model, pair, options) for model in pair.models]
+        if not all(map(has_accurate_eigenvalues, covariances)):
+            warn(
+                "R's mediate gives other limits here, because its draws lose their precision when "
+                "variables differ this much in their units. These are right. Rescale the largest "
+                "or smallest variable, and the two agree."
+            )
         means = simulation.quasi_bayes(sims, covariances)
     if not means.size or not np.isfinite(means).all():
         raise FitError(
@@ -248,6 +258,8 @@ def mediate(
             "As in R, the bootstrap ignores robustSE and cluster. To resample clusters, "
             "use pymed.mediate with sampling=Survey(cluster=)."
         )
+    for doubt in quietly(doubts_shared_with_r)(pair, not (boot or robustSE) and cluster is None):
+        warn(doubt)
     faults = faults_of_r(pair, boot)
     if boot_ci_type == "bca" and isinstance(pair.outcome_model, Polr):
         faults.append("its BCa limits for a polr outcome are NaN")

@@ -265,6 +265,9 @@ def neEffdecomp(
     if len(xRef) != 2:
         raise OptionError("xRef must be two exposure values: the reference, then the other.")
     values = [match_value(column, value, names[0], "xRef") for value in xRef]
+    observed = model._estimator.expansion
+    for caution in exposures.unseen_values(observed.table, observed.exposure, values, {}):
+        warn(f"{caution} The exposure values are those of xRef.")
     covariates = [name for name in design.formula.predictors if name not in names]
     at = _reference_covariates(design.table, covariates, covLev)
     moves = [any(set(names) & set(names_in(p.variable)) for p in c.parts) for c in design.columns]

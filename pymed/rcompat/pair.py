@@ -9,9 +9,11 @@ import numpy as np
 from pymed._errors import DataError, OptionError, listed, warn
 from pymed._numeric import Array
 from pymed.data import exposure as exposures
-from pymed.data.columns import Factor, are_equal, as_factor, is_missing, label, match_value
+from pymed.data.columns import Factor, Table, are_equal, as_factor, is_missing, label, match_value
 from pymed.data.expression import Name, deparse, names_in
+from pymed.data.suspicions import suspicions
 from pymed.estimators.variable import modelled_name
+from pymed.models.counts import poisson_misfit
 from pymed.rcompat.fits import Fitted, Glm, Polr
 from pymed.rcompat.frames import per_row
 
@@ -32,11 +34,14 @@ class Pair:
     def models(self) -> tuple[Fitted, Fitted]:
         return self.mediator_model, self.outcome_model
 
+    @property
+    def table(self) -> Table:
+        return {**self.mediator_model.design.table, **self.outcome_model.design.table}
+
     def given(self, covariates: Mapping[str, Any] | None) -> "Pair":
-        table = {**self.mediator_model.design.table, **self.outcome_model.design.table}
         names = [name for model in self.models for name in model.design.formula.predictors]
         others = [name for name in names if name not in (self.treat, self.mediator)]
-        return replace(self, at=exposures.fixed_covariates(covariates, table, others))
+        return replace(self, at=exposures.fixed_covariates(covariates, self.table, others))
 
     @property
     def interacts(self) -> bool:
@@ -85,18 +90,28 @@ def _on_common_rows(
             common = indexes[0][usable].intersection(indexes[1][second.frame.kept])
             kept = [index.isin(common) for index in indexes]
         else:
-            raise DataError("dropobs cannot match rows of frames with a repeated index. Reset it.")
+            raise DataError(
+                "dropobs cannot match the rows of two data frames with a repeated index. Fit both "
+                "models on one data frame."
+            )
         models = [
             m if (k == m.frame.kept).all() else m.on_rows(k)
             for m, k in zip(models, kept, strict=True)
         ]
     if not _same_rows(*models) or (codes is not None and (codes[models[0].frame.kept] < 0).any()):
         alike = first.design.rows == second.design.rows and codes is None
+        remedy = "Pass dropobs=True, or fit both on the same complete rows."
+        if dropobs:
+            remedy = (
+                "Rows with the same label hold other values in the two data frames, so dropobs "
+                "cannot match them. Fit both models on one data frame. If it has several rows for "
+                "each person, give cluster= too."
+            )
         raise DataError(
             f"The models use different rows ({first.design.rows:,} and {second.design.rows:,})"
             + ("; R would run on, with the rows misaligned" if alike else "")
-            + (", or cluster is missing in some" if codes is not None else "")
-            + ". Pass dropobs=True, or fit both on the same complete rows."
+            + (", or cluster is missing in some" if codes is not None and not dropobs else "")
+            + f". {remedy}"
         )
     return models[0], models[1], None if codes is None else codes[models[0].frame.kept]
 
@@ -117,7 +132,10 @@ def _compared(
         if not column.is_logical:
             warn(f"No values of {treat!r} were given, so {treated!r} is compared with {control!r}.")
     control = match_value(column, control, treat, "control_value")
-    return control, match_value(column, treated, treat, "treat_value")
+    treated = match_value(column, treated, treat, "treat_value")
+    if control == treated:
+        warn(f"control_value and treat_value are both {control!r}, so every effect is zero.")
+    return control, treated
 
 
 def pair_of(
@@ -130,6 +148,12 @@ def pair_of(
     cluster: Any,
     dropobs: bool,
 ) -> Pair:
+    exposures.check_one_exposure("treat", treat)
+    if not isinstance(mediator, str):
+        raise OptionError(
+            f"mediator must be the name of one column, not {mediator!r}. For several mediators "
+            "taken jointly, use pymed.natural_effects or pymed.inverse_odds."
+        )
     treat, mediator = _column_name(treat, "treat", first), _column_name(mediator, "mediator", first)
     if modelled_name(first.design.formula.response, "mediator") != mediator:
         raise OptionError(f"The first model must be that of the mediator, {mediator!r}. Swap them.")
@@ -137,7 +161,8 @@ def pair_of(
     exposures.require_term(mediator, "mediator", second.design.formula.predictors, "outcome")
     if isinstance(first, Glm) and first.glm_family.family.startswith("quasi"):
         raise OptionError(
-            "A quasi family has no distribution to draw the mediator from. Use another."
+            "A quasi family has no distribution to draw the mediator from. For overdispersed "
+            "counts, use pymed.mediate with mediator_family='negbin'. For 0 and 1, use binomial."
         )
     if first.family.kind == "binary" and (first.response.values % 1).any():
         raise DataError(f"A binomial mediator must be 0 or 1, and {mediator!r} is not.")
@@ -146,6 +171,25 @@ def pair_of(
         raise DataError("The two models have different weights. Give both the same.")
     compared = _compared((first, second), treat, *values)
     return Pair(first, second, treat, mediator, compared, {}, clusters).given(covariates)
+
+
+def doubts_shared_with_r(pair: Pair, uses_model_variance: bool) -> list[str]:
+    """Where R's numbers, and so these, are probably not what the analyst wants."""
+    table, moving = pair.table, [pair.treat, pair.mediator]
+    doubts = exposures.unseen_values(table, pair.treat, pair.values, pair.at)
+    if doubts and pair.values == (0, 1) and doubts[0].startswith(pair.treat):
+        doubts[0] += " As in R, control_value is 0 and treat_value is 1 unless you give others."
+    doubts += suspicions(table, moving, pair.outcome_model.design.formula.responses)
+    for role, model in zip(("mediator", "outcome"), pair.models, strict=True):
+        if not isinstance(model, Glm) or model.glm_family.family != "poisson":
+            continue
+        ratio = poisson_misfit(model.response.values, model.mean, model.prior)
+        if ratio is not None and uses_model_variance:
+            doubts.append(
+                f"In the {role} model the variance is {ratio:.2g} times the mean, so these limits, "
+                "like R's, are wrong. Use robustSE=True or boot=True."
+            )
+    return doubts
 
 
 def faults_of_r(pair: Pair, boot: bool) -> list[str]:

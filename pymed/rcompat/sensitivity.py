@@ -8,6 +8,7 @@ from pymed import _limits
 from pymed._errors import OptionError, check_between, check_choice, check_count, warn
 from pymed._numeric import Array, quietly
 from pymed.data.expression import Name, names_in
+from pymed.inference.intervals import too_few_draws
 from pymed.rcompat import correlated_errors, printing
 from pymed.rcompat.fits import Fitted
 from pymed.rcompat.mediation import Mediation, covariance_of, require_mediation
@@ -137,6 +138,8 @@ def medsens(
     setup = correlated_errors.Setup(
         pair, rho, sims, x.conf_level, x._options["robustSE"], covariance
     )
+    for caution in too_few_draws(sims, x.conf_level) if kind != "ct" else ():
+        warn(caution)
     faults = []
     if pair.at or (isinstance(pair.values[0], int | float) and pair.values != (0, 1)):
         faults.append("it ignores covariates, control.value and treat.value")

@@ -71,11 +71,12 @@ class Simulation:
                     ((drawn == k) * (x - means[0]) for k, x in enumerate(means) if k), means[0]
                 )
             elif self.affine:
-                anchor = float(self.mediator.model.response.values[0])
-                low, high = (setting + ((name, self.own_value(anchor + t)),) for t in (0.0, 1.0))
-                yield family.mean(
-                    predicted.eta(low) + predicted.slope(low, high) * (drawn - anchor)
-                )
+                # Two typical values, from which the outcome's slope follows in any units.
+                values = self.mediator.model.response.values
+                anchor, step = float(values.mean()), float(values.std())
+                low, high = (setting + ((name, self.own_value(anchor + t)),) for t in (0.0, step))
+                slope = predicted.slope(low, high) / step
+                yield family.mean(predicted.eta(low) + slope * (drawn - anchor))
             else:
                 yield family.mean(self._general(coefficients, setting, drawn, predicted.rows))
 
