@@ -18,6 +18,7 @@ from pymed.data.sample import Sample
 from pymed.estimators.inverse_odds import InverseOdds
 from pymed.estimators.variable import level_values, modelled_name
 from pymed.models.model import Model
+from pymed.models.names import family_name
 from pymed.models.registry import FAMILIES, GLM_FAMILIES
 from pymed.results.result import Result, result_of
 
@@ -162,8 +163,8 @@ def inverse_odds(
             exposure_model=exposure_model,
             exposure=modelled_name(exposure_model.response, "exposure"),
             mediators=as_names("mediators", mediators),
-            family=family,
-            exposure_family=exposure_family,
+            family=family_name("family", family),
+            exposure_family=family_name("exposure_family", exposure_family),
             weighting=weighting,
             control=control,
             treated=treated,

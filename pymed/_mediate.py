@@ -35,6 +35,7 @@ from pymed.estimators.variable import modelled_name
 from pymed.models.categorical import Ordinal
 from pymed.models.family import Family
 from pymed.models.model import Model
+from pymed.models.names import family_name
 from pymed.models.registry import FAMILIES, MEDIATOR_FAMILIES
 from pymed.results.result import Result, result_of
 
@@ -304,6 +305,10 @@ def mediate(
     among_controls = isinstance(sampling, CaseControl) and sampling.prevalence is None
     if among_controls and method not in ("exact", "rare_outcome"):
         raise OptionError(f"method={method!r} needs absolute risks. Give CaseControl(prevalence=).")
+    if among_controls and mediator_family in ("cauchy", "bridge"):
+        raise OptionError(
+            f"A {mediator_family} mediator needs absolute risks. Give CaseControl(prevalence=)."
+        )
 
     def plan_for(columns: list[str]) -> Plan:
         return MediationPlan(
@@ -313,9 +318,9 @@ def mediate(
             if intermediate
             else None,
             exposure=exposure,
-            outcome_family=outcome_family,
-            mediator_family=mediator_family,
-            intermediate_family=intermediate_family,
+            outcome_family=family_name("outcome_family", outcome_family),
+            mediator_family=family_name("mediator_family", mediator_family),
+            intermediate_family=family_name("intermediate_family", intermediate_family),
             control=control,
             treated=treated,
             event=event,

@@ -22,6 +22,7 @@ from pymed.estimators import natural_effect_model as nem
 from pymed.models.family import Family, Response
 from pymed.models.links import LOG
 from pymed.models.model import Model
+from pymed.models.names import family_name
 from pymed.models.quasi import Quasi
 from pymed.models.registry import GLM_FAMILIES, choose_family, code_response
 from pymed.results.result import Result, result_of
@@ -301,9 +302,10 @@ def natural_effects(
             exposure=exposure,
             copy_names=_copy_names(exposure, formula),
             mediators=as_names("mediators", mediators),
-            family=family,
-            working_family=mediator_family or outcome_family,
-            exposure_family=exposure_family,
+            family=family_name("family", family),
+            working_family=family_name("mediator_family", mediator_family)
+            or family_name("outcome_family", outcome_family),
+            exposure_family=family_name("exposure_family", exposure_family),
             control=control,
             treated=treated,
             event=event,

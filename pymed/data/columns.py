@@ -25,6 +25,7 @@ class Factor:
 
     `directed` says that the order of the levels means something, and is not just the alphabet's.
     `doubt` is the error to raise if text that looks numeric is used without `factor()`.
+    `contrast` names a coding other than the usual one.
     """
 
     codes: Array
@@ -32,6 +33,7 @@ class Factor:
     ordered: bool = False
     directed: bool = True
     doubt: str = ""
+    contrast: str = ""
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -42,6 +44,11 @@ class Factor:
     @property
     def is_logical(self) -> bool:
         return bool(self.levels) and all(isinstance(level, bool) for level in self.levels)
+
+    @property
+    def coding(self) -> str:
+        """As in R, ordered levels get polynomial contrasts unless they are given others."""
+        return self.contrast or ("poly" if self.ordered else "treatment")
 
     def with_levels(self, levels: Sequence[Any]) -> "Factor":
         """Recode to other levels. A value that is not among them becomes missing."""

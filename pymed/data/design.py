@@ -10,8 +10,8 @@ import numpy as np
 from pymed import _limits
 from pymed._errors import DataError, FormulaError, LimitError
 from pymed._numeric import Array
-from pymed.data import bases
 from pymed.data.columns import Column, Factor, Table, label
+from pymed.data.contrasts import CODINGS
 from pymed.data.evaluation import Evaluator
 from pymed.data.expression import Node, deparse
 from pymed.data.formula import Formula, Term, term_label
@@ -79,7 +79,8 @@ class Design:
             count = int(bad.reshape(self.rows, -1).any(axis=1).sum())
             raise DataError(
                 f"{deparse(variable)} is undefined or infinite in {count:,} of {self.rows:,} rows. "
-                "Change the term, or set those values to missing."
+                "Correct those values if they are errors. Otherwise change the term, as from "
+                "log(x) to log1p(x): dropping valid rows would bias the effects."
             )
         return value
 
@@ -120,9 +121,11 @@ class Design:
         if factor is None:
             width = self._widths[variable]
             return [""] if width == 1 else [str(index + 1) for index in range(width)]
-        if dummies or not factor.ordered:
+        if dummies or factor.coding == "treatment":
             return [label(level) for level in factor.levels[not dummies :]]
         degrees = range(1, len(factor.levels))
+        if factor.coding != "poly":
+            return [str(number) for number in degrees]
         return [(".L", ".Q", ".C")[d - 1] if d <= 3 else f"^{d}" for d in degrees]
 
     def part_values(self, parts: list[Part], table: Mapping[str, Column]) -> dict[Part, Array]:
@@ -134,10 +137,9 @@ class Design:
             value = values[part.variable]
             if not isinstance(value, Factor):
                 found[part] = value if value.ndim == 1 else value[:, part.index]
-            elif value.ordered and not part.dummies:
-                scores = np.arange(len(value.levels), dtype=float)
-                contrast = bases.polynomial(scores, part.index + 1).apply(scores)[:, -1]
-                found[part] = contrast[value.codes]
+            elif value.coding != "treatment" and not part.dummies:
+                column = CODINGS[value.coding](np.arange(len(value.levels)), part.index)
+                found[part] = column[value.codes]
             else:
                 found[part] = value.codes == part.index + (not part.dummies)
         return found

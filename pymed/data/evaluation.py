@@ -10,6 +10,7 @@ from pymed._errors import DataError, FormulaError, listed, suggestion
 from pymed._numeric import Array
 from pymed.data import bases
 from pymed.data.columns import Column, Factor, as_factor, is_missing, label, logical, plain
+from pymed.data.contrasts import Contrast
 from pymed.data.expression import Call, Literal, Name, Node, deparse, walk
 
 COMPARISONS: dict[str, Any] = {
@@ -94,6 +95,18 @@ def _relevel(x: Column, ref: Any) -> Factor:
     return replace(factor.with_levels(levels), directed=True)
 
 
+def _with_contrast(x: Column, contrast: Contrast | None = None) -> Factor:
+    factor = as_factor(x)
+    if contrast is None:
+        return factor
+    factor, names = replace(factor, contrast=contrast.kind), [label(x) for x in factor.levels]
+    if contrast.level is not None and label(contrast.level) in names:
+        return _relevel(factor, label(contrast.level))
+    if contrast.position is not None:
+        return _relevel(factor, names[contrast.position])
+    return factor if contrast.level is None else _relevel(factor, contrast.level)
+
+
 def _as_numeric(x: Any) -> Array:
     if isinstance(x, Factor) and not x.is_logical and not x.doubt:
         return np.where(x.codes < 0, np.nan, x.codes + 1.0)
@@ -147,7 +160,7 @@ _OTHERS: dict[str, Callable[..., Any]] = {
     ":": _sequence,
     "factor": _factor,
     "as.factor": lambda x: _factor(x),
-    "C": lambda x: _factor(x),
+    "C": _with_contrast,
     "ordered": lambda x, levels=None, labels=None: _factor(x, levels, labels, True),
     "as.ordered": lambda x: _factor(x, ordered=True),
     "relevel": _relevel,
@@ -159,6 +172,7 @@ _OTHERS: dict[str, Callable[..., Any]] = {
     "|": _connective(np.logical_or),
 }
 FACTOR_FUNCTIONS = frozenset({"factor", "as.factor", "C", "ordered", "as.ordered", "relevel"})
+_OTHER_SPLINES = ("rcs", "cr", "cc", "s", "te", "pspline", "lspline", "lsp", "nsk", "bSpline")
 _KNOWN = {*COMPARISONS, *_ARITHMETIC, *SUMMARIES, *BASES, *_OTHERS}
 
 
@@ -171,10 +185,16 @@ def check_functions(node: Node) -> None:
     for part in walk(node):
         if isinstance(part, Call) and function_name(part) not in _KNOWN:
             words = sorted(name for name in _KNOWN if name[0].isalpha())
+            hint = suggestion(part.function, words, 0.75)
+            if function_name(part) in _OTHER_SPLINES:
+                hint = (
+                    " For a spline, write ns(x, df = 4), a restricted cubic one, or bs(x, df = 4)."
+                )
             raise FormulaError(
-                f"{part.function}() is not a function that a formula may call."
-                f"{suggestion(part.function, words)} Compute that term as a column of the data, "
-                f"or use one of: {', '.join(words)}."
+                f"{part.function}() is not a function that a formula may call.{hint} A term of the "
+                "exposure or a mediator must stay in the formula, because a column computed "
+                "beforehand would not move with them. A term of covariates alone may be such a "
+                f"column. The functions are: {', '.join(words)}."
             )
 
 
@@ -201,7 +221,7 @@ class Evaluator:
         if isinstance(node, Name):
             return table[node.name]
         if isinstance(node, Literal):
-            return node.value if isinstance(node.value, str | bool) else np.array([node.value])
+            return node.value if not isinstance(node.value, float) else np.array([node.value])
         name = function_name(node)
         if name in SUMMARIES and node in self.learned:
             return self.learned[node]

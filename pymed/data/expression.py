@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pymed import _limits
 from pymed._errors import FormulaError, LimitError
 from pymed.data.columns import label
+from pymed.data.contrasts import Contrast, contrast_named
 
 _WORD = r"(?:[^\W\d]|\.(?!\d))[\w.\u0300-\u036f]*"
 _TOKEN = re.compile(
@@ -51,7 +52,7 @@ class Name:
 
 @dataclass(frozen=True)
 class Literal:
-    value: float | str | bool
+    value: float | str | bool | Contrast
     text: str
 
 
@@ -154,7 +155,7 @@ class Parser:
         if depth > _limits.FORMULA_DEPTH:
             raise LimitError(
                 f"The formula nests more than {_limits.FORMULA_DEPTH} operations. "
-                "Compute that term as a column of the data."
+                "Simplify that term. If it has only covariates, you may compute it as a column."
             )
 
     def expression(self, binding: int = 0, depth: int = 0) -> Node:
@@ -207,4 +208,26 @@ class Parser:
                 arguments.append(self.expression(0, depth))
         if function == "Q" and len(arguments) == 1 and isinstance(arguments[0], Literal):
             return Name(str(arguments[0].value))
+        if function == "C" and len(arguments) + len(keywords) > 1 and arguments:
+            return Call(function, (arguments[0], self._contrast(arguments[1:], keywords)))
         return Call(function, tuple(arguments), tuple(keywords))
+
+    def _contrast(self, arguments: list[Node], keywords: list[tuple[str, Node]]) -> Literal:
+        """What follows the column in C(k, Sum) or C(k, contr.treatment, base = 2)."""
+        text = deparse(Call("(", tuple(arguments), tuple(keywords)))[1:-1]
+        given = [("", node) for node in arguments] + keywords
+        head, rest = given[0][1], given[1:]
+        if isinstance(head, Call):
+            name = head.function
+            rest += [*(("", node) for node in head.arguments), *head.keywords]
+        else:
+            name = head.name if isinstance(head, Name) else str(head.value)
+        options = {key: node.value for key, node in rest if isinstance(node, Literal)}
+        contrast = contrast_named(name, options) if len(options) == len(rest) else None
+        if contrast is None:
+            raise FormulaError(
+                f"{text} is not a contrast that pymed knows. Use Treatment, Sum, Helmert, Diff or "
+                "Poly, or R's contr.treatment, contr.SAS, contr.sum, contr.helmert or contr.poly. "
+                "The effects are the same under every contrast, so you may also leave it out."
+            )
+        return Literal(contrast, text)

@@ -81,7 +81,8 @@ def complete_rows(table: Table) -> Array:
     if not complete.any():
         raise DataError(
             f"No row is complete (missing values in {missing_counts(table)}). "
-            "Leave out the emptiest column, or use missing=Impute()."
+            "Check how those columns were read. If each has some values, pymed's estimators can "
+            "impute the rest with missing=Impute()."
         )
     return complete
 

@@ -145,7 +145,9 @@ class Numbers:
         if self.lost > _MOST_UNDEFINED:
             raise FitError(
                 f"The model for {self.name!r} puts {self.lost:.1%} of it where the outcome formula "
-                f"is undefined. Model log({self.name}) on the left side, or use the gamma family."
+                f"is undefined. If it is always positive, model log({self.name}) on the left side "
+                "or use the gamma family. Otherwise use a term that is defined everywhere, such as "
+                f"ns({self.name}, 3)."
             )
 
     def _with_tails(

@@ -86,7 +86,7 @@ class TwoStage(Estimator):
         if weights is not None and not np.isfinite(weights).all():
             raise FitError(
                 "Some weights are infinite, because a working model gives some rows a probability "
-                "of zero. Simplify that model, or merge sparse levels."
+                "of zero. Merge sparse levels, or use pymed.mediate, which needs no such weights."
             )
         self.own_weights = weights
         response = observed if y is None else Response(y[0], observed.levels)
@@ -114,7 +114,8 @@ class TwoStage(Estimator):
         if effective < _EXTREME_SHARE * len(weights) or high > _EXTREME_RATIO * weights.mean():
             self.cautions.append(
                 f"The weights are extreme ({text}), so estimates and errors are unreliable. "
-                "Simplify the weighting model, or use a regression-based estimator."
+                "Use pymed.mediate, which needs no such weights. Dropping a confounder would tame "
+                "them, but bias the effects."
             )
 
     def refit(self, multipliers: Array, drift: float | None = None) -> tuple[Array, dict[int, str]]:

@@ -55,7 +55,7 @@ class LogBinomial(Binary):
     can_be_invalid = True
     invalid_message = (
         "its maximum lies where a fitted risk reaches 1. Use the logit family, which gives risk "
-        "ratios too, or the poisson family with a sandwich covariance"
+        "ratios too, or for an outcome the poisson family"
     )
 
     def __init__(self) -> None:

@@ -212,13 +212,14 @@ class Model:
     def _error(self, failure: Failure) -> FitError:
         cause = self._cause(failure)
         if "separation on" not in cause:
-            remedy = "" if ". " in cause else " Simplify the model, or choose another family."
+            remedy = "" if ". " in cause else " Merge sparse levels, or choose another family."
             return FitError(f"Cannot fit the {cause}.{remedy}")
-        firth = "use Firth's penalty (firth=True in mediate, with the logit family), or "
+        remedy = "merge sparse levels"
+        if self.family.kind == "binary" and self.role in ("outcome", "mediator", "intermediate"):
+            remedy = "use pymed.mediate with firth=True and the logit family, or " + remedy
         return SeparationError(
             f"Cannot fit the {cause}. It predicts the response perfectly in some rows, so its "
-            f"estimate is infinite. To go on, {firth * (self.family.kind == 'binary')}"
-            "merge sparse levels or drop the term."
+            f"estimate is infinite. To go on, {remedy}. Drop the term only if it is no confounder."
         )
 
     @cached_property

@@ -1,11 +1,12 @@
 """Families by name, the default for a column, and a response coded for its family."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from pymed import _limits
-from pymed._errors import DataError, LimitError, OptionError, check_choice, listed
+from pymed._errors import DataError, LimitError, OptionError, listed, suggestion
 from pymed.data.columns import Column, Factor, as_factor, match_value, two_values
 from pymed.models import links
 from pymed.models.binary import Binary, LogBinomial
@@ -33,6 +34,15 @@ FAMILIES: dict[str, Family] = {
 }
 GLM_FAMILIES = {name: f for name, f in FAMILIES.items() if f.kind not in ("ordinal", "nominal")}
 MEDIATOR_FAMILIES = {**FAMILIES, "cauchy": Cauchy(), "bridge": Linear("bridge")}
+_HINTS = {
+    "logistic": " Did you mean 'logit'?",
+    "binary": " Did you mean 'logit'?",
+    "ordinal": " Did you mean 'ordinal_logit'?",
+    "nominal": " Did you mean 'multinomial'?",
+    "loglinear": " For a log link, use 'poisson' or 'log_binomial'.",
+    "lognormal": " For a log-normal variable, put log() around the formula's left side.",
+    "loglog": " For that link, swap the two values of the response and use 'cloglog'.",
+}
 
 
 def choose_family(
@@ -41,7 +51,7 @@ def choose_family(
     if isinstance(name, Family):
         return name
     if name is not None:
-        check_choice(option, name, allowed)
+        _check_name(option, name, allowed)
     elif not isinstance(column, Factor):
         name = "logit" if two_values(column) else "linear"
     elif len(column.without_unused().levels) <= 2:
@@ -51,9 +61,22 @@ def choose_family(
     if name not in allowed:
         raise OptionError(
             f"This column has more than two categories, but {option} here must be one of "
-            f"{listed(allowed)}. Compare two categories at a time, or use pymed.mediate."
+            f"{listed(allowed)}. Use pymed.mediate, or recode the column as two categories."
         )
     return allowed[name]
+
+
+def _check_name(option: str, name: object, allowed: dict[str, Family]) -> None:
+    """A family whose name is merely alike is another model, so only a typing error gets a hint."""
+    if isinstance(name, str) and name in allowed:
+        return
+    choices = f"Use one of {listed(allowed, 30)}."
+    if isinstance(name, str) and name in MEDIATOR_FAMILIES:
+        raise OptionError(f"{option}={name!r} is not available for this model. {choices}")
+    hint = _HINTS.get(re.sub(r"[\W_]", "", str(name)).casefold())
+    raise OptionError(
+        f"{option}={name!r} is not known.{hint or suggestion(name, allowed, 0.85)} {choices}"
+    )
 
 
 def code_response(

@@ -51,7 +51,7 @@ def as_fitted(model: Any, option: str) -> Fitted:
     if getattr(model, "cov_type", "nonrobust") != "nonrobust":
         raise OptionError(
             f"{option} has cov_type={model.cov_type!r}, which would be lost. Fit it plainly, "
-            "and give mediate robustSE= or cluster=."
+            "and give mediate robustSE= or cluster=, without boot=True. neModel has se='robust'."
         )
     if np.ndim(inner.data.orig_endog) > 1 and inner.data.orig_endog.shape[1] > 1:
         raise OptionError(

@@ -126,7 +126,10 @@ class Glm(Fitted):
         self.eta = self.likelihood.evaluate_indices(self.solution.parameters)[0][0]
         self.mean = self.family.link.value(self.eta)
         if not self.solution.converged[0]:
-            warn(f"glm did not converge in {control.maxit} iterations. Raise maxit in control=.")
+            warn(
+                f"glm did not converge in {control.maxit} iterations. Raise maxit in control=, "
+                "unless the data are separated, when no number of iterations helps."
+            )
         if family.variance == "mu(1-mu)" and np.minimum(self.mean, 1 - self.mean).min() < 1e-8:
             warn(
                 "Some fitted probabilities are 0 or 1, a sign of separation. These are R's "

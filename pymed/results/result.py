@@ -104,8 +104,10 @@ class Result:
     def omnibus(self) -> pd.DataFrame:
         """The bootstrap test of an effect in any category (VanderWeele, Zhang and Lim 2016)."""
         means = self._decomposition.means
-        if not means.is_categorical or means.rare:
-            raise OptionError("omnibus() needs an ordinal or nominal outcome and method='exact'.")
+        if not means.is_categorical:
+            raise OptionError("omnibus() is for an ordinal or nominal outcome. See tidy() instead.")
+        if means.rare:
+            raise OptionError("omnibus() needs method='exact'. Use with_method('exact').")
         if not isinstance(self._uncertainty, Draws):
             raise OptionError(
                 "omnibus() needs draws. Fit with inference=Bootstrap(), and if you impute, "

@@ -1,0 +1,49 @@
+"""Codings of a factor, under R's names and statsmodels'. No effect depends on the choice."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from pymed._numeric import Array
+from pymed.data import bases
+
+
+class Contrast(NamedTuple):
+    """A treatment contrast may name its reference `level`, or give its `position` from 0."""
+
+    kind: str
+    level: str | float | None = None
+    position: int | None = None
+
+
+def _polynomial(levels: Array, column: int) -> Array:
+    scores = levels.astype(float)
+    return bases.polynomial(scores, column + 1).apply(scores)[:, -1]
+
+
+# Each gives one column of its matrix, from the levels' positions (Venables and Ripley 2002, 6.2).
+CODINGS: dict[str, Callable[[Array, int], Array]] = {
+    "sum": lambda levels, column: 1.0 * (levels == column) - (levels == levels[-1]),
+    "helmert": lambda levels, column: (column + 1.0) * (levels == column + 1) - (levels <= column),
+    "diff": lambda levels, column: (column + 1) / len(levels) - (levels <= column),
+    "poly": _polynomial,
+}
+
+
+def contrast_named(name: str, options: dict[str, Any]) -> Contrast | None:
+    """From a name such as contr.sum or Treatment, and the arguments that came with it."""
+    is_from_r = name.startswith("contr.") or name.islower()
+    kind = name.removeprefix("contr.").casefold().replace("sdif", "diff")
+    # R's functions may be told the number of levels, which the data give anyway.
+    options = {key: value for key, value in options.items() if not (is_from_r and key in ("", "n"))}
+    if not options:
+        if kind == "sas":
+            return Contrast("treatment", position=-1)
+        return Contrast(kind) if kind in (*CODINGS, "treatment") else None
+    (key, value), *others = options.items()
+    if kind != "treatment" or others or key not in ("", "reference", "base"):
+        return None
+    if isinstance(value, str):
+        return Contrast(kind, level=value)
+    if key == "base":
+        return Contrast(kind, position=int(value) - 1)
+    return Contrast(kind, level=value, position=int(value))

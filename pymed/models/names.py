@@ -1,0 +1,68 @@
+"""The names that R and statsmodels give to pymed's families."""
+
+import re
+from typing import Any
+
+from pymed._errors import OptionError, warn
+
+_BINARY = {link: link for link in ("logit", "probit", "cloglog", "cauchit")}
+_BINARY |= {"log": "log_binomial", "identity": "linear", "cauchy": "cauchit"}
+# For each of their families, ours under each link. The first link is the one meant without any.
+_BY_LINK = {
+    "gaussian": {"identity": "linear"},
+    "binomial": _BINARY,
+    "quasibinomial": _BINARY,
+    "poisson": {"log": "poisson"},
+    "quasipoisson": {"log": "poisson"},
+    "gamma": {"log": "gamma"},
+    "negativebinomial": {"log": "negbin"},
+}
+_FITTING_FUNCTIONS = {
+    "lm": "linear",
+    "ols": "linear",
+    "normal": "linear",
+    "logit": "logit",
+    "probit": "probit",
+    "glmnb": "negbin",
+    "polr": "ordinal_logit",
+    "multinom": "multinomial",
+    "mnlogit": "multinomial",
+}
+_WITH_LINK = re.compile(r"""\s*([\w. -]+?)\s*(?:\(\s*(?:link\s*=\s*)?["']?(\w*)["']?\s*\))?\s*""")
+
+
+def family_name(option: str, given: Any) -> Any:
+    """pymed's name for a family of R's or statsmodels'. Anything else is returned as it is."""
+    name, link = _name_and_link(given)
+    key = re.sub(r"[\W_]", "", name).casefold()
+    if key in _FITTING_FUNCTIONS and not link:
+        return _FITTING_FUNCTIONS[key]
+    if key not in _BY_LINK:
+        return given
+    families = _BY_LINK[key]
+    if link and link.casefold() not in families:
+        raise OptionError(
+            f"{option}: pymed has the {name} family only with the link {' or '.join(families)}, "
+            f"not {link}. Choose that link."
+        )
+    if name == "Gamma" and not link:
+        warn(
+            f"{option}='Gamma' is fitted with a log link, where R and statsmodels take the inverse "
+            "link unless told otherwise. Write 'gamma' if the log link is what you mean."
+        )
+    if hasattr(given, "alpha"):
+        warn(f"{option}: pymed estimates the dispersion, so alpha={given.alpha:g} is not used.")
+    return families[link.casefold()] if link else next(iter(families.values()))
+
+
+def _name_and_link(given: Any) -> tuple[str, str]:
+    if isinstance(given, str):
+        match = _WITH_LINK.fullmatch(given)
+        return (match[1], match[2] or "") if match else ("", "")
+    module = str(getattr(given, "__module__", ""))
+    if not module.startswith(("statsmodels.genmod.families.family", "pymed.rcompat.families")):
+        return "", ""
+    family = given() if callable(given) else given
+    if module.startswith("pymed"):
+        return family.family, family.link
+    return type(family).__name__, type(family.link).__name__
