@@ -75,6 +75,8 @@ class Analysis:
                 parts.append(resampling.reused(estimator, earlier) or self._infer(estimator, index))
                 cautions += estimator.cautions
                 cautions += estimator.inference_cautions(self.covariance_for(estimator))
+                if isinstance(self.inference, QuasiBayes):
+                    cautions += delta.covariate_cautions(estimator, parts[-1])
         assert first is not None
         # Each imputation words the same caution with its own figures.
         once = {caution[:25]: caution for caution in reversed(cautions)}

@@ -1,5 +1,7 @@
 """The default covariance holds where the models' own does not."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -89,3 +91,13 @@ def test_firths_sandwich_does_not_vanish_in_a_group_without_events(data, cov):
     # In a saturated model the two are the same, up to terms of the order of 1 / n.
     right = error(model, "cde", "odds_ratio")
     assert error(sandwich, "cde", "odds_ratio") == pytest.approx(right, rel=0.01)
+
+
+def test_quasi_bayes_says_when_the_covariates_add_to_the_error(data):
+    data["y"] += 3 * data["a"] * data["c"]
+    formula = "y ~ a * (m + c)"
+    with pytest.warns(PymedWarning, match=r"up to \d+% wider") as caught:
+        drawn = fit(data, outcome=formula, inference=QuasiBayes(draws=4000, seed=1))
+    widening = error(fit(data, outcome=formula), "pnde") / error(drawn, "pnde") - 1
+    stated = int(re.search(r"(\d+)%", str(caught[0].message))[1])
+    assert stated == pytest.approx(100 * widening, abs=4)

@@ -68,6 +68,10 @@ class Estimator(ABC):
     def linearise(self) -> tuple[Array, Array | None]:
         """The means' Jacobian in the parameters, and each row's own influence on an average."""
 
+    def row_influence(self) -> Array | None:
+        """That influence alone, (row, mean), if the means are averages over the rows."""
+        return None
+
     def refit(self, multipliers: Array, drift: float | None = None) -> tuple[Array, dict[int, str]]:
         """Parameters under each row of multipliers, and the cause of each fit that failed.
 

@@ -170,7 +170,17 @@ class MediationFormula(Estimator):
             jacobian += slopes[:, -1].sum(axis=1, keepdims=True) * by_scale
         if not self.is_averaged:
             return jacobian, None
-        return jacobian, ((by_row - (by_row @ shares)[:, None]) * shares).T
+        return jacobian, _influence_on_average(by_row, shares)
+
+    def row_influence(self) -> Array | None:
+        if not self.is_averaged:
+            return None
+        shares = self.population / self.population.sum()
+        by_row = [
+            self._row_means(self._state(self.parameters[None], rows), (1, len(shares[rows])))[:, 0]
+            for rows in self._chunks(1)
+        ]
+        return _influence_on_average(np.hstack(by_row), shares)
 
     def _nudged(
         self, state: State, directions: list[tuple[int, int, int]], dispersed: list[int], count: int
@@ -188,3 +198,7 @@ class MediationFormula(Estimator):
                 dispersion = dispersion + steps[len(directions) + dispersed.index(index)]
             nudged.append(Predicted(each.predictor, components, dispersion, each.rows))
         return State(nudged, state.scale + steps[-1])
+
+
+def _influence_on_average(by_row: Array, shares: Array) -> Array:
+    return ((by_row - (by_row @ shares)[:, None]) * shares).T

@@ -4,8 +4,12 @@ import numpy as np
 
 from pymed._errors import OptionError
 from pymed._numeric import Array, row_chunks, triangular_root
+from pymed.effects.decompositions import Decomposition, two_way
 from pymed.estimators.base import Estimator
-from pymed.inference.uncertainty import Normal
+from pymed.inference.uncertainty import Normal, Uncertainty
+
+_HARMLESS_WIDENING = 0.1
+_ROUNDING = 1e-12
 
 
 def choose_covariance(estimator: Estimator, cov: str | None) -> str:
@@ -59,3 +63,24 @@ def delta_method(estimator: Estimator, cov: str) -> Normal:
     else:
         root = _sandwich_root(estimator, cov, row_terms) @ np.vstack([by_parameter, by_row])
     return Normal(estimator.estimate, root)
+
+
+def covariate_cautions(estimator: Estimator, draws: Uncertainty) -> list[str]:
+    """Quasi-Bayesian `draws` leave out the sampling of the covariates, which is usually slight."""
+    row_terms = estimator.row_influence()
+    if row_terms is None:
+        return []
+    means = estimator.means
+    effects = Decomposition(means, two_way, means.scales[:1])
+    root = _root(estimator.sample.design_totals(row_terms))
+    covariates = Normal(estimator.estimate[: means.size], root)
+    left_out, drawn = ((each.deviations(effects)[1] ** 2).sum(0) for each in (covariates, draws))
+    is_judged = np.array([row.effect in ("pnde", "tnie", "te") for row in effects.rows()])
+    is_judged &= left_out > _ROUNDING * drawn.max(where=is_judged, initial=0.0)
+    widening = np.sqrt(1 + left_out[is_judged] / drawn[is_judged]).max(initial=1.0) - 1
+    if not widening > _HARMLESS_WIDENING:
+        return []
+    return [
+        "QuasiBayes holds the covariates fixed, so its intervals are for these rows. For the "
+        f"population they would be up to {widening:.0%} wider. Delta() and Bootstrap() give those."
+    ]
