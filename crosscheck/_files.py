@@ -58,11 +58,11 @@ def write_files(files: Mapping[Path, str | bytes]) -> None:
                 draft.unlink()
 
 
-def one_of(what: str, value: Any, allowed: Iterable[str]) -> str:
+def one_of(what: str, value: Any, allowed: Iterable[str], suggests: bool = True) -> str:
     known = list(allowed)
     if value not in known:
         nearest = difflib.get_close_matches(str(value), known, n=1)
-        hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+        hint = f" Did you mean {nearest[0]!r}?" if nearest and suggests else ""
         raise CrosscheckError(
             f"{what} {value!r} is not known.{hint} Use one of: {', '.join(known)}."
         )

@@ -6,7 +6,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+import pymed
 from crosscheck._errors import CrosscheckError
+from crosscheck._files import one_of
+from crosscheck.calls import NATIVE
 from crosscheck.cases import Check
 from crosscheck.tolerances import TOLERANCES, Tolerance
 from crosscheck.values import FUNCTIONS, Analysis, Values
@@ -60,12 +63,21 @@ class KnownDifference(NamedTuple):
     reason: str
 
 
+def _require_own_family_names(check: Check) -> None:
+    """pymed also takes other tools' names for its families, but R's side of a case does not."""
+    options = pymed.choices(NATIVE[check.function]) if check.function in NATIVE else {}
+    for option, names in options.items():
+        if option.endswith("family") and option in check.analysis:
+            one_of(f"In a case, the {option}", check.analysis[option], names, suggests=False)
+
+
 def _covered_values(
     check: Check, data: pd.DataFrame, analysis: Analysis
 ) -> tuple[Values, list[str]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         values = FUNCTIONS[check.function](data, analysis, check.reference_name != "mediation")
+    _require_own_family_names(check)
     if refused := check.reference.refused(check.analysis):
         raise CrosscheckError(
             f"The reference {check.reference_name!r} cannot honour {', '.join(refused)}, so R "

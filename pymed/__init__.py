@@ -1,6 +1,7 @@
 """Causal mediation analysis. The names in `__all__` are the public interface."""
 
 from pymed import io, marginal, sensitivity
+from pymed._choices import choices
 from pymed._errors import (
     DataError,
     FitError,
@@ -37,6 +38,7 @@ __all__ = [
     "SeparationError",
     "Survey",
     "__version__",
+    "choices",
     "inverse_odds",
     "io",
     "marginal",

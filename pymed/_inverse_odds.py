@@ -23,7 +23,8 @@ from pymed.models.registry import FAMILIES, GLM_FAMILIES
 from pymed.results.result import Result, result_of
 
 T = TypeVar("T", bound=InverseOdds)
-_EXPOSURE_FAMILIES = {name: FAMILIES[name] for name in ("logit", "probit", "linear")}
+WEIGHTINGS = ("odds", "odds_ratio")
+EXPOSURE_FAMILIES = {name: FAMILIES[name] for name in ("logit", "probit", "linear")}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +66,7 @@ class InverseOddsPlan(Plan):
         parts = specify(self.outcome, table, "family", self.family, GLM_FAMILIES, self.event, True)
         total = Model("total", *parts, sample.weights)
         parts = specify(
-            self.exposure_model, table, "exposure_family", self.exposure_family, _EXPOSURE_FAMILIES
+            self.exposure_model, table, "exposure_family", self.exposure_family, EXPOSURE_FAMILIES
         )
         exposure = Model("exposure", *parts, sample.weights)
         exposure.require_noise()
@@ -150,7 +151,7 @@ def inverse_odds(
     is "odds", the default for a binary exposure, or "odds_ratio". docs/interface.md has every
     option.
     """
-    check_choice("weighting", weighting, (None, "odds", "odds_ratio"))
+    check_choice("weighting", weighting, (None, *WEIGHTINGS))
     if not as_names("mediators", mediators):
         raise OptionError("mediators must name at least one column.")
     if isinstance(exposure, str) and "~" not in exposure:

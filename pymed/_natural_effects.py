@@ -27,8 +27,8 @@ from pymed.models.quasi import Quasi
 from pymed.models.registry import GLM_FAMILIES, choose_family, code_response
 from pymed.results.result import Result, result_of
 
-_FINAL_FAMILIES = {name: family for name, family in GLM_FAMILIES.items() if name != "negbin"}
-_FINAL_FAMILIES["gamma"] = Quasi("gamma", LOG, "mu^2")
+FINAL_FAMILIES = {name: family for name, family in GLM_FAMILIES.items() if name != "negbin"}
+FINAL_FAMILIES["gamma"] = Quasi("gamma", LOG, "mu^2")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,7 +121,7 @@ class NaturalEffectPlan(Plan):
         table = table | {name: table[name][lender] for name in self.model.responses}
         outcome = Design(replace(self.model, terms=(), offsets=(), intercept=True), table)
         column = outcome.checked(self.model.response)
-        family = choose_family("family", self.family, column, _FINAL_FAMILIES)
+        family = choose_family("family", self.family, column, FINAL_FAMILIES)
         observed = code_response(column, deparse(self.model.response), family, self.event)
         working = [self._working_model(table, sample, known)]
         if self.exposure_model is not None:

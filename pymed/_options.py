@@ -8,6 +8,7 @@ from pymed import _limits
 from pymed._errors import OptionError, check_between, check_choice, check_count, check_flag, listed
 
 COVARIANCES = ("model", "HC0", "HC1", "HC2", "HC3")
+MISSING_RULES = ("drop", "error")
 INTERVALS = ("percentile", "bca")
 REPLICATE_TYPES = ("bootstrap", "jackknife", "brr", "fay")
 

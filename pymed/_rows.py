@@ -9,7 +9,16 @@ import pandas as pd
 
 from pymed._errors import DataError, OptionError, check_choice
 from pymed._numeric import Array
-from pymed._options import CaseControl, Impute, Imputed, Missing, Sampling, Survey, as_names
+from pymed._options import (
+    MISSING_RULES,
+    CaseControl,
+    Impute,
+    Imputed,
+    Missing,
+    Sampling,
+    Survey,
+    as_names,
+)
 from pymed._plan import Plan
 from pymed.data.columns import Factor, Table, are_equal, as_factor, is_missing
 from pymed.data.frame import (
@@ -45,7 +54,7 @@ class Rows:
 
 def frames_of(data: Any, missing: Missing) -> list[pd.DataFrame]:
     if not isinstance(missing, Impute | Imputed):
-        check_choice("missing", missing, ("drop", "error"))
+        check_choice("missing", missing, MISSING_RULES)
     if not isinstance(missing, Imputed):
         return [as_frame(data)]
     if isinstance(data, Sequence) and not isinstance(data, str):

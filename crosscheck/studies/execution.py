@@ -1,10 +1,12 @@
-"""Running a study's blocks, locally or on Dask, and saving each as it finishes."""
+"""Running blocks of replicates, locally or on Dask, and saving each as it finishes."""
 
 import json
 import sys
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from crosscheck._errors import CrosscheckError
 from crosscheck._files import check_format, write_files
@@ -13,17 +15,20 @@ from crosscheck.studies.replicate import BLOCK_SIZE, Block, Records, run_block
 from crosscheck.studies.spec import Study
 
 FORMAT = 1
+Work = Callable[[Block], tuple[Block, Records]]
 Finished = Generator[tuple[Block, Records], None, None]
 
 
 class Checkpoint:
-    """One file for each finished block. More replicates or sizes can be added later."""
+    """One file for each finished block. More replicates or sizes can be added later.
 
-    def __init__(self, folder: Path, study: Study) -> None:
+    `identity` has the fingerprint, seed and draws on which the saved numbers depend.
+    """
+
+    def __init__(self, folder: Path, name: str, identity: Mapping[str, Any]) -> None:
         self.folder, manifest = folder, folder / "study.json"
-        identity = {"fingerprint": study.fingerprint, "seed": study.seed, "draws": study.draws}
         if not manifest.exists() and not any(folder.glob("block*.json")):
-            write_files({manifest: json.dumps({"format": FORMAT, "study": study.name} | identity)})
+            write_files({manifest: json.dumps({"format": FORMAT, "study": name, **identity})})
         try:
             stored = dict(json.loads(manifest.read_bytes()))
         except (OSError, ValueError, TypeError):
@@ -55,17 +60,17 @@ class Checkpoint:
         write_files({self._path(block): json.dumps(records._asdict())})
 
 
-def _locally(study: Study, blocks: list[Block], workers: int | None) -> Finished:
+def _locally(work: Work, blocks: list[Block], workers: int | None) -> Finished:
     import joblib
 
     workers = min(workers or joblib.cpu_count(), len(blocks))
     # Workers that lose their parent to a kill leave soon after.
     with joblib.parallel_config("loky", inner_max_num_threads=1, idle_worker_timeout=10):
         parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
-        yield from parallel(joblib.delayed(run_block)(study, block) for block in blocks)
+        yield from parallel(joblib.delayed(work)(block) for block in blocks)
 
 
-def _on_dask(study: Study, blocks: list[Block], scheduler: str) -> Finished:
+def _on_dask(work: Work, blocks: list[Block], scheduler: str) -> Finished:
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
@@ -80,7 +85,7 @@ def _on_dask(study: Study, blocks: list[Block], scheduler: str) -> Finished:
         ) from None
     with client:
         futures = client.map(
-            lambda numbers: run_block(study, Block(*numbers)), [list(b) for b in blocks], pure=False
+            lambda numbers: work(Block(*numbers)), [list(b) for b in blocks], pure=False
         )
         for future in as_completed(futures, loop=client.loop):
             try:
@@ -106,20 +111,37 @@ def run_blocks(
     # A mistake in the study file shows here, before a checkpoint could outlive it.
     if not (out / "checkpoint").exists():
         run_block(study, blocks[0]._replace(stop=1))
-    checkpoint = Checkpoint(out / "checkpoint", study)
+    identity = {"fingerprint": study.fingerprint, "seed": study.seed, "draws": study.draws}
+    checkpoint = Checkpoint(out / "checkpoint", study.name, identity)
+    return complete(partial(run_block, study), blocks, checkpoint, workers, scheduler, "Study")
+
+
+def check_workers(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and (scheduler or workers < 1):
+        raise CrosscheckError(
+            "workers must be at least 1, and is for local runs: a cluster has its own."
+        )
+
+
+def complete(
+    work: Work,
+    blocks: list[Block],
+    checkpoint: Checkpoint,
+    workers: int | None,
+    scheduler: str | None,
+    task: str,
+) -> dict[Block, Records]:
+    """Every block's records: from the checkpoint if it has them, and otherwise by doing the work."""
     done = {block: records for block in blocks if (records := checkpoint.load(block)) is not None}
     # pickle names a ufunc after the first module that has it. That must not be multiprocessing's
     # alias of the user's script, which the workers lack.
     if "__mp_main__" in sys.modules:
         sys.modules["__mp_main__"] = sys.modules.pop("__mp_main__")
     if left := [block for block in blocks if block not in done]:
-        work = _on_dask(study, left, scheduler) if scheduler else _locally(study, left, workers)
-        with closing(work):
-            for block, records in track(
-                work,
-                f"Study ({len(done)} blocks were saved before)" if done else "Study",
-                len(left),
-            ):
+        finished = _on_dask(work, left, scheduler) if scheduler else _locally(work, left, workers)
+        title = f"{task} ({len(done)} blocks were saved before)" if done else task
+        with closing(finished):
+            for block, records in track(finished, title, len(left)):
                 checkpoint.save(block, records)
                 done[block] = records
     return {block: done[block] for block in sorted(blocks)}

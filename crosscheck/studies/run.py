@@ -16,7 +16,7 @@ from crosscheck.oracles.live import LiveOracle
 from crosscheck.reports import formats
 from crosscheck.reports.document import Document
 from crosscheck.studies import summary
-from crosscheck.studies.execution import run_blocks
+from crosscheck.studies.execution import check_workers, run_blocks
 from crosscheck.studies.published import beside_published
 from crosscheck.studies.replicate import inferences_of
 from crosscheck.studies.spec import Method, Study, check_limit, load_study
@@ -75,10 +75,7 @@ def carry_out(
 ) -> tuple[dict[str, pd.DataFrame], Document]:
     from crosscheck.reports import study as report
 
-    if workers is not None and (scheduler or workers < 1):
-        raise CrosscheckError(
-            "workers must be at least 1, and is for local runs: a cluster has its own."
-        )
+    check_workers(workers, scheduler)
     tables = {}
     if with_r:
         # First, so that a missing R does not wait for the end of a long run to show.

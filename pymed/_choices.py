@@ -1,0 +1,54 @@
+"""`choices`: the values that each option takes."""
+
+from collections.abc import Callable
+from typing import Any, get_args
+
+from pymed import _inverse_odds, _natural_effects, _options
+from pymed._errors import OptionError
+from pymed._mediate import mediate
+from pymed.estimators.methods import METHODS
+from pymed.models.registry import FAMILIES, GLM_FAMILIES, MEDIATOR_FAMILIES
+
+_SHARED: dict[str, Any] = {
+    "inference": get_args(_options.Inference),
+    "sampling": [None if kind is type(None) else kind for kind in get_args(_options.Sampling)],
+    "missing": [*_options.MISSING_RULES, *get_args(_options.Missing)[1:]],
+}
+_CHOICES: dict[Callable[..., Any], dict[str, Any]] = {
+    mediate: {
+        "outcome_family": FAMILIES,
+        "mediator_family": MEDIATOR_FAMILIES,
+        "intermediate_family": FAMILIES,
+        "method": METHODS,
+        **_SHARED,
+    },
+    _natural_effects.natural_effects: {
+        "family": _natural_effects.FINAL_FAMILIES,
+        "mediator_family": FAMILIES,
+        "outcome_family": GLM_FAMILIES,
+        "exposure_family": FAMILIES,
+        **_SHARED,
+    },
+    _inverse_odds.inverse_odds: {
+        "family": GLM_FAMILIES,
+        "exposure_family": _inverse_odds.EXPOSURE_FAMILIES,
+        "weighting": _inverse_odds.WEIGHTINGS,
+        **_SHARED,
+    },
+    _options.Delta: {"cov": _options.COVARIANCES},
+    _options.QuasiBayes: {"cov": _options.COVARIANCES},
+    _options.Bootstrap: {"interval": _options.INTERVALS},
+    _options.Survey: {"replicate_type": _options.REPLICATE_TYPES},
+}
+
+
+def choices(of: Callable[..., Any]) -> dict[str, tuple[Any, ...]]:
+    """For an estimator or an option class, the values of each option that has a fixed set of them.
+
+    >>> choices(Bootstrap)
+    {'interval': ('percentile', 'bca')}
+    """
+    if not callable(of) or of not in _CHOICES:
+        known = ", ".join(f"pymed.{each.__name__}" for each in _CHOICES)
+        raise OptionError(f"choices() takes one of {known}, not {of!r}.")
+    return {option: tuple(values) for option, values in _CHOICES[of].items()}
