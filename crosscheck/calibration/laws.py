@@ -1,0 +1,179 @@
+"""Each family as a distribution to simulate from. None of this shares code with pymed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+Array = Any
+Support = Iterator[tuple[Array, Array]]
+
+_NODES = np.arange(-7.5, 7.51, 0.125)
+_NODE_MASSES = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+_LARGEST_COUNT = 400
+_NEGLIGIBLE = 1e-14
+
+
+@dataclass(frozen=True, kw_only=True)
+class Law(ABC):
+    """A variable's distribution, given its linear predictor `eta`.
+
+    `intercept` and `unit` turn a predictor on a common scale, in which 1 is a strong effect, into
+    one that suits this family. `centre` and `spread` describe the values that then result.
+    """
+
+    intercept: float = 0.0
+    unit: float = 1.0
+    centre: float = 0.0
+    spread: float = 1.0
+
+    def draw(self, eta: Array, noise: Array) -> Array:
+        """Values from standard normal noise, so that errors can be correlated in any family."""
+        values, below, target = np.zeros(len(noise)), np.zeros(len(noise)), special.ndtr(noise)
+        for _, probability in self.support(eta):
+            below += probability
+            if (below >= target).all():
+                break
+            values += below < target
+        return values
+
+    @abstractmethod
+    def support(self, eta: Array) -> Support:
+        """Values with their probabilities. A discrete variable's values are 0, 1, 2 and so on."""
+
+    @abstractmethod
+    def mean(self, eta: Array) -> Array:
+        """The mean, or for a variable with levels the probability of the last."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Continuous(Law):
+    """`errors` makes the error from standard normal noise. With `is_logged`, it multiplies."""
+
+    errors: Callable[[Array], Array] = lambda noise: noise
+    is_logged: bool = False
+
+    def draw(self, eta: Array, noise: Array) -> Array:
+        return np.exp(eta) * self.errors(noise) if self.is_logged else eta + self.errors(noise)
+
+    def support(self, eta: Array) -> Support:
+        for node, mass in zip(_NODES, _NODE_MASSES, strict=True):
+            yield self.draw(eta, node), mass
+
+    def mean(self, eta: Array) -> Array:
+        return np.exp(eta) if self.is_logged else eta
+
+
+@dataclass(frozen=True, kw_only=True)
+class Count(Law):
+    """Negative binomial, with the variance mean + mean^2 / size. An infinite size is Poisson."""
+
+    size: float = np.inf
+
+    def support(self, eta: Array) -> Support:
+        mean = np.exp(eta)
+        excess = mean / self.size
+        probability = np.exp(-mean) if np.isinf(self.size) else (1 + excess) ** -self.size
+        for count in range(_LARGEST_COUNT):
+            yield count, probability
+            probability = probability * (mean + count * excess) / ((count + 1) * (1 + excess))
+            if count > np.max(mean) and np.max(probability) < _NEGLIGIBLE:
+                return
+
+    def mean(self, eta: Array) -> Array:
+        return np.exp(eta)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Levels(Law):
+    """`shares` gives the probability of each level."""
+
+    shares: Callable[[Array], list[Array]]
+
+    def draw(self, eta: Array, noise: Array) -> Array:
+        below = np.cumsum(np.broadcast_arrays(noise, *self.shares(eta))[1:-1], axis=0)
+        return (special.ndtr(noise) > below).sum(axis=0).astype(float)
+
+    def support(self, eta: Array) -> Support:
+        yield from enumerate(self.shares(eta))
+
+    def mean(self, eta: Array) -> Array:
+        return self.shares(eta)[-1]
+
+
+def is_categorical(law: Law) -> bool:
+    return isinstance(law, Levels) and len(law.shares(0.0)) > 2
+
+
+def is_binary(law: Law) -> bool:
+    return isinstance(law, Levels) and not is_categorical(law)
+
+
+def normal(sd: float = 1.0) -> Law:
+    return Continuous(errors=lambda noise: sd * noise)
+
+
+def bridge(slope: float) -> Law:
+    """Errors of variance 1 that keep a logistic model with this slope logistic.
+
+    Wang and Louis (2003) give the quantiles.
+    """
+    phi = 1 / np.sqrt(1 + 3 * slope**2 / np.pi**2)
+
+    def errors(noise: Array) -> Array:
+        below, above = (np.sin(phi * np.pi * special.ndtr(side * noise)) for side in (1, -1))
+        return np.log(below / above) / (phi * slope)
+
+    return Continuous(errors=errors)
+
+
+def _binary(risk: Callable[[Array], Array], intercept: float, unit: float) -> Law:
+    def shares(eta: Array) -> list[Array]:
+        return [1 - risk(eta), risk(eta)]
+
+    return Levels(shares=shares, intercept=intercept, unit=unit, centre=0.45, spread=0.55)
+
+
+def _ordinal(curve: Callable[[Array], Array], unit: float) -> Law:
+    def shares(eta: Array) -> list[Array]:
+        above_first, above_second = curve(eta + 0.5 * unit), curve(eta - 0.5 * unit)
+        return [1 - above_first, above_first - above_second, above_second]
+
+    return Levels(shares=shares, unit=unit, centre=1.0, spread=0.9)
+
+
+def _multinomial_shares(eta: Array) -> list[Array]:
+    second, third = np.exp(0.2 + 0.4 * eta), np.exp(eta)
+    return [odds / (1 + second + third) for odds in (1.0, second, third)]
+
+
+def _gamma_errors(noise: Array) -> Array:
+    shape = 4.0
+    return special.gammainccinv(shape, special.ndtr(-noise)) / shape
+
+
+def _cauchy_errors(noise: Array) -> Array:
+    return 0.5 * np.tan(np.pi * (special.ndtr(noise) - 0.5))
+
+
+LAWS: dict[str, Law] = {
+    "linear": normal(),
+    "logit": _binary(special.expit, -0.3, 1.6),
+    "probit": _binary(special.ndtr, -0.2, 1.0),
+    "cloglog": _binary(lambda eta: -np.expm1(-np.exp(eta)), -0.6, 1.0),
+    "cauchit": _binary(lambda eta: 0.5 + np.arctan(eta) / np.pi, -0.2, 1.2),
+    # The risk falls with a skewed mediator, so that its cap is all but never reached.
+    "log_binomial": _binary(lambda eta: np.minimum(np.exp(eta), 1.0), -1.25, -0.45),
+    "poisson": Count(intercept=0.7, unit=0.4, centre=2.1, spread=1.9),
+    "negbin": Count(size=3.0, intercept=0.7, unit=0.45, centre=2.1, spread=2.6),
+    "gamma": Continuous(errors=_gamma_errors, is_logged=True, unit=0.35, centre=1.0, spread=0.8),
+    "ordinal_logit": _ordinal(special.expit, 1.6),
+    "ordinal_probit": _ordinal(special.ndtr, 1.0),
+    "multinomial": Levels(shares=_multinomial_shares, unit=1.8, centre=1.0, spread=0.9),
+    "cauchy": Continuous(errors=_cauchy_errors),
+    # A world replaces this with the one that suits its outcome's slope.
+    "bridge": bridge(1.0),
+}
