@@ -16,7 +16,7 @@ NATIVE: dict[str, Callable[..., pymed.Result]] = {
     "natural_effects": pymed.natural_effects,
     "inverse_odds": pymed.inverse_odds,
 }
-_OBJECTS: dict[str, dict[str, Any]] = {
+OPTION_KINDS: dict[str, dict[str, Any]] = {
     "inference": {
         "delta": pymed.Delta,
         "bootstrap": pymed.Bootstrap,
@@ -40,7 +40,7 @@ def checked_call(function: Callable[..., Any], *given: Any, where: str, **option
 
 def native(function: str, data: pd.DataFrame, options: Mapping[str, Any]) -> pymed.Result:
     arguments = dict(options)
-    for name, kinds in _OBJECTS.items():
+    for name, kinds in OPTION_KINDS.items():
         if isinstance(arguments.get(name), dict):
             table = dict(arguments[name])
             kind = one_of(f"The kind of {name}", table.pop("kind", None), kinds)

@@ -1,0 +1,136 @@
+"""A cell for any combination of settings: a world in which its models are right, and its call."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from crosscheck.calibration import samples
+from crosscheck.calibration.cell import Cell
+from crosscheck.calibration.laws import LAWS, Law, bridge, is_categorical
+from crosscheck.calibration.settings import Settings, integration_nodes, milliseconds
+from crosscheck.calibration.worlds import Equation, World
+
+SURVEY = {
+    "kind": "survey",
+    "weights": "weight",
+    "cluster": "cluster",
+    "strata": "stratum",
+    "domain": "subgroup",
+}
+_EXPOSURE_FAMILIES = {"binary": "logit", "categorical": "multinomial", "continuous": "linear"}
+_SAMPLINGS: dict[str, tuple[samples.Sampler, Any]] = {
+    "simple": (samples.simple, None),
+    "survey": (samples.survey(clusters=60, shared=0.04, strata=4), SURVEY),
+    # The cell puts in the world's own prevalence.
+    "case_control": (samples.case_control(0.6), {"kind": "case_control", "prevalence": None}),
+}
+_MISSING: dict[str, tuple[samples.Spoiler, Any]] = {
+    "drop": (samples.missing_by_chance, "drop"),
+    "impute": (samples.missing_by_outcome, {"kind": "impute"}),
+    "imputed": (samples.imputed_elsewhere, {"kind": "imputed"}),
+}
+_MILLISECONDS_FOR_A_CELL = 8000
+_REPLICATES = (200, 1000)
+_MOST_NODES_FOR_EACH_ROW = 50
+
+
+def _standard(law: Law, values: Any) -> Any:
+    return (values - law.centre) / law.spread
+
+
+def _equation(law: Law, predictor: Any) -> Equation:
+    return Equation(law, lambda v: law.intercept + law.unit * predictor(v))
+
+
+def world_for(s: Settings, exposure_law: Law, confounder_law: Law = LAWS["logit"]) -> World:
+    """The covariate confounds every path, and the exposure and the mediator interact."""
+    mediator, outcome = LAWS[s.mediator], LAWS[s.outcome]
+    # Bridge errors match one slope only, and inverse odds need a total effect that is linear.
+    is_additive = s.mediator == "bridge" or (s.estimator, s.exposure) == (
+        "inverse_odds",
+        "continuous",
+    )
+    slope, interaction = 0.5, 0.0 if is_additive else 0.2
+    if s.mediator == "bridge":
+        mediator = bridge(slope * outcome.unit)
+    # A continuous exposure ranges widely, so each of its units must do less.
+    step = {"binary": 1.0, "categorical": 0.5, "continuous": 0.35}[s.exposure]
+
+    def exposure(v: Any) -> Any:
+        return step * (v.a - exposure_law.centre)
+
+    def of_outcome(v: Any) -> Any:
+        m = _standard(mediator, v.m)
+        others = 0.4 * (v.c - 0.5) + (0.3 * _standard(confounder_law, v.k) if s.intermediate else 0)
+        return 0.4 * exposure(v) + (slope + interaction * exposure(v)) * m + others
+
+    confounder = _equation(confounder_law, lambda v: 0.6 * exposure(v) + 0.3 * (v.c - 0.5))
+    return World(
+        c=Equation(LAWS["logit"]),
+        a=_equation(exposure_law, lambda v: 0.5 * (v.c - 0.5)),
+        m=_equation(mediator, lambda v: 0.8 * exposure(v) + 0.4 * (v.c - 0.5)),
+        y=_equation(outcome, of_outcome),
+        k=confounder if s.intermediate else None,
+        correlation=0.6 * s.intermediate,
+        treated=2 if is_categorical(exposure_law) else 1,
+    )
+
+
+def _models(s: Settings) -> dict[str, Any]:
+    outcome = f"y ~ a {'+' if s.mediator == 'bridge' else '*'} m + c"
+    if s.estimator == "mediate":
+        options = {"outcome": outcome, "mediator": "m ~ a + c", "exposure": "a", "firth": s.firth}
+        options |= {"outcome_family": s.outcome, "mediator_family": s.mediator}
+        if s.intermediate:
+            options |= {"outcome": f"{outcome} + k", "intermediate": "k ~ a + c"}
+        if integration_nodes(s.mediator, s.outcome) > _MOST_NODES_FOR_EACH_ROW:
+            # One integral then serves all the rows.
+            options["at"] = {"c": 1}
+        return options
+    if s.estimator == "inverse_odds":
+        # These are saturated in the covariate, so they are right in every family.
+        options = {"outcome": "y ~ a * c", "exposure": "a ~ m * c", "at": {"c": 1}}
+        if s.exposure == "continuous":
+            options = {"outcome": "y ~ a + c", "exposure": "a ~ m + c"}
+        return options | {"mediators": "m", "family": s.outcome}
+    options = {"model": "y ~ a0 * a1", "exposure": "a", "mediators": "m", "exposure_model": "a ~ c"}
+    if s.estimator == "natural_effects weighting":
+        return options | {
+            "weighting": "m ~ a + c",
+            "mediator_family": s.mediator,
+            "family": s.outcome,
+        }
+    family = "poisson" if s.outcome == "negbin" else s.outcome
+    return options | {"imputation": outcome, "outcome_family": s.outcome, "family": family}
+
+
+def paired_cell(s: Settings) -> Cell:
+    (sampler, sampling), (spoiler, missing) = _SAMPLINGS[s.sampling], _MISSING[s.missing]
+    options = {"inference": {"kind": s.inference}, "sampling": sampling, "missing": missing}
+    labels = {name: str(value) for name, value in s._asdict().items()}
+    words = [
+        s.estimator,
+        f"{s.mediator} to {s.outcome}",
+        s.exposure,
+        s.inference,
+        s.sampling,
+        s.missing,
+    ]
+    words += [flag for flag in ("intermediate", "firth") if getattr(s, flag)]
+    replicates = np.clip(_MILLISECONDS_FOR_A_CELL / milliseconds(s), *_REPLICATES)
+    return Cell(
+        ", ".join(words),
+        world_for(s, LAWS[_EXPOSURE_FAMILIES[s.exposure]]),
+        s.estimator.partition(" ")[0],
+        _models(s) | options,
+        replicates=int(round(replicates, -2)),
+        sampler=sampler,
+        spoiler=spoiler,
+        settings=labels,
+    )
+
+
+def varied(cell: Cell, name: str, options: dict[str, Any], **changes: Any) -> Cell:
+    """A cell like another, with some options added or changed."""
+    return replace(cell, name=name, options={**cell.options, **options}, settings={}, **changes)

@@ -1,0 +1,148 @@
+"""The settings of an analysis, and a short list of their combinations that has every pair."""
+
+import itertools
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+import pymed
+from crosscheck import calls
+from crosscheck._errors import CrosscheckError
+from crosscheck.calibration.laws import LAWS, Continuous, Count, is_binary, is_categorical
+
+Pair = tuple[tuple[str, object], tuple[str, object]]
+# The estimators that have more than one form, and the option that chooses each.
+_FORMS = {"natural_effects": ("weighting", "imputation")}
+
+
+class Settings(NamedTuple):
+    estimator: str
+    mediator: str
+    outcome: str
+    exposure: str
+    inference: str
+    sampling: str
+    missing: str
+    intermediate: bool
+    firth: bool
+
+
+@cache
+def values_of_settings() -> dict[str, tuple[object, ...]]:
+    """From pymed's own lists, so that a new family or kind of inference gets its cells."""
+    choices = pymed.choices(pymed.mediate)
+    for family in {*choices["mediator_family"], *choices["outcome_family"]} - set(LAWS):
+        raise CrosscheckError(
+            f"The family {family!r} has no known truth. Add it to crosscheck/calibration/laws.py."
+        )
+
+    def kinds(option: str) -> list[str]:
+        names = {kind: name for name, kind in calls.OPTION_KINDS[option].items()}
+        return [names[kind] for kind in choices[option] if isinstance(kind, type)]
+
+    return {
+        "estimator": tuple(
+            f"{name} {form}".strip() for name in calls.NATIVE for form in _FORMS.get(name, [""])
+        ),
+        "mediator": choices["mediator_family"],
+        "outcome": choices["outcome_family"],
+        "exposure": ("binary", "categorical", "continuous"),
+        "inference": tuple(kinds("inference")),
+        "sampling": ("simple", *kinds("sampling")),
+        "missing": ("drop", *kinds("missing")),
+        "intermediate": (False, True),
+        "firth": (False, True),
+    }
+
+
+@cache
+def _outcome_families(estimator: str) -> tuple[str, ...]:
+    function, _, form = estimator.partition(" ")
+    option = "outcome_family" if function == "mediate" or form == "imputation" else "family"
+    return pymed.choices(calls.NATIVE[function])[option]
+
+
+@cache
+def _is_binary(family: str) -> bool:
+    return is_binary(LAWS[family])
+
+
+def is_allowed(s: Settings) -> bool:
+    """Whether pymed takes these settings. The intermediate confounder's model is a logit."""
+    if s.outcome not in _outcome_families(s.estimator):
+        return False
+    if s.sampling == "case_control" and not _is_binary(s.outcome):
+        return False
+    needed_outcome = {"cauchy": "cauchit", "bridge": "logit"}.get(s.mediator)
+    if s.estimator != "mediate":
+        is_contrast_possible = (s.estimator, s.exposure) != ("inverse_odds", "categorical")
+        return is_contrast_possible and not (needed_outcome or s.intermediate or s.firth)
+    has_logit = s.intermediate or "logit" in (s.mediator, s.outcome)
+    return needed_outcome in (None, s.outcome) and (has_logit or not s.firth)
+
+
+def has_right_models(s: Settings) -> bool:
+    """With a continuous exposure, a model of the effects is exactly right only if all is linear."""
+    if s.estimator == "mediate" or s.exposure != "continuous":
+        return True
+    return s.mediator == s.outcome == "linear"
+
+
+def pairs_of(s: Settings) -> Iterator[Pair]:
+    """Two families count as a pair only under `mediate`, which integrates one over the other."""
+    for pair in itertools.combinations(zip(s._fields, s, strict=True), 2):
+        if s.estimator == "mediate" or (pair[0][0], pair[1][0]) != ("mediator", "outcome"):
+            yield pair
+
+
+@cache
+def integration_nodes(mediator: str, outcome: str) -> int:
+    """About how many values of the mediator `mediate` evaluates the outcome at."""
+    law = LAWS[mediator]
+    if outcome == "linear" or not isinstance(law, Continuous | Count):
+        return 2
+    nodes = 15 if isinstance(law, Continuous) and not law.is_logged else 120
+    return nodes * (2 if is_categorical(LAWS[outcome]) else 1)
+
+
+def milliseconds(s: Settings) -> float:
+    """A rough time for one replicate. It steers the plan towards cheap cells."""
+    nodes = integration_nodes(s.mediator, s.outcome) if s.estimator == "mediate" else 2
+    nodes *= 2 if s.intermediate else 1
+    fit = 18 + nodes
+    if s.inference != "delta":
+        fit += 5 * nodes
+    if s.inference == "bootstrap":
+        fit += 100 if s.firth or s.estimator != "mediate" else 50
+    return fit * (1 if s.missing == "drop" else 5)
+
+
+@cache
+def allowed_settings() -> list[Settings]:
+    every = itertools.starmap(Settings, itertools.product(*values_of_settings().values()))
+    return [s for s in every if is_allowed(s)]
+
+
+@cache
+def covering_settings() -> list[Settings]:
+    """Greedily, the combination with the most new pairs for its time, until none is left."""
+    candidates = [s for s in allowed_settings() if has_right_models(s)]
+    numbers: dict[Pair, int] = {}
+    width = len(Settings._fields) * (len(Settings._fields) - 1) // 2
+    # Pair 0 is padding, and counts as covered.
+    pairs = np.zeros((len(candidates), width), dtype=np.int16)
+    for row, s in zip(pairs, candidates, strict=True):
+        own = [numbers.setdefault(pair, len(numbers) + 1) for pair in pairs_of(s)]
+        row[: len(own)] = own
+    times = np.array([milliseconds(s) for s in candidates])
+    is_new = np.arange(len(numbers) + 1) > 0
+    chosen, left = [], np.arange(len(candidates))
+    while is_new.any():
+        gains = is_new[pairs[left]].sum(axis=1)
+        best = left[np.argmax(gains / (times[left] + 60))]
+        chosen.append(candidates[best])
+        is_new[pairs[best]] = False
+        left = left[gains > 0]
+    return sorted(chosen)
