@@ -4,6 +4,7 @@ The pytest helper is `crosscheck.testing.case_tests`.
 """
 
 from crosscheck._errors import CrosscheckError
+from crosscheck.calibration.run import Calibration, calibrate
 from crosscheck.comparison import Comparison, compare
 from crosscheck.migration.run import Migration, migrate
 from crosscheck.runner import Agreement, record, run
@@ -11,9 +12,11 @@ from crosscheck.studies.run import study
 
 __all__ = [
     "Agreement",
+    "Calibration",
     "Comparison",
     "CrosscheckError",
     "Migration",
+    "calibrate",
     "compare",
     "migrate",
     "record",

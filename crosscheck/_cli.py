@@ -24,6 +24,8 @@ Timeout = Annotated[
     float, typer.Option(min=0.001, help="R's time limit for one request, in seconds.")
 ]
 Text = str | None
+Workers = Annotated[int | None, typer.Option(help="Local processes. Default: one for each core.")]
+Scheduler = Annotated[Text, typer.Option(help="The address of a Dask scheduler to run on.")]
 
 
 def _version(wanted: bool) -> None:
@@ -165,12 +167,8 @@ def study(
     draws: Annotated[int | None, typer.Option(help="0 leaves resampling out.")] = None,
     seed: int | None = None,
     out: Out = Path("crosscheck-study"),
-    workers: Annotated[
-        int | None, typer.Option(help="Local processes. Default: one for each core.")
-    ] = None,
-    scheduler: Annotated[
-        Text, typer.Option(help="The address of a Dask scheduler to run on.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     with_r: Annotated[
         int, typer.Option(min=0, help="Run R too, on this many replicates of each cell.")
     ] = 0,
@@ -184,6 +182,30 @@ def study(
     print(formats.as_text(document))
     _say(f"Wrote {out / 'results.csv'} and {out / 'report.html'}, with .md and .tex beside it.")
     raise typer.Exit(int(with_r > 0 and "differs" in set(tables["agreement-with-r"]["verdict"])))
+
+
+@app.command()
+def calibrate(
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Only the hardest cells, in under two minutes.")
+    ] = False,
+    only: Annotated[
+        list[str] | None, typer.Option(help="Keep the cells whose names contain this text.")
+    ] = None,
+    seed: int = 1,
+    out: Out = Path("crosscheck-calibration"),
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Check pymed against known truths, without R. The same command resumes an interrupted run."""
+    from crosscheck.calibration.run import calibrate as check
+
+    calibration = check(
+        out=out, quick=quick, only=only or (), seed=seed, workers=workers, scheduler=scheduler
+    )
+    print(calibration.summary())
+    _say(f"Wrote {out / 'calibration.html'}, with .md, .csv and .tex beside it.")
+    raise typer.Exit(calibration.exit_status)
 
 
 @app.command()

@@ -11,7 +11,9 @@ from typing import Literal, NamedTuple
 class Tolerance(NamedTuple):
     value: float
     reason: str
-    unit: Literal["relative", "relative above 1", "monte carlo errors"] = "relative"
+    unit: Literal[
+        "relative", "relative above 1", "monte carlo errors", "spreads", "share", "probability"
+    ] = "relative"
 
 
 TOLERANCES = {
@@ -41,5 +43,33 @@ TOLERANCES = {
         "R simulates what pymed integrates, on another stream. Four errors are for chance, and one "
         "for the small gap between a mean of draws and a plug-in estimate.",
         "monte carlo errors",
+    ),
+    "bias": Tolerance(
+        0.15,
+        "A consistent estimator still has a bias of the order of 1 / n. This much, in standard "
+        "deviations of the estimates, takes a quarter of a point from the coverage.",
+        "spreads",
+    ),
+    "standard error": Tolerance(
+        0.1,
+        "A standard error is right only in large samples. A sandwich is too small in smaller ones, "
+        "and Rubin's rules are too large where the imputation model is the richer one.",
+        "share",
+    ),
+    "coverage": Tolerance(
+        0.025,
+        "Intervals that rest on large-sample theory, or on 199 draws, miss 95% by up to this much.",
+        "probability",
+    ),
+    "failed fits": Tolerance(
+        0.02,
+        "A sample may be separated by chance, or have no valid log-binomial fit.",
+        "probability",
+    ),
+    "false alarm": Tolerance(
+        0.01,
+        "The chance that a calibration fails although every measure is within its tolerance. It is "
+        "divided among all the checks of a run.",
+        "probability",
     ),
 }

@@ -134,3 +134,26 @@ def forest(table: pd.DataFrame, scale: str) -> Figure:
     axes[0, 0].invert_yaxis()
     _legend(figure)
     return figure
+
+
+def coverage_by_cell(table: pd.DataFrame, passing: str) -> Figure:
+    """A line for each cell. A point below the axis is drawn at its end."""
+    cells = table.drop_duplicates("cell")
+    place = table["cell"].map({name: index for index, name in enumerate(cells["cell"])})
+    figure, axes = _panels(1, 1, 0.6 + 0.17 * len(cells))
+    figure.set_figwidth(9.5)
+    each, lines = axes[0, 0], np.arange(len(cells))
+    reach = 196 * np.sqrt(0.95 * 0.05 / cells["replicates"].to_numpy())
+    each.barh(lines, 2 * reach, 0.8, 95 - reach, color="0.9")
+    each.axvline(95, color="0.5", linewidth=0.8)
+    coverage, passes = table["coverage_pct"].fillna(0).clip(lower=80), table["verdict"] == passing
+    for chosen, (colour, _), marker, label in zip(
+        (passes, ~passes), _STYLES, "oX", ("Passes", "Fails"), strict=False
+    ):
+        style = {"color": colour, "markersize": 3.5 if marker == "o" else 6, "label": label}
+        each.plot(coverage[chosen], place[chosen], marker, **style)
+    each.set_yticks(lines, [_text(name) for name in cells["cell"]], fontsize=7)
+    each.set(xlim=(79.5, 100.5), ylim=(len(cells) - 0.3, -0.7), xlabel="Coverage %")
+    each.set_xticks([80, 85, 90, 95, 100], ["80 or less", "85", "90", "95", "100"])
+    _legend(figure)
+    return figure

@@ -131,7 +131,7 @@ def complete(
     scheduler: str | None,
     task: str,
 ) -> dict[Block, Records]:
-    """Every block's records: from the checkpoint if it has them, and otherwise by doing the work."""
+    """Each block's records, from the checkpoint if it has them or else from the work."""
     done = {block: records for block in blocks if (records := checkpoint.load(block)) is not None}
     # pickle names a ufunc after the first module that has it. That must not be multiprocessing's
     # alias of the user's script, which the workers lack.

@@ -28,7 +28,7 @@ def _named(study: Study, table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(scenario=pd.Series(names, table.index, dtype=object))
 
 
-def _moments(values: Any) -> dict[str, float]:
+def moments(values: Any) -> dict[str, float]:
     """The SD's error uses the fourth moment, because estimates of ratios are far from normal."""
     count, sd = len(values), np.std(values, ddof=1) if len(values) > 1 else np.nan
     mean = np.mean(values) if count else np.nan
@@ -50,14 +50,14 @@ def _performance(
 ) -> dict[str, float]:
     first = rows[rows["inference"] == kinds[0]]
     values = first["estimate"].to_numpy(dtype=float)
-    moments, squares = _moments(values), _moments((values - truth) ** 2)
-    bias, rmse = moments["mean"] - truth, np.sqrt(squares["mean"])
+    spread, squares = moments(values), moments((values - truth) ** 2)
+    bias, rmse = spread["mean"] - truth, np.sqrt(squares["mean"])
     percent = 100 / truth if abs(truth) > 1e-12 else np.nan
-    found = {"truth": truth, "replicates": replicates, "failed": replicates - len(values)} | moments
-    found |= {"bias": bias, "bias_mcse": moments["mean_mcse"]}
+    found = {"truth": truth, "replicates": replicates, "failed": replicates - len(values)} | spread
+    found |= {"bias": bias, "bias_mcse": spread["mean_mcse"]}
     found |= {
         "relative_bias_pct": bias * percent,
-        "relative_bias_pct_mcse": moments["mean_mcse"] * abs(percent),
+        "relative_bias_pct_mcse": spread["mean_mcse"] * abs(percent),
     }
     found |= {"rmse": rmse, "rmse_mcse": squares["mean_mcse"] / (2 * rmse)} | _coverage(
         first, truth, "coverage_pct"
@@ -127,8 +127,6 @@ def decompositions(study: Study, done: Done) -> pd.DataFrame:
             ("relative_pct", 100 * gap / rows["conventional"].to_numpy()),
         ):
             with np.errstate(all="ignore"):
-                record |= {
-                    f"{name}_{measure}": value for measure, value in _moments(values).items()
-                }
+                record |= {f"{name}_{measure}": value for measure, value in moments(values).items()}
         records.append(record)
     return _named(study, pd.DataFrame(records)) if records else pd.DataFrame()

@@ -1,0 +1,130 @@
+"""`calibrate`: run the cells, judge them, and write the report."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from pathlib import Path
+
+import pandas as pd
+
+import pymed
+from crosscheck._errors import CrosscheckError
+from crosscheck._files import digest, write_files
+from crosscheck.calibration.cell import DRAWS, Cell, run_replicates
+from crosscheck.calibration.hard import hard_cells
+from crosscheck.calibration.measures import PASSES, judged, measure_cell
+from crosscheck.calibration.options import option_cells
+from crosscheck.calibration.paired import paired_cell
+from crosscheck.calibration.settings import Settings, covering_settings
+from crosscheck.reports import formats
+from crosscheck.studies.execution import Checkpoint, check_workers, complete
+from crosscheck.studies.replicate import Block, Records
+from crosscheck.studies.spec import check_limit
+
+_BLOCK_SIZE = 100
+_QUICK_SHARE = 0.15
+_FEWEST_REPLICATES = 30
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration:
+    """What `calibrate` returns."""
+
+    _table: pd.DataFrame
+    _summary: str
+
+    @property
+    def exit_status(self) -> int:
+        """0 if every cell passes, and otherwise 1."""
+        return int((self._table["verdict"] != PASSES).any())
+
+    def tidy(self) -> pd.DataFrame:
+        """One row for each cell, effect and scale, as in calibration.csv."""
+        return self._table.copy()
+
+    def summary(self) -> str:
+        return self._summary
+
+    def __repr__(self) -> str:
+        return self._summary
+
+
+@cache
+def every_cell(quick: bool) -> list[Cell]:
+    if not quick:
+        return [*hard_cells(), *option_cells(), *map(paired_cell, covering_settings())]
+    return [
+        replace(cell, replicates=max(_FEWEST_REPLICATES, round(_QUICK_SHARE * cell.replicates)))
+        for cell in hard_cells()
+    ]
+
+
+def _fingerprint() -> str:
+    """Of the code that makes the numbers, so that a saved block never vouches for other code."""
+    folders = (Path(pymed.__file__).parent, Path(__file__).parent)
+    files = sorted(path for folder in folders for path in folder.rglob("*.py"))
+    return digest("".join(path.read_text("utf-8") for path in files))
+
+
+def _run_block(quick: bool, seed: int, fingerprint: str, block: Block) -> tuple[Block, Records]:
+    """A block's `scenario` is the number of its cell. Workers make the cells for themselves."""
+    if _fingerprint() != fingerprint:
+        raise CrosscheckError(
+            "A worker has other code than the calibration began with. Install the same version on "
+            "every worker, and do not edit it during a run."
+        )
+    return block, run_replicates(every_cell(quick)[block.scenario], seed, block)
+
+
+def calibrate(
+    *,
+    out: str | os.PathLike[str],
+    quick: bool = False,
+    only: str | Sequence[str] = (),
+    seed: int = 1,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Calibration:
+    """Check pymed against known truths, and write calibration.html and .csv to `out`.
+
+    It needs no R. A `quick` run has only the cells that were built to expose known mistakes, with
+    fewer replicates. `only` keeps the cells whose names contain any of some texts. `scheduler` is
+    the address of a Dask cluster. The same call resumes an interrupted run.
+    """
+    from crosscheck.reports.calibration import document
+
+    check_workers(workers, scheduler)
+    check_limit("seed", seed)
+    texts = [only] if isinstance(only, str) else list(only)
+    cells = {
+        number: cell
+        for number, cell in enumerate(every_cell(quick))
+        if not texts or any(text.casefold() in cell.name.casefold() for text in texts)
+    }
+    if not cells:
+        raise CrosscheckError(
+            f"No cell has {' or '.join(map(repr, texts))} in its name. Try a family, an estimator "
+            "or a kind of inference, such as 'poisson' or 'bootstrap'."
+        )
+    blocks = [
+        Block(number, cell.rows, start, min(start + _BLOCK_SIZE, cell.replicates))
+        for number, cell in cells.items()
+        for start in range(0, cell.replicates, _BLOCK_SIZE)
+    ]
+    fingerprint = _fingerprint()
+    folder = Path(out, "checkpoint", f"{fingerprint[:12]}-{seed}")
+    identity = {"fingerprint": fingerprint, "seed": seed, "draws": DRAWS}
+    work = partial(_run_block, quick, seed, fingerprint)
+    # Cheap and costly cells take turns, so that the time remaining is estimated well.
+    blocks.sort(key=lambda block: digest(str(block)))
+    checkpoint = Checkpoint(folder, "calibration", identity)
+    done = complete(work, blocks, checkpoint, workers, scheduler, "Calibration")
+    records = []
+    for number, cell in cells.items():
+        records += measure_cell(cell, [done[block] for block in done if block.scenario == number])
+    table = judged(records)
+    report = document(table, Settings._fields, seed)
+    files = formats.files_of(report, Path(out), "calibration")
+    write_files(files | {Path(out, "calibration.csv"): pymed.io.to_csv(table)})
+    return Calibration(table, formats.as_text(report))
