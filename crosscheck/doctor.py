@@ -9,6 +9,8 @@ from crosscheck.oracles.live import LiveOracle, find_rscript
 
 FROM_DEBIAN = ("MASS", "sandwich", "boot", "nnet", "VGAM", "ordinal", "brglm2", "mice", "survey")
 FROM_CRAN = ("mediation", "medflex", "ExactMed", "regmedint")
+FROM_GITHUB = {"CMAverse": "BS1125/CMAverse"}
+PACKAGES = (*FROM_CRAN, *FROM_GITHUB, *FROM_DEBIAN)
 
 
 def _r_version(rscript: str) -> tuple[int, ...]:
@@ -42,17 +44,20 @@ def diagnosis() -> tuple[list[str], bool]:
     lines.append(f"R          {'.'.join(map(str, _r_version(rscript)))} ({rscript})")
     try:
         with LiveOracle() as live:
-            found = live.versions((*FROM_CRAN, *FROM_DEBIAN))
+            found = live.versions(PACKAGES)
     except OracleError as error:
         advice = f"Get the rpy2 that suits this R: python -m pip install '{suitable_rpy2()}'"
         return [*lines, f"rpy2       unusable: {error}", "", advice, replay], False
     lines.append(f"rpy2       {metadata.version('rpy2')}")
-    lines += [f"{name:<10} {found.get(name, 'missing')}" for name in (*FROM_CRAN, *FROM_DEBIAN)]
-    missing = [name for name in (*FROM_CRAN, *FROM_DEBIAN) if name not in found]
+    lines += [f"{name:<10} {found.get(name, 'missing')}" for name in PACKAGES]
+    missing = [name for name in PACKAGES if name not in found]
     if not missing:
         return [*lines, "", "Every shipped case can run live."], True
-    quoted = ", ".join(f'"{name}"' for name in missing)
-    lines += ["", f"Missing: {', '.join(missing)}. In R: install.packages(c({quoted}))"]
+    lines += ["", f"Missing: {', '.join(missing)}."]
+    if quoted := ", ".join(f'"{name}"' for name in missing if name not in FROM_GITHUB):
+        lines.append(f"In R: install.packages(c({quoted}))")
+    for name in (name for name in missing if name in FROM_GITHUB):
+        lines.append(f'In R: remotes::install_github("{FROM_GITHUB[name]}")')
     if packaged := [f"r-cran-{name.lower()}" for name in missing if name in FROM_DEBIAN]:
         lines.append(f"Debian has some of them: apt-get install {' '.join(packaged)}")
     return [*lines, replay], False

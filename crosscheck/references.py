@@ -17,6 +17,7 @@ _ALWAYS = (
 _SCRIPTED = (
     "level inference.bootstrap inference.cov sampling.survey sampling.case_control missing.imputed"
 )
+_SOUND_IN_CMAVERSE = ("int_med", "pie", "prop_int_med", "prop_pie", "prop_mediated")
 _CANONICAL = {"gaussian": "identity", "poisson": "log", "Gamma": "inverse"}
 
 
@@ -124,12 +125,32 @@ def _mediation_covers(stage: str, name: str, analysis: Analysis) -> bool:
     return stage in stages and name.startswith(tuple(f"{path} | difference" for path in _PATHS))
 
 
+def _scale_of_link(analysis: Analysis) -> str:
+    """The one scale on which a package that works from the coefficients gives the effects."""
+    family = analysis.get("outcome_family", analysis.get("family"))
+    if family == "logit" or analysis.get("method") == "rare_outcome" or "sampling" in analysis:
+        return "odds_ratio"
+    return "ratio" if family in ("poisson", "log_binomial", "gamma") else "difference"
+
+
 def _regmedint_covers(stage: str, name: str, analysis: Analysis) -> bool:
     effect, scale, *_ = name.split(" | ")
-    is_rare = analysis.get("method") == "rare_outcome" or "sampling" in analysis
-    wanted = (
-        "odds_ratio" if is_rare else "ratio" if uses_family(analysis, "poisson") else "difference"
-    )
+    return effect in (*_PATHS, "cde") and scale == _scale_of_link(analysis)
+
+
+def _cmaverse_covers(stage: str, name: str, analysis: Analysis) -> bool:
+    effect, scale, *_ = name.split(" | ")
+    wanted = _scale_of_link(analysis)
+    if "intermediate" in analysis:
+        return stage == "effects" and effect in _PATHS and scale == wanted
+    if stage not in ("effects", "standard errors"):
+        return False
+    if analysis.get("four_way"):
+        wanted = "difference" if wanted == "difference" else "ratio"
+        if (stage, wanted) == ("standard errors", "ratio"):
+            # CMAverse's errors of the other components can be wrong: see docs/from-r.md.
+            return effect in _SOUND_IN_CMAVERSE and scale == wanted
+        return effect not in ("te", "te_excess") and scale == wanted
     return effect in (*_PATHS, "cde") and scale == wanted
 
 
@@ -196,6 +217,15 @@ REFERENCES: dict[tuple[str, str], Reference] = {
         takes="conditional cde_at method sampling.case_control inference.cov",
         convention=_MODEL_COVARIANCE,
     ),
+    ("mediate", "CMAverse"): Reference(
+        "CMAverse",
+        ("cmaverse",),
+        lambda analysis: "monte carlo" if "intermediate" in analysis else "optimiser",
+        _cmaverse_covers,
+        ("sims", "seed"),
+        "conditional cde_at method four_way intermediate intermediate_family inference.cov",
+        convention=_MODEL_COVARIANCE,
+    ),
     ("mediate", "survey"): Reference(
         "survey::svyglm",
         ("svyglm",),
@@ -223,6 +253,13 @@ REFERENCES: dict[tuple[str, str], Reference] = {
         _script_covers,
         takes=f"{_SCRIPTED} model weighting imputation exposure_model quantiles",
         is_ours=True,
+    ),
+    ("inverse_odds", "CMAverse"): Reference(
+        "CMAverse",
+        ("cmaverse",),
+        lambda _: "converged",
+        lambda stage, name, _: stage == "effects" and name.partition(" | ")[0] in _PATHS,
+        takes="",
     ),
     ("inverse_odds", "weighted-glm"): Reference(
         "script of ours, on glm and sandwich",

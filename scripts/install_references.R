@@ -1,14 +1,22 @@
-# Ask R's configured repository for the reference packages that are missing.
+# Ask for the reference packages that are missing: R's configured repository, and then GitHub.
 
-wanted <- c("mediation", "medflex", "ExactMed", "regmedint")
-missing <- wanted[!nzchar(vapply(wanted, function(name) system.file(package = name), ""))]
+is_missing <- function(name) !nzchar(system.file(package = name))
+
+library <- .libPaths()[1]
+if (file.access(library, 2) != 0) {
+  library <- path.expand(Sys.getenv("R_LIBS_USER"))
+  dir.create(library, recursive = TRUE, showWarnings = FALSE)
+  .libPaths(c(library, .libPaths()))
+}
+options(timeout = 30)
+
+missing <- Filter(is_missing, c("mediation", "medflex", "ExactMed", "regmedint"))
 if (length(missing)) {
   message("setup: asking R's repository for ", paste(missing, collapse = ", "))
-  library <- .libPaths()[1]
-  if (file.access(library, 2) != 0) {
-    library <- path.expand(Sys.getenv("R_LIBS_USER"))
-    dir.create(library, recursive = TRUE, showWarnings = FALSE)
-  }
-  options(timeout = 30)
   utils::install.packages(missing, lib = library, quiet = TRUE)
+}
+# CMAverse needs medflex, so there is no point in asking for it if the repository is out of reach.
+if (is_missing("CMAverse") && !is_missing("medflex") && !is_missing("remotes")) {
+  message("setup: asking GitHub for BS1125/CMAverse")
+  remotes::install_github("BS1125/CMAverse", lib = library, upgrade = "never", quiet = TRUE)
 }

@@ -58,6 +58,12 @@ def headline(outcomes: list[Outcome]) -> list[str]:
         f"Live R answered {oracles['live']}, and {oracles['golden']} were replayed from golden "
         "outputs.",
     ]
+    references = [o.case.check.reference for o in outcomes if o.case]
+    ours = sum(reference.is_ours for reference in references)
+    lines.append(
+        f"In {len(references) - ours} the reference is a package that others wrote, and in {ours} "
+        "it is an R script by pymed's authors."
+    )
     reasons = Counter(o.replayed_because for o in outcomes if o.replayed_because)
     return lines + [
         f"{count} could not use live R, because {reason}." for reason, count in reasons.items()
