@@ -10,6 +10,7 @@ from support import ESTIMATORS, assert_same, fit, rows, value
 
 import pymed
 
+pytestmark = pytest.mark.invariance
 OUTCOMES = {
     "linear": "y",
     "logit": "yb",

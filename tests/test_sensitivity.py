@@ -9,6 +9,7 @@ from support import NUMBERS, fit, natural, odds, rows, value
 import pymed
 from pymed import sensitivity
 
+pytestmark = pytest.mark.invariance
 N = 60_000
 
 

@@ -10,6 +10,8 @@ import pymed
 from crosscheck.studies.spec import load_study
 from pymed.effects.decompositions import Decomposition, two_way
 
+pytestmark = pytest.mark.invariance
+
 
 @np.errstate(all="ignore")
 def formula_at(result, coefficients):

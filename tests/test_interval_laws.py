@@ -1,0 +1,46 @@
+"""Laws that tie an interval, its p-value and its draws together."""
+
+import numpy as np
+import pytest
+from support import ESTIMATORS, fit, rows
+
+import pymed
+
+pytestmark = pytest.mark.invariance
+INFERENCES = {
+    "delta": pymed.Delta(),
+    "quasi_bayes": pymed.QuasiBayes(draws=4000, seed=1),
+    "percentile": pymed.Bootstrap(draws=4000, seed=1),
+    "bca": pymed.Bootstrap(draws=4000, seed=1, interval="bca"),
+}
+
+
+@pytest.fixture
+def skewed(data):
+    """Few rows and a heavy tail, so that BCa's two corrections are large."""
+    return data.head(60).assign(y=np.exp(data["y"] / 2) - 1.2 * data["a"] + 0.2 * data["mg"])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("inference", INFERENCES)
+def test_the_interval_at_one_minus_p_ends_at_no_effect(skewed, inference, sign):
+    def analyse(level):
+        data = skewed.assign(y=sign * skewed["y"])
+        return fit(data, "y", "mg", inference=INFERENCES[inference], level=level)
+
+    effects = analyse(0.95).tidy().query("effect in ('pnde', 'tnie', 'pnie') and p_value > 0.01")
+    assert len(effects) >= 2
+    for effect in effects.itertuples():
+        limits = rows(analyse(1 - effect.p_value), effect.effect)[["conf_low", "conf_high"]]
+        assert limits.abs().min(axis=None) < 0.01 * effect.std_error
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("inference", ["delta", "quasi_bayes", "percentile"])
+def test_identical_imputations_are_the_complete_data(data, estimator, inference):
+    options = {"inference": INFERENCES[inference]}
+    pooled = rows(estimator([data, data], missing=pymed.Imputed(), **options), "te").iloc[0]
+    single = rows(estimator(data, **options), "te").iloc[0]
+    assert pooled["estimate"] == pytest.approx(single["estimate"])
+    for column in ("std_error", "conf_low", "conf_high"):
+        assert pooled[column] == pytest.approx(single[column], rel=0.05, abs=0.005)
