@@ -258,6 +258,11 @@ def compare(
         frame,
         base | plain | {"outcome_family": outcome_family, "mediator_family": mediator_family},
     )
+    if first.rows_dropped:
+        raise CrosscheckError(
+            f"{first.rows_dropped:,} rows hold rpy2's codes for R's NA, which the other packages "
+            "would take for values. Set them to missing, or drop those rows."
+        )
     base |= {f"{role}_family": first.families[role] for role in ("outcome", "mediator")}
     table = first.tidy()
     if table["contrast"].nunique() > 1:

@@ -7,6 +7,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from support import assert_same, fit, natural
 
+import crosscheck
 from pymed import DataError, OptionError, PymedWarning
 from pymed import rcompat as r
 
@@ -73,6 +74,16 @@ def test_rpy2s_missing_objects_are_missing(data, r_with, values, name, kind):
         series = pd.Categorical.from_codes(codes, categories)
     with pytest.warns(PymedWarning, match="Dropped 10 of 500"):
         assert_same(fit(data.assign(k=series), rest=" + k"), fit(complete, rest=" + k"))
+
+
+def test_compare_does_not_hand_rpy2s_codes_to_other_packages(data):
+    data["g"] = data["g"].mask(data.index < 10, -(2**31))
+    roles = {"outcome": "y", "mediator": "m", "exposure": "a", "covariates": "g"}
+    with (
+        pytest.raises(crosscheck.CrosscheckError, match="10 rows hold"),
+        pytest.warns(PymedWarning),
+    ):
+        crosscheck.compare(data, **roles)
 
 
 def test_a_frame_that_is_still_rs_is_named(r_with):
