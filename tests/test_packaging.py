@@ -125,12 +125,13 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_manual_states_the_limits_and_tolerances():
-    limits, gate = (
-        (ROOT / "docs" / name).read_text("utf-8") for name in ("limits.md", "ci-gate.md")
+    limits, gate, calibration = (
+        (ROOT / "docs" / f"{name}.md").read_text("utf-8")
+        for name in ("limits", "ci-gate", "calibration")
     )
     assert [
         name
         for name, limit in vars(_limits).items()
         if name.isupper() and f" {limit:,} " not in limits
     ] == []
-    assert [name for name in TOLERANCES if f"`{name}`" not in gate] == []
+    assert [name for name in TOLERANCES if f"`{name}`" not in gate + calibration] == []
