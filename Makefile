@@ -6,7 +6,7 @@ INSTALL_R ?= yes
 ORACLE ?= auto
 BIN := $(VENV)/bin
 
-.PHONY: check test lint setup test-lowest
+.PHONY: check test lint calibrate-quick planted-faults setup test-lowest
 
 check: setup
 	$(BIN)/crosscheck run --oracle $(ORACLE)
@@ -19,6 +19,13 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+calibrate-quick: setup
+	$(BIN)/crosscheck calibrate --quick
+
+planted-faults: setup
+	$(BIN)/python -m pip install -q -e '.[faults]'
+	$(BIN)/python scripts/planted_faults
 
 setup:
 	@PYTHON="$(PYTHON)" VENV="$(VENV)" INSTALL_R="$(INSTALL_R)" sh scripts/setup.sh
