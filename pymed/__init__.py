@@ -2,7 +2,11 @@
 
 from pymed import io, marginal, sensitivity
 from pymed._choices import choices
-from pymed._errors import (
+from pymed._inverse_odds import inverse_odds
+from pymed._mediate import mediate
+from pymed._natural_effects import natural_effects
+from pymed._version import __version__
+from pymed.common.errors import (
     DataError,
     FitError,
     FormulaError,
@@ -12,11 +16,7 @@ from pymed._errors import (
     PymedWarning,
     SeparationError,
 )
-from pymed._inverse_odds import inverse_odds
-from pymed._mediate import mediate
-from pymed._natural_effects import natural_effects
-from pymed._options import Bootstrap, CaseControl, Delta, Impute, Imputed, QuasiBayes, Survey
-from pymed._version import __version__
+from pymed.common.options import Bootstrap, CaseControl, Delta, Impute, Imputed, QuasiBayes, Survey
 from pymed.io import read_data
 from pymed.results.result import Result
 

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymed._errors import DataError, OptionError, PymedError, check_between
-from pymed._numeric import quietly
-from pymed._options import (
+from pymed._plan import Plan
+from pymed._rows import Rows, choose_rows, frames_of
+from pymed.common.errors import DataError, OptionError, PymedError, check_between
+from pymed.common.numeric import quietly
+from pymed.common.options import (
     Bootstrap,
     Delta,
     Impute,
@@ -21,8 +23,6 @@ from pymed._options import (
     Sampling,
     Survey,
 )
-from pymed._plan import Plan
-from pymed._rows import Rows, choose_rows, frames_of
 from pymed.data.columns import Table
 from pymed.data.frame import column_names, missing_counts, take_rows
 from pymed.data.replicates import bootstrap_multipliers

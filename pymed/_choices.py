@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from typing import Any, get_args
 
-from pymed import _inverse_odds, _natural_effects, _options
-from pymed._errors import OptionError
+from pymed import _inverse_odds, _natural_effects
 from pymed._mediate import mediate
+from pymed.common import options
+from pymed.common.errors import OptionError
 from pymed.estimators.methods import METHODS
 from pymed.models.registry import FAMILIES, GLM_FAMILIES, MEDIATOR_FAMILIES
 
 _SHARED: dict[str, Any] = {
-    "inference": get_args(_options.Inference),
-    "sampling": [None if kind is type(None) else kind for kind in get_args(_options.Sampling)],
-    "missing": [*_options.MISSING_RULES, *get_args(_options.Missing)[1:]],
+    "inference": get_args(options.Inference),
+    "sampling": [None if kind is type(None) else kind for kind in get_args(options.Sampling)],
+    "missing": [*options.MISSING_RULES, *get_args(options.Missing)[1:]],
 }
 _CHOICES: dict[Callable[..., Any], dict[str, Any]] = {
     mediate: {
@@ -35,10 +36,10 @@ _CHOICES: dict[Callable[..., Any], dict[str, Any]] = {
         "weighting": _inverse_odds.WEIGHTINGS,
         **_SHARED,
     },
-    _options.Delta: {"cov": _options.COVARIANCES},
-    _options.QuasiBayes: {"cov": _options.COVARIANCES},
-    _options.Bootstrap: {"interval": _options.INTERVALS},
-    _options.Survey: {"replicate_type": _options.REPLICATE_TYPES},
+    options.Delta: {"cov": options.COVARIANCES},
+    options.QuasiBayes: {"cov": options.COVARIANCES},
+    options.Bootstrap: {"interval": options.INTERVALS},
+    options.Survey: {"replicate_type": options.REPLICATE_TYPES},
 }
 
 

@@ -14,7 +14,7 @@ import typer
 
 import pymed
 from pymed import io
-from pymed._errors import OptionError, PymedError, check_choice
+from pymed.common.errors import OptionError, PymedError, check_choice
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

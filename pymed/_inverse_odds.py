@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from pymed._analysis import prepare
-from pymed._errors import FormulaError, OptionError, check_choice, listed
-from pymed._numeric import Array
-from pymed._options import Inference, Missing, Sampling, as_names
 from pymed._plan import Plan, specify
+from pymed.common.errors import FormulaError, OptionError, check_choice, listed
+from pymed.common.numeric import Array
+from pymed.common.options import Inference, Missing, Sampling, as_names
 from pymed.data import exposure as exposures
 from pymed.data.columns import Table
 from pymed.data.design import Design

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pymed import _limits
 from pymed._analysis import prepare
-from pymed._errors import (
+from pymed._plan import Plan, specify
+from pymed.common import size_limits
+from pymed.common.errors import (
     FormulaError,
     LimitError,
     OptionError,
@@ -16,9 +17,8 @@ from pymed._errors import (
     check_choice,
     check_flag,
 )
-from pymed._numeric import Array
-from pymed._options import CaseControl, Inference, Missing, Sampling, as_names
-from pymed._plan import Plan, specify
+from pymed.common.numeric import Array
+from pymed.common.options import CaseControl, Inference, Missing, Sampling, as_names
 from pymed.data import exposure as exposures
 from pymed.data.columns import Factor, Table, match_value, plain, two_values
 from pymed.data.design import Design
@@ -201,8 +201,8 @@ class MediationPlan(Plan):
         if self.cde_at is None:
             return mediator.values if isinstance(mediator, Levels) else (plain(self.mediator_mean),)
         wanted = exposures.several(self.cde_at)
-        if not 0 < len(wanted) <= _limits.RESPONSE_LEVELS:
-            raise LimitError(f"cde_at takes from 1 to {_limits.RESPONSE_LEVELS} values.")
+        if not 0 < len(wanted) <= size_limits.RESPONSE_LEVELS:
+            raise LimitError(f"cde_at takes from 1 to {size_limits.RESPONSE_LEVELS} values.")
         return tuple(dict.fromkeys(match_value(table[name], v, name, "cde_at") for v in wanted))
 
     def _describe(self, estimator: MediationFormula, table: Table, at: dict[str, Any]) -> None:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from pymed._analysis import prepare
-from pymed._errors import FormulaError, OptionError, check_count, listed
-from pymed._numeric import Array
-from pymed._options import Inference, Missing, Sampling, as_names
 from pymed._plan import Plan, specify
+from pymed.common.errors import FormulaError, OptionError, check_count, listed
+from pymed.common.numeric import Array
+from pymed.common.options import Inference, Missing, Sampling, as_names
 from pymed.data import exposure as exposures
 from pymed.data.columns import Column, Factor, Table, is_missing, two_values
 from pymed.data.design import Design

@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from pymed._errors import OptionError
-from pymed._numeric import Array
+from pymed.common.errors import OptionError
+from pymed.common.numeric import Array
 from pymed.data.columns import Column, Table
 from pymed.data.design import Design
 from pymed.data.evaluation import Evaluator

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymed._errors import DataError, OptionError, check_choice
-from pymed._numeric import Array
-from pymed._options import (
+from pymed._plan import Plan
+from pymed.common.errors import DataError, OptionError, check_choice
+from pymed.common.numeric import Array
+from pymed.common.options import (
     MISSING_RULES,
     CaseControl,
     Impute,
@@ -19,7 +20,6 @@ from pymed._options import (
     Survey,
     as_names,
 )
-from pymed._plan import Plan
 from pymed.data.columns import Factor, Table, are_equal, as_factor, is_missing
 from pymed.data.frame import (
     as_frame,

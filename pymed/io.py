@@ -8,7 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from pymed._errors import DataError, OptionError, PymedError, check_choice, check_count, suggestion
+from pymed.common.errors import (
+    DataError,
+    OptionError,
+    PymedError,
+    check_choice,
+    check_count,
+    suggestion,
+)
 from pymed.data.files import binary, cells, grid, text
 from pymed.data.files.codes import MissingCodes
 from pymed.data.frame import column_names

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pymed._errors import OptionError
+from pymed.common.errors import OptionError
 
 __all__ = ["coefficient", "conditional_coefficient", "exposure_term", "logit"]
 

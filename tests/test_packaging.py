@@ -14,7 +14,7 @@ from support import ROOT, command, fit
 
 import pymed
 from crosscheck.tolerances import TOLERANCES
-from pymed import _limits
+from pymed.common import size_limits
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -131,7 +131,7 @@ def test_the_manual_states_the_limits_and_tolerances():
     )
     assert [
         name
-        for name, limit in vars(_limits).items()
+        for name, limit in vars(size_limits).items()
         if name.isupper() and f" {limit:,} " not in limits
     ] == []
     assert [name for name in TOLERANCES if f"`{name}`" not in gate + calibration] == []

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pymed import _limits
-from pymed._errors import FormulaError, check_count
-from pymed._numeric import Array
+from pymed.common import size_limits
+from pymed.common.errors import FormulaError, check_count
+from pymed.common.numeric import Array
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,9 @@ class Basis:
 
 def _size(option: str, value: Any) -> int:
     number = float(np.ravel(value)[0])
-    check_count(option, int(number) if number.is_integer() else number, 1, _limits.BASIS_COLUMNS)
+    check_count(
+        option, int(number) if number.is_integer() else number, 1, size_limits.BASIS_COLUMNS
+    )
     return int(number)
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymed._errors import DataError, OptionError, listed, suggestion
-from pymed._numeric import Array
+from pymed.common.errors import DataError, OptionError, listed, suggestion
+from pymed.common.numeric import Array
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _NUMBER_LIKE = re.compile(r"[\s'(<>=$€£+\-−]*[.,]?\d[\d.,\s]*([eE][-+]?\d+)?[\s%)$€£]*")

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from pymed._numeric import Array
+from pymed.common.numeric import Array
 from pymed.data import bases
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymed import _limits
-from pymed._errors import DataError, FormulaError, LimitError
-from pymed._numeric import Array
+from pymed.common import size_limits
+from pymed.common.errors import DataError, FormulaError, LimitError
+from pymed.common.numeric import Array
 from pymed.data.columns import Column, Factor, Table, label
 from pymed.data.contrasts import CODINGS
 from pymed.data.evaluation import Evaluator
@@ -59,10 +59,10 @@ class Design:
         count = len(value.levels)
         if count < 2:
             raise DataError(f"{name} is constant in the rows used. Take it out of the formula.")
-        if count > _limits.FACTOR_LEVELS or (count > 20 and count > 0.5 * self.rows):
-            raise (LimitError if count > _limits.FACTOR_LEVELS else DataError)(
+        if count > size_limits.FACTOR_LEVELS or (count > 20 and count > 0.5 * self.rows):
+            raise (LimitError if count > size_limits.FACTOR_LEVELS else DataError)(
                 f"{name} has {count:,} levels in {self.rows:,} rows (the limit is "
-                f"{_limits.FACTOR_LEVELS:,}, or half the rows), so it looks like an identifier. "
+                f"{size_limits.FACTOR_LEVELS:,}, or half the rows), so it looks like an identifier. "
                 "Take it out of the formula; for clustering use Survey(cluster=)."
             )
         self.factors[variable] = value[:0]
@@ -109,10 +109,10 @@ class Design:
         return columns
 
     def _check_size(self, width: int, term: Term) -> None:
-        if width > _limits.DESIGN_COLUMNS or width * self.rows > _limits.DESIGN_CELLS:
+        if width > size_limits.DESIGN_COLUMNS or width * self.rows > size_limits.DESIGN_CELLS:
             raise LimitError(
                 f"With {term_label(term)} the design has {width:,} columns and {self.rows:,} rows; "
-                f"the limits are {_limits.DESIGN_COLUMNS:,} columns and {_limits.DESIGN_CELLS:,} "
+                f"the limits are {size_limits.DESIGN_COLUMNS:,} columns and {size_limits.DESIGN_CELLS:,} "
                 "cells. Merge levels or drop interactions."
             )
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pymed._errors import DataError, FormulaError, listed, suggestion
-from pymed._numeric import Array
+from pymed.common.errors import DataError, FormulaError, listed, suggestion
+from pymed.common.numeric import Array
 from pymed.data import bases
 from pymed.data.columns import Column, Factor, as_factor, is_missing, label, logical, plain
 from pymed.data.contrasts import Contrast

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pymed import _limits
-from pymed._errors import DataError, FormulaError, LimitError, OptionError, listed, suggestion
+from pymed.common import size_limits
+from pymed.common.errors import DataError, FormulaError, LimitError, OptionError, listed, suggestion
 from pymed.data.columns import Column, Factor, Table, as_factor, match_value, two_values
 from pymed.data.design import Design
 from pymed.data.expression import Call, Name
@@ -57,10 +57,10 @@ def exposure_values(name: str, column: Column, control: Any, treated: Any) -> tu
         others = [value for value in known if value != control]
     if control in others:
         raise OptionError(f"control and treated are both {control!r}. Give different values.")
-    if len(others) >= _limits.EXPOSURE_LEVELS:
+    if len(others) >= size_limits.EXPOSURE_LEVELS:
         raise LimitError(
             f"{len(others)} contrasts of {name!r} are past the limit of "
-            f"{_limits.EXPOSURE_LEVELS - 1}. Choose some with treated=."
+            f"{size_limits.EXPOSURE_LEVELS - 1}. Choose some with treated=."
         )
     return (control, *dict.fromkeys(others))
 

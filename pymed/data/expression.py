@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pymed import _limits
-from pymed._errors import FormulaError, LimitError
+from pymed.common import size_limits
+from pymed.common.errors import FormulaError, LimitError
 from pymed.data.columns import label
 from pymed.data.contrasts import Contrast, contrast_named
 
@@ -104,10 +104,10 @@ class Parser:
     """A precedence-climbing parser over the tokens of one formula."""
 
     def __init__(self, source: str) -> None:
-        if len(source) > _limits.FORMULA_CHARACTERS:
+        if len(source) > size_limits.FORMULA_CHARACTERS:
             raise LimitError(
                 f"The formula has {len(source):,} characters; the limit is "
-                f"{_limits.FORMULA_CHARACTERS:,}. Use fewer or shorter names."
+                f"{size_limits.FORMULA_CHARACTERS:,}. Use fewer or shorter names."
             )
         self.source = source
         self._tokens = list(self._scan(source.rstrip()))
@@ -152,9 +152,9 @@ class Parser:
         return self.error(f"expected {wanted} but found {found}")
 
     def check_depth(self, depth: int) -> None:
-        if depth > _limits.FORMULA_DEPTH:
+        if depth > size_limits.FORMULA_DEPTH:
             raise LimitError(
-                f"The formula nests more than {_limits.FORMULA_DEPTH} operations. "
+                f"The formula nests more than {size_limits.FORMULA_DEPTH} operations. "
                 "Simplify that term. If it has only covariates, you may compute it as a column."
             )
 

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from pymed import _limits
-from pymed._errors import FormulaError, LimitError
+from pymed.common import size_limits
+from pymed.common.errors import FormulaError, LimitError
 from pymed.data.evaluation import check_functions, function_name
 from pymed.data.expression import Call, Name, Node, Parser, Token, deparse, names_in
 
@@ -126,10 +126,10 @@ class _RightSide:
         return f"v{self.variables.setdefault(node, len(self.variables))}"
 
     def _bounded(self, size: int) -> int:
-        if size > _limits.FORMULA_EXPANSION or len(self.variables) > _limits.DESIGN_COLUMNS:
+        if size > size_limits.FORMULA_EXPANSION or len(self.variables) > size_limits.DESIGN_COLUMNS:
             raise LimitError(
-                f"The formula is past the limit of {_limits.DESIGN_COLUMNS:,} variables or "
-                f"{_limits.FORMULA_EXPANSION:,} products. Name only the terms that you need."
+                f"The formula is past the limit of {size_limits.DESIGN_COLUMNS:,} variables or "
+                f"{size_limits.FORMULA_EXPANSION:,} products. Name only the terms that you need."
             )
         return size
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymed._errors import DataError, listed, suggestion
-from pymed._numeric import Array
+from pymed.common.errors import DataError, listed, suggestion
+from pymed.common.numeric import Array
 from pymed.data.columns import Factor, Table, from_series, is_missing
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymed._errors import DataError, OptionError, listed
-from pymed._numeric import Array
-from pymed._options import Survey
+from pymed.common.errors import DataError, OptionError, listed
+from pymed.common.numeric import Array
+from pymed.common.options import Survey
 from pymed.data.columns import Factor
 from pymed.data.frame import column_names, select
 from pymed.data.sample import Sample

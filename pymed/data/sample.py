@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pymed._errors import DataError
-from pymed._numeric import Array
+from pymed.common.errors import DataError
+from pymed.common.numeric import Array
 
 # Published weights are rounded, which must not add to their rank.
 _RANK_TOLERANCE = 1e-5

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from pymed._errors import DataError, listed
-from pymed._numeric import Array
-from pymed._options import Survey
+from pymed.common.errors import DataError, listed
+from pymed.common.numeric import Array
+from pymed.common.options import Survey
 from pymed.data.columns import Column, Factor, Table, as_factor, is_missing
 from pymed.data.frame import select
 from pymed.data.sample import Sample

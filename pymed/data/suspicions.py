@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pymed._errors import listed
-from pymed._numeric import Array
+from pymed.common.errors import listed
+from pymed.common.numeric import Array
 from pymed.data.columns import Factor, Table
 from pymed.data.expression import Call, deparse
 from pymed.data.formula import Formula

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymed._numeric import Array
+from pymed.common.numeric import Array
 from pymed.data.columns import label
 from pymed.effects.means import Cell, Means
 from pymed.effects.scales import Scaled, on_scale

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from pymed._numeric import Array
+from pymed.common.numeric import Array
 
 
 class Cell(NamedTuple):

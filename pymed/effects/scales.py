@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pymed._numeric import Array
+from pymed.common.numeric import Array
 from pymed.data.columns import label
 from pymed.effects.means import Cell, Means
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from pymed._numeric import Array
+from pymed.common.numeric import Array
 from pymed.data.sample import Sample
 from pymed.effects.means import Means
 from pymed.models.model import Model

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pymed._errors import OptionError
-from pymed._numeric import Array
+from pymed.common.errors import OptionError
+from pymed.common.numeric import Array
 from pymed.data.columns import constant
 from pymed.data.design import Part
 from pymed.data.expression import Node, deparse, names_in

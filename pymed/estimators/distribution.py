@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pymed import _limits
-from pymed._errors import FitError
-from pymed._numeric import Array
+from pymed.common import size_limits
+from pymed.common.errors import FitError
+from pymed.common.numeric import Array
 from pymed.data.design import Design
 from pymed.estimators import quadrature, variable
 from pymed.estimators.counterfactual import Predicted, Predictor, Setting
@@ -108,7 +108,7 @@ class Numbers:
 
     def _steps(self, low: float, high: float) -> Array:
         panels = np.ceil((high - low) / self.width)
-        if not panels * 12 <= _limits.INTEGRATION_NODES:
+        if not panels * 12 <= size_limits.INTEGRATION_NODES:
             raise quadrature.too_many_nodes(repr(self.name))
         return np.linspace(low, high, int(panels) + 1)
 
@@ -183,7 +183,7 @@ class Numbers:
         span = 3 * (last - first)
         low, high = np.clip(low, first - span, first), np.clip(high, last, last + span)
         if self.is_count:
-            if high - low > _limits.INTEGRATION_NODES:
+            if high - low > size_limits.INTEGRATION_NODES:
                 raise quadrature.too_many_nodes(repr(self.name))
             counts = np.arange(np.floor(low), np.ceil(high) + 1)
             return counts, np.ones(len(counts))

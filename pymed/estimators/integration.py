@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymed._errors import OptionError
-from pymed._numeric import Array
+from pymed.common.errors import OptionError
+from pymed.common.numeric import Array
 from pymed.data.columns import Factor
 from pymed.data.expression import names_in
 from pymed.effects.means import Cell, Means

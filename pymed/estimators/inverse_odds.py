@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pymed._numeric import Array
+from pymed.common.numeric import Array
 from pymed.data.sample import Sample
 from pymed.effects.means import Cell, Means
 from pymed.effects.scales import scales_of_link

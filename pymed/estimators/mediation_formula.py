@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pymed._errors import FitError
-from pymed._numeric import COMPLEX_STEP, Array, directional_derivatives, row_chunks
+from pymed.common.errors import FitError
+from pymed.common.numeric import COMPLEX_STEP, Array, directional_derivatives, row_chunks
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
 from pymed.estimators.counterfactual import Predicted, on_rows

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from pymed._errors import OptionError
-from pymed._numeric import Array
+from pymed.common.errors import OptionError
+from pymed.common.numeric import Array
 from pymed.estimators.counterfactual import Curve
 from pymed.estimators.quadrature import normal_rule
 from pymed.models.family import Family

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pymed._numeric import Array
+from pymed.common.numeric import Array
 from pymed.data.columns import Column, Factor, Table, as_factor
 from pymed.data.design import Design
 from pymed.data.formula import Formula

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import hermite_e, legendre
 
-from pymed import _limits
-from pymed._errors import LimitError
-from pymed._numeric import Array
+from pymed.common import size_limits
+from pymed.common.errors import LimitError
+from pymed.common.numeric import Array
 from pymed.models.links import Link, normal_density
 
 _ERROR = 2e-11
@@ -18,7 +18,7 @@ _PANEL_NODES, _PANEL_WEIGHTS = legendre.leggauss(12)
 
 def too_many_nodes(name: str) -> LimitError:
     return LimitError(
-        f"Integrating over {name} would take more than {_limits.INTEGRATION_NODES:,} nodes. "
+        f"Integrating over {name} would take more than {size_limits.INTEGRATION_NODES:,} nodes. "
         "Its effect is too steep or too rough for its spread: simplify its terms."
     )
 
@@ -53,7 +53,7 @@ def _trapezoid(strip: float, steepness: float) -> tuple[Array, Array]:
     reach = min(0.85 * strip / steepness, 7.0)
     step = 2 * np.pi * reach / (31 + reach**2 / 2)
     half = np.ceil((8 + min(steepness, 3)) / step)
-    if 2 * half > _limits.INTEGRATION_NODES:
+    if 2 * half > size_limits.INTEGRATION_NODES:
         raise too_many_nodes("the mediator")
     nodes = step * np.arange(-half, half + 1)
     weights = normal_density(nodes)
@@ -98,6 +98,6 @@ def refined_edges(integrand: Callable[[float], Array], edges: Array, name: str) 
             middle = (low + high) / 2
             found.append(middle)
             pending += [(low, middle, *both(low, middle)), (middle, high, *both(middle, high))]
-        if len(found) * len(_PANEL_NODES) > _limits.INTEGRATION_NODES:
+        if len(found) * len(_PANEL_NODES) > size_limits.INTEGRATION_NODES:
             raise too_many_nodes(name)
     return np.unique(found)

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import linalg
 
-from pymed._errors import FitError
-from pymed._numeric import COMPLEX_STEP, Array, analytic, directional_derivatives
+from pymed.common.errors import FitError
+from pymed.common.numeric import COMPLEX_STEP, Array, analytic, directional_derivatives
 from pymed.data.columns import Column
 from pymed.data.design import Design
 from pymed.data.sample import Sample

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pymed._errors import FormulaError
+from pymed.common.errors import FormulaError
 from pymed.data.bases import Basis
 from pymed.data.columns import Factor, plain
 from pymed.data.design import Design

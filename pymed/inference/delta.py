@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pymed._errors import OptionError
-from pymed._numeric import Array, row_chunks, triangular_root
+from pymed.common.errors import OptionError
+from pymed.common.numeric import Array, row_chunks, triangular_root
 from pymed.effects.decompositions import Decomposition, two_way
 from pymed.estimators.base import Estimator
 from pymed.inference.uncertainty import Normal, Uncertainty

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from pymed._errors import DataError, PymedError
-from pymed._numeric import Array
+from pymed.common.errors import DataError, PymedError
+from pymed.common.numeric import Array
 from pymed.data.columns import Column, Factor, Table, as_factor, is_missing, two_values
 from pymed.data.design import Design
 from pymed.data.evaluation import Evaluator

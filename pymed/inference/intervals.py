@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from pymed._numeric import Array
+from pymed.common.numeric import Array
 
 _CHI_QUANTILES = 250
 _GOLDEN_RATIO = (1 + 5**0.5) / 2

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pymed._numeric import CACHE_VALUES, quietly
+from pymed.common.numeric import CACHE_VALUES, quietly
 
 T = TypeVar("T")
 _PATIENCE_SECONDS = 1.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymed._numeric import Array
+from pymed.common.numeric import Array
 from pymed.inference import intervals
 from pymed.inference.uncertainty import (
     Columns,

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymed._errors import FitError
-from pymed._numeric import Array
+from pymed.common.errors import FitError
+from pymed.common.numeric import Array
 from pymed.effects.decompositions import Decomposition, two_way
 from pymed.estimators.base import Estimator
 from pymed.inference.uncertainty import coincide

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from pymed._numeric import Array, triangular_root
-from pymed._options import Bootstrap, QuasiBayes
+from pymed.common.numeric import Array, triangular_root
+from pymed.common.options import Bootstrap, QuasiBayes
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
 from pymed.inference.parallel import block_sizes, cores, run_blocks, seeded_size

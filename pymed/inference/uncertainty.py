@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from pymed._numeric import Array, directional_derivatives
+from pymed.common.numeric import Array, directional_derivatives
 from pymed.inference import intervals
 
 Function = Callable[[Array], Array]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymed._numeric import Array
+from pymed.common.numeric import Array
 from pymed.models.family import Curvature, Derivatives, Family
 from pymed.models.links import LOG, LOGIT, Link
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pymed._errors import FormulaError, OptionError, listed, suggestion
-from pymed._numeric import Array
+from pymed.common.errors import FormulaError, OptionError, listed, suggestion
+from pymed.common.numeric import Array
 from pymed.data.columns import label
 from pymed.data.design import Design
 from pymed.data.expression import names_in

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from pymed._numeric import Array
+from pymed.common.numeric import Array
 from pymed.data.columns import two_values
 from pymed.models.counts import LogLinear, log_gamma, trigamma
 from pymed.models.family import Curvature, Derivatives, Family

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from pymed._numeric import Array, analytic
+from pymed.common.numeric import Array, analytic
 from pymed.models.family import Curvature, Derivatives, Family
 from pymed.models.links import LOG
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymed._numeric import Array, invert_each
+from pymed.common.numeric import Array, invert_each
 from pymed.models.family import Curvature
 from pymed.models.likelihood import Likelihood
 from pymed.models.links import LOGIT

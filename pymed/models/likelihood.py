@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from pymed._errors import DataError, listed
-from pymed._numeric import Array, row_chunks, triangular_root
+from pymed.common.errors import DataError, listed
+from pymed.common.numeric import Array, row_chunks, triangular_root
 from pymed.data.design import Design
 from pymed.models.family import Curvature, Family, Response
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pymed._numeric import Array, analytic
+from pymed.common.numeric import Array, analytic
 
 Function = Callable[[Array], Array]
 

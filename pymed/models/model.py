@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pymed._errors import DataError, FitError, OptionError, SeparationError
-from pymed._numeric import Array, invert_each, triangular_root
+from pymed.common.errors import DataError, FitError, OptionError, SeparationError
+from pymed.common.numeric import Array, invert_each, triangular_root
 from pymed.data.columns import as_factor, two_values
 from pymed.data.design import Design
 from pymed.models.continuous import Linear

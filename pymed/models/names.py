@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from pymed._errors import OptionError, warn
+from pymed.common.errors import OptionError, warn
 
 _BINARY = {link: link for link in ("logit", "probit", "cloglog", "cauchit")}
 _BINARY |= {"log": "log_binomial", "identity": "linear", "cauchy": "cauchit"}

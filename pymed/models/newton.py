@@ -5,7 +5,7 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from pymed._numeric import Array, invert_each, solve_each
+from pymed.common.numeric import Array, invert_each, solve_each
 from pymed.models.family import Curvature
 
 # The parameters are orthonormal, so a step is a root-mean-square change in the linear predictor.

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from pymed._numeric import Array
+from pymed.common.numeric import Array
 from pymed.models.family import Curvature, Derivatives, Family
 from pymed.models.links import Link
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pymed import _limits
-from pymed._errors import DataError, LimitError, OptionError, listed, suggestion
+from pymed.common import size_limits
+from pymed.common.errors import DataError, LimitError, OptionError, listed, suggestion
 from pymed.data.columns import Column, Factor, as_factor, match_value, two_values
 from pymed.models import links
 from pymed.models.binary import Binary, LogBinomial
@@ -131,10 +131,10 @@ def _binary(column: Column, name: str, family: Family, event: Any, directed: boo
 
 
 def _categories(factor: Factor, name: str, family: Family) -> Response:
-    if len(factor.levels) > _limits.RESPONSE_LEVELS:
+    if len(factor.levels) > size_limits.RESPONSE_LEVELS:
         raise LimitError(
             f"{name} has {len(factor.levels):,} categories; the limit is "
-            f"{_limits.RESPONSE_LEVELS}. Merge categories, or use a numeric family."
+            f"{size_limits.RESPONSE_LEVELS}. Merge categories, or use a numeric family."
         )
     if family.kind == "ordinal" and not factor.directed:
         raise DataError(

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from pymed import _limits
-from pymed._errors import OptionError
-from pymed._numeric import Array
+from pymed.common import size_limits
+from pymed.common.errors import OptionError
+from pymed.common.numeric import Array
 from pymed.rcompat.families import GlmFamily
 from pymed.rcompat.fits import Fit, Fitted, glm, lm, polr
 
@@ -97,10 +97,10 @@ def _refit(model: Any, kind: str, option: str) -> Fit:
 def _repeated_rows(inner: Any, option: str) -> Array:
     """freq_weights count copies of a row, where R's weights would only rescale its variance."""
     counts = np.asarray(getattr(inner, "freq_weights", np.ones(len(inner.endog))))
-    if (counts % 1).any() or counts.sum() > _limits.REPEATED_ROWS:
+    if (counts % 1).any() or counts.sum() > size_limits.REPEATED_ROWS:
         raise OptionError(
             f"The freq_weights of {option} must be whole numbers that sum to at most "
-            f"{_limits.REPEATED_ROWS:,}. For sampling weights, use pymed.mediate with "
+            f"{size_limits.REPEATED_ROWS:,}. For sampling weights, use pymed.mediate with "
             "sampling=Survey(weights=)."
         )
     return np.repeat(np.arange(len(counts)), counts.astype(int))

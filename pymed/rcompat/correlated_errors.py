@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pymed._errors import FitError, warn
-from pymed._numeric import Array
+from pymed.common.errors import FitError, warn
+from pymed.common.numeric import Array
 from pymed.data.columns import constant
 from pymed.models.links import inverse_mills
 from pymed.rcompat.fits import Fitted, clustered_meat

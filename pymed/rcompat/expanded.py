@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pymed._errors import OptionError, check_choice, check_count
-from pymed._numeric import Array
+from pymed.common.errors import OptionError, check_choice, check_count
+from pymed.common.numeric import Array
 from pymed.rcompat.adapters import as_fitted
 from pymed.rcompat.families import gaussian
 from pymed.rcompat.fits import Glm, glm

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from pymed._errors import OptionError, check_choice
+from pymed.common.errors import OptionError, check_choice
 from pymed.models.links import link_named
 from pymed.models.quasi import Quasi
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pymed._errors import (
+from pymed.common.errors import (
     DataError,
     FitError,
     check_between,
@@ -18,7 +18,7 @@ from pymed._errors import (
     check_flag,
     warn,
 )
-from pymed._numeric import Array, directional_derivatives, invert_each, quietly
+from pymed.common.numeric import Array, directional_derivatives, invert_each, quietly
 from pymed.data.columns import Factor, as_factor, plain
 from pymed.data.expression import deparse
 from pymed.inference.intervals import symmetric

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pymed._errors import OptionError
+from pymed.common.errors import OptionError
 
 
 def _part(x: Any, name: str, function: str) -> Any:

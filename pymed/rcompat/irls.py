@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymed._numeric import Array, solve_each
+from pymed.common.numeric import Array, solve_each
 from pymed.models.likelihood import Likelihood
 from pymed.models.links import LOGIT, Link
 from pymed.models.newton import flat_directions, take

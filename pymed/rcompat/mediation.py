@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pymed import _limits
-from pymed._errors import (
+from pymed.common import size_limits
+from pymed.common.errors import (
     FitError,
     LimitError,
     OptionError,
@@ -19,7 +19,7 @@ from pymed._errors import (
     check_flag,
     warn,
 )
-from pymed._numeric import Array, quietly
+from pymed.common.numeric import Array, quietly
 from pymed.data.columns import label
 from pymed.inference.intervals import too_few_draws
 from pymed.rcompat import printing
@@ -228,7 +228,7 @@ def mediate(
     The models come from `lm`, `glm` or `polr`, or from statsmodels' formula interface. `cluster` is
     a column's name or one value for each row. The draws are kept whatever `long` is.
     """
-    check_count("sims", sims, 2, _limits.DRAWS)
+    check_count("sims", sims, 2, size_limits.DRAWS)
     check_choice("boot_ci_type", boot_ci_type, ("perc", "bca"))
     check_between("conf_level", conf_level, 0, 1)
     for option, flag in {
@@ -331,7 +331,7 @@ def test_modmed(
 ) -> list[HTest]:
     """`mediation::test.modmed`: do the effects differ between two sets of covariate values?"""
     require_mediation(object)
-    check_count("sims", sims or object.sims, 2, _limits.DRAWS)
+    check_count("sims", sims or object.sims, 2, size_limits.DRAWS)
     options = object._options | {"sims": sims or object.sims}
     first, second = (_run(object._pair.given(at), options) for at in (covariates_1, covariates_2))
     names = {"d1": "ACME(1|{})", "d0": "ACME(0|{})", "z1": "ADE(1|{})", "z0": "ADE(0|{})"}

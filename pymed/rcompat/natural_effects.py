@@ -7,12 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymed import _limits
-from pymed._errors import FitError, OptionError, check_between, check_choice, check_count, warn
 from pymed._natural_effects import NaturalEffectPlan
-from pymed._numeric import Array, quietly
-from pymed._options import Bootstrap
 from pymed._rows import choose_rows
+from pymed.common import size_limits
+from pymed.common.errors import (
+    FitError,
+    OptionError,
+    check_between,
+    check_choice,
+    check_count,
+    warn,
+)
+from pymed.common.numeric import Array, quietly
+from pymed.common.options import Bootstrap
 from pymed.data import exposure as exposures
 from pymed.data.columns import Factor, Table, constant, match_value, two_values
 from pymed.data.expression import names_in
@@ -191,7 +198,7 @@ def neModel(
 ) -> NeModel:
     """`medflex::neModel`. The bootstrap follows R's random stream. `progress` has no effect."""
     check_choice("se", se, ("bootstrap", "robust"))
-    check_count("nBoot", nBoot, 2, _limits.DRAWS)
+    check_count("nBoot", nBoot, 2, size_limits.DRAWS)
     if not isinstance(expData, ExpData):
         raise OptionError("expData must be the result of neWeight or neImpute.")
     plan, frame = _plan(formula, family, expData, xFit), expData._working.frame

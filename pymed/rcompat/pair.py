@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pymed._errors import DataError, OptionError, listed, warn
-from pymed._numeric import Array
+from pymed.common.errors import DataError, OptionError, listed, warn
+from pymed.common.numeric import Array
 from pymed.data import exposure as exposures
 from pymed.data.columns import Factor, Table, are_equal, as_factor, is_missing, label, match_value
 from pymed.data.expression import Name, deparse, names_in

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pymed._numeric import Array
+from pymed.common.numeric import Array
 from pymed.results.text import Printable, aligned, p_value
 
 _STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from pymed import _limits
-from pymed._errors import OptionError, check_between, check_choice, check_count, warn
-from pymed._numeric import Array, quietly
+from pymed.common import size_limits
+from pymed.common.errors import OptionError, check_between, check_choice, check_count, warn
+from pymed.common.numeric import Array, quietly
 from pymed.data.expression import Name, names_in
 from pymed.inference.intervals import too_few_draws
 from pymed.rcompat import correlated_errors, printing
@@ -124,9 +124,9 @@ def medsens(
 ) -> Medsens:
     """`mediation::medsens`, on R's random stream."""
     require_mediation(x)
-    check_between("rho_by", rho_by, 2 / _limits.GRID_POINTS, 1)
+    check_between("rho_by", rho_by, 2 / size_limits.GRID_POINTS, 1)
     check_between("eps", eps, 0)
-    check_count("sims", sims, 2, _limits.DRAWS)
+    check_count("sims", sims, 2, size_limits.DRAWS)
     check_choice("effect_type", effect_type, _EFFECTS)
     pair, letters = x._pair, _EFFECTS[effect_type]
     kind = _type_of(pair)

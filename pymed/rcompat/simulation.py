@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pymed._errors import FitError
-from pymed._numeric import Array, row_chunks
+from pymed.common.errors import FitError
+from pymed.common.numeric import Array, row_chunks
 from pymed.data.columns import constant
 from pymed.estimators import variable
 from pymed.estimators.counterfactual import Predicted, Predictor, Setting

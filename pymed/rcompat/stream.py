@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pymed._errors import OptionError, check_choice, check_count
-from pymed._numeric import Array
+from pymed.common.errors import OptionError, check_choice, check_count
+from pymed.common.numeric import Array
 from pymed.rcompat import samplers
 
 _WORDS = 624

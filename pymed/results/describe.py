@@ -3,7 +3,7 @@
 import numpy as np
 
 from pymed._analysis import Analysis
-from pymed._options import Bootstrap, CaseControl, Delta, Impute, Survey
+from pymed.common.options import Bootstrap, CaseControl, Delta, Impute, Survey
 from pymed.data.columns import label
 from pymed.data.frame import missing_counts
 from pymed.data.sample import Sample

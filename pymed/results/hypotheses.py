@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pymed._errors import OptionError, check_choice, listed
-from pymed._numeric import Array
-from pymed._options import as_names
+from pymed.common.errors import OptionError, check_choice, listed
+from pymed.common.numeric import Array
+from pymed.common.options import as_names
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 

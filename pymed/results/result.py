@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from pymed._analysis import Analysis
-from pymed._errors import OptionError, warn
-from pymed._numeric import Array
+from pymed.common.errors import OptionError, warn
+from pymed.common.numeric import Array
 from pymed.effects.decompositions import Decomposition, four_way, two_way
 from pymed.inference.pooling import count_draws, parts_of
 from pymed.inference.uncertainty import Draws, Refitted, Uncertainty, wald_test

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymed._numeric import Array
+from pymed.common.numeric import Array
 from pymed.effects.decompositions import Decomposition, Row, two_way
 from pymed.effects.means import Means
 from pymed.inference.intervals import with_student_tails

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pymed import marginal
-from pymed._errors import FormulaError, check_between, warn
-from pymed._numeric import quietly
 from pymed._plan import specify
+from pymed.common.errors import FormulaError, check_between, warn
+from pymed.common.numeric import quietly
 from pymed.data.expression import Name, names_in, quote_name
 from pymed.data.formula import parse_formula
 from pymed.data.frame import (

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from pymed import _limits
 from pymed._analysis import Analysis
-from pymed._errors import OptionError
-from pymed._numeric import Array, quietly
+from pymed.common import size_limits
+from pymed.common.errors import OptionError
+from pymed.common.numeric import Array, quietly
 from pymed.data.columns import Table
 from pymed.data.sample import Sample
 from pymed.effects.decompositions import Decomposition, two_way
@@ -73,9 +73,9 @@ def grid_of(option: str, values: Any, default: Array, bound: float = np.inf) -> 
         )
     except (TypeError, ValueError):
         grid = np.array([np.nan])
-    if not (0 < len(grid) <= _limits.GRID_POINTS and (np.abs(grid) < bound).all()):
+    if not (0 < len(grid) <= size_limits.GRID_POINTS and (np.abs(grid) < bound).all()):
         raise OptionError(
-            f"{option} must be up to {_limits.GRID_POINTS:,} numbers, each below {bound:g} in size."
+            f"{option} must be up to {size_limits.GRID_POINTS:,} numbers, each below {bound:g} in size."
         )
     return grid
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymed._errors import OptionError
-from pymed._numeric import Array
+from pymed.common.errors import OptionError
+from pymed.common.numeric import Array
 from pymed.results.result import Result
 from pymed.sensitivity._curves import Sensitivity, grid_of
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pymed._errors import OptionError
 from pymed._mediate import MediationPlan
-from pymed._numeric import Array, directional_derivatives
+from pymed.common.errors import OptionError
+from pymed.common.numeric import Array, directional_derivatives
 from pymed.data.columns import Table
 from pymed.data.sample import Sample
 from pymed.estimators.integration import Integration, State

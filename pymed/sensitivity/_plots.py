@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pymed._errors import OptionError
+from pymed.common.errors import OptionError
 from pymed.results.plots import COLOURS, literal, new_figure
 
 _PATHS = {"pnde": "Direct (pnde)", "tnie": "Indirect (tnie)"}

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pymed._errors import OptionError, check_choice, listed
 from pymed._inverse_odds import InverseOddsPlan
-from pymed._numeric import Array
+from pymed.common.errors import OptionError, check_choice, listed
+from pymed.common.numeric import Array
 from pymed.data.columns import Factor, Table, as_factor, constant, two_values
 from pymed.data.design import Design
 from pymed.data.expression import Name, names_in

@@ -11,7 +11,7 @@ from cosmic_ray.mutating import mutate_code
 from cosmic_ray.plugins import get_operator
 
 NUMERICAL_CODE = (
-    "_numeric.py",
+    "common/numeric.py",
     "marginal.py",
     "data/bases.py",
     "data/contrasts.py",

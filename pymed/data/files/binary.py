@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from pymed._errors import DataError, OptionError, listed, suggestion
+from pymed.common.errors import DataError, OptionError, listed, suggestion
 from pymed.data.files.grid import Row, tidy_text
 
 LABELLED = {

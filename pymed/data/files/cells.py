@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymed._errors import DataError
+from pymed.common.errors import DataError
 from pymed.data.files.codes import MissingCodes
 from pymed.data.files.grid import tidy_text
 

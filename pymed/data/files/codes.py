@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from pymed._errors import OptionError, listed, suggestion
+from pymed.common.errors import OptionError, listed, suggestion
 from pymed.data.frame import column_names
 
 

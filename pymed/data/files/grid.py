@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
-from pymed._errors import DataError, warn
+from pymed.common.errors import DataError, warn
 
 Row = tuple[int, list[Any]]
 

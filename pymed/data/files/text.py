@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from typing import Any
 
-from pymed._errors import DataError, OptionError, warn
+from pymed.common.errors import DataError, OptionError, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -4,8 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from pymed import _limits
-from pymed._errors import OptionError, check_between, check_choice, check_count, check_flag, listed
+from pymed.common import size_limits
+from pymed.common.errors import (
+    OptionError,
+    check_between,
+    check_choice,
+    check_count,
+    check_flag,
+    listed,
+)
 
 COVARIANCES = ("model", "HC0", "HC1", "HC2", "HC3")
 MISSING_RULES = ("drop", "error")
@@ -22,7 +29,7 @@ def as_names(option: str, value: object) -> tuple[str, ...]:
 
 
 def _check_draws(draws: int, seed: int | None, workers: int | None) -> None:
-    check_count("draws", draws, 2, _limits.DRAWS)
+    check_count("draws", draws, 2, size_limits.DRAWS)
     if seed is not None:
         check_count("seed", seed, 0)
     if workers is not None:
@@ -180,8 +187,8 @@ class Impute:
 
     def __post_init__(self) -> None:
         check_flag("within_bootstrap", self.within_bootstrap)
-        check_count("m", self.m, 1 if self.within_bootstrap else 2, _limits.IMPUTATIONS)
-        check_count("iterations", self.iterations, 1, _limits.IMPUTATIONS)
+        check_count("m", self.m, 1 if self.within_bootstrap else 2, size_limits.IMPUTATIONS)
+        check_count("iterations", self.iterations, 1, size_limits.IMPUTATIONS)
         if self.seed is not None:
             check_count("seed", self.seed, 0)
         object.__setattr__(self, "auxiliary", as_names("auxiliary", self.auxiliary))

@@ -43,7 +43,7 @@ class PymedWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the first caller outside this package."""
-    package = str(Path(__file__).parent)
+    package = str(Path(__file__).parents[1])
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
