@@ -27,8 +27,8 @@ from pymed.data.columns import Table
 from pymed.data.frame import column_names, missing_counts, take_rows
 from pymed.data.replicates import bootstrap_multipliers
 from pymed.data.sample import Sample
-from pymed.data.suspicions import summed_response, suspicions
 from pymed.estimators.base import Estimator
+from pymed.formulas.suspicions import summed_response, suspicions
 from pymed.inference import delta, resampling
 from pymed.inference.imputation import Imputer
 from pymed.inference.parallel import one_blas_thread, run_blocks

@@ -9,14 +9,14 @@ from pymed._plan import Plan, specify
 from pymed.common.errors import FormulaError, OptionError, check_choice, listed
 from pymed.common.numeric import Array
 from pymed.common.options import Inference, Missing, Sampling, as_names
-from pymed.data import exposure as exposures
 from pymed.data.columns import Table
-from pymed.data.design import Design
-from pymed.data.expression import Name, names_in
-from pymed.data.formula import Formula, parse_formula
 from pymed.data.sample import Sample
 from pymed.estimators.inverse_odds import InverseOdds
 from pymed.estimators.variable import level_values, modelled_name
+from pymed.formulas import exposure as exposures
+from pymed.formulas.design import Design
+from pymed.formulas.expression import Name, names_in
+from pymed.formulas.formula import Formula, parse_formula
 from pymed.models.model import Model
 from pymed.models.names import family_name
 from pymed.models.registry import FAMILIES, GLM_FAMILIES

@@ -19,10 +19,7 @@ from pymed.common.errors import (
 )
 from pymed.common.numeric import Array
 from pymed.common.options import CaseControl, Inference, Missing, Sampling, as_names
-from pymed.data import exposure as exposures
 from pymed.data.columns import Factor, Table, match_value, plain, two_values
-from pymed.data.design import Design
-from pymed.data.formula import Formula, parse_formula
 from pymed.data.sample import Sample
 from pymed.effects.means import Means, controlled_cells, natural_cells
 from pymed.effects.scales import suitable_scales
@@ -32,6 +29,9 @@ from pymed.estimators.integration import Integration
 from pymed.estimators.mediation_formula import MediationFormula
 from pymed.estimators.methods import GAYNOR_SCALE, METHODS
 from pymed.estimators.variable import modelled_name
+from pymed.formulas import exposure as exposures
+from pymed.formulas.design import Design
+from pymed.formulas.formula import Formula, parse_formula
 from pymed.models.categorical import Ordinal
 from pymed.models.family import Family
 from pymed.models.model import Model

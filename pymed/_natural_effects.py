@@ -11,14 +11,14 @@ from pymed._plan import Plan, specify
 from pymed.common.errors import FormulaError, OptionError, check_count, listed
 from pymed.common.numeric import Array
 from pymed.common.options import Inference, Missing, Sampling, as_names
-from pymed.data import exposure as exposures
 from pymed.data.columns import Column, Factor, Table, is_missing, two_values
-from pymed.data.design import Design
-from pymed.data.evaluation import Evaluator
-from pymed.data.expression import deparse, names_in, quote_name
-from pymed.data.formula import Formula, parse_formula
 from pymed.data.sample import Sample
 from pymed.estimators import natural_effect_model as nem
+from pymed.formulas import exposure as exposures
+from pymed.formulas.design import Design
+from pymed.formulas.evaluation import Evaluator
+from pymed.formulas.expression import deparse, names_in, quote_name
+from pymed.formulas.formula import Formula, parse_formula
 from pymed.models.family import Family, Response
 from pymed.models.links import LOG
 from pymed.models.model import Model

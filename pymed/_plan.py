@@ -6,12 +6,12 @@ from typing import Any
 from pymed.common.errors import OptionError
 from pymed.common.numeric import Array
 from pymed.data.columns import Column, Table
-from pymed.data.design import Design
-from pymed.data.evaluation import Evaluator
-from pymed.data.expression import deparse
-from pymed.data.formula import Formula
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
+from pymed.formulas.design import Design
+from pymed.formulas.evaluation import Evaluator
+from pymed.formulas.expression import deparse
+from pymed.formulas.formula import Formula
 from pymed.models.family import Family, Response
 from pymed.models.registry import FAMILIES, choose_family, code_response
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import pymed
 from pymed import rcompat
-from pymed.data.design import Design
-from pymed.data.expression import deparse
-from pymed.data.formula import parse_formula
+from pymed.formulas.design import Design
+from pymed.formulas.expression import deparse
+from pymed.formulas.formula import parse_formula
 
 TABLE = {
     "y": np.arange(6.0),

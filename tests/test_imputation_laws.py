@@ -6,7 +6,7 @@ import pytest
 from scipy.special import softmax
 
 from pymed.data.columns import Factor
-from pymed.data.formula import parse_formula
+from pymed.formulas.formula import parse_formula
 from pymed.inference.imputation import Imputer
 
 pytestmark = pytest.mark.invariance

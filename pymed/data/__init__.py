@@ -1,3 +1,3 @@
-"""Files, formulas, factor levels and the one choice of rows. Private."""
+"""The data: files, columns, missing values and the sampling design."""
 
 __all__: list[str] = []

@@ -9,8 +9,8 @@ import numpy as np
 from pymed.common.errors import OptionError
 from pymed.common.numeric import Array
 from pymed.data.columns import constant
-from pymed.data.design import Part
-from pymed.data.expression import Node, deparse, names_in
+from pymed.formulas.design import Part
+from pymed.formulas.expression import Node, deparse, names_in
 from pymed.models.family import Regression
 
 Setting = tuple[tuple[str, Any], ...]

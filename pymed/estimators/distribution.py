@@ -9,9 +9,9 @@ from scipy import special
 from pymed.common import size_limits
 from pymed.common.errors import FitError
 from pymed.common.numeric import Array
-from pymed.data.design import Design
 from pymed.estimators import quadrature, variable
 from pymed.estimators.counterfactual import Predicted, Predictor, Setting
+from pymed.formulas.design import Design
 from pymed.models.links import PROBIT
 
 _TAIL = 1e-15

@@ -9,12 +9,12 @@ import numpy as np
 from pymed.common.errors import OptionError
 from pymed.common.numeric import Array
 from pymed.data.columns import Factor
-from pymed.data.expression import names_in
 from pymed.effects.means import Cell, Means
 from pymed.estimators import variable
 from pymed.estimators.counterfactual import Predicted, Predictor, Setting
 from pymed.estimators.distribution import Levels, Numbers
 from pymed.estimators.methods import Method
+from pymed.formulas.expression import names_in
 
 _PROBE_ROWS = 24
 

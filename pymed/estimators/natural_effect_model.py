@@ -9,13 +9,13 @@ from scipy import special
 
 from pymed.common.numeric import Array
 from pymed.data.columns import Column, Factor, Table, as_factor
-from pymed.data.design import Design
-from pymed.data.formula import Formula
 from pymed.data.sample import Sample
 from pymed.effects.means import Means, natural_cells
 from pymed.effects.scales import scales_of_link
 from pymed.estimators.counterfactual import Predictor
 from pymed.estimators.two_stage import Inputs, OnTable, TwoStage
+from pymed.formulas.design import Design
+from pymed.formulas.formula import Formula
 from pymed.models.family import Family, Response
 from pymed.models.links import LOG
 from pymed.models.model import Model

@@ -10,9 +10,9 @@ from scipy import linalg
 from pymed.common.errors import FitError
 from pymed.common.numeric import COMPLEX_STEP, Array, analytic, directional_derivatives
 from pymed.data.columns import Column
-from pymed.data.design import Design
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
+from pymed.formulas.design import Design
 from pymed.models.family import Family, Response
 from pymed.models.model import Model
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from pymed.common.errors import FormulaError
-from pymed.data.bases import Basis
 from pymed.data.columns import Factor, plain
-from pymed.data.design import Design
-from pymed.data.evaluation import SUMMARIES, function_name
-from pymed.data.expression import Call, Literal, Name, Node, deparse, names_in, walk
+from pymed.formulas.bases import Basis
+from pymed.formulas.design import Design
+from pymed.formulas.evaluation import SUMMARIES, function_name
+from pymed.formulas.expression import Call, Literal, Name, Node, deparse, names_in, walk
 from pymed.models.family import Regression
 
 _INVERSES: dict[str, Callable[[Any], Any]] = {

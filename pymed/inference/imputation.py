@@ -9,10 +9,10 @@ from scipy import linalg
 from pymed.common.errors import DataError, PymedError
 from pymed.common.numeric import Array
 from pymed.data.columns import Column, Factor, Table, as_factor, is_missing, two_values
-from pymed.data.design import Design
-from pymed.data.evaluation import Evaluator
-from pymed.data.expression import Node, names_in
-from pymed.data.formula import Formula, parse_formula
+from pymed.formulas.design import Design
+from pymed.formulas.evaluation import Evaluator
+from pymed.formulas.expression import Node, names_in
+from pymed.formulas.formula import Formula, parse_formula
 from pymed.models.family import Response
 from pymed.models.model import Model
 from pymed.models.registry import choose_family

@@ -5,8 +5,8 @@ import numpy as np
 from pymed.common.errors import FormulaError, OptionError, listed, suggestion
 from pymed.common.numeric import Array
 from pymed.data.columns import label
-from pymed.data.design import Design
-from pymed.data.expression import names_in
+from pymed.formulas.design import Design
+from pymed.formulas.expression import names_in
 from pymed.models.family import Curvature, Derivatives, Family, Layout, Response
 from pymed.models.links import LOGIT, Link
 

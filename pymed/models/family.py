@@ -7,7 +7,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from pymed.common.numeric import Array
-from pymed.data.design import Design
+from pymed.formulas.design import Design
 from pymed.models.links import Link
 
 Curvature = Literal["observed", "expected"] | None

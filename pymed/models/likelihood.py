@@ -11,7 +11,7 @@ from scipy import linalg, sparse
 
 from pymed.common.errors import DataError, listed
 from pymed.common.numeric import Array, row_chunks, triangular_root
-from pymed.data.design import Design
+from pymed.formulas.design import Design
 from pymed.models.family import Curvature, Family, Response
 
 # Outer products of the rows are kept only up to this many values a pair of indices.

@@ -8,7 +8,7 @@ import numpy as np
 from pymed.common.errors import DataError, FitError, OptionError, SeparationError
 from pymed.common.numeric import Array, invert_each, triangular_root
 from pymed.data.columns import as_factor, two_values
-from pymed.data.design import Design
+from pymed.formulas.design import Design
 from pymed.models.continuous import Linear
 from pymed.models.counts import Poisson, poisson_misfit
 from pymed.models.family import Curvature, Family, Response

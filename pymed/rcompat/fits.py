@@ -20,7 +20,7 @@ from pymed.common.errors import (
 )
 from pymed.common.numeric import Array, directional_derivatives, invert_each, quietly
 from pymed.data.columns import Factor, as_factor, plain
-from pymed.data.expression import deparse
+from pymed.formulas.expression import deparse
 from pymed.inference.intervals import symmetric
 from pymed.models import links
 from pymed.models.categorical import Ordinal

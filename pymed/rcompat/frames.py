@@ -9,11 +9,11 @@ import pandas as pd
 from pymed.common.errors import DataError, warn
 from pymed.common.numeric import Array
 from pymed.data.columns import Factor, Table
-from pymed.data.design import Design
-from pymed.data.evaluation import Evaluator
-from pymed.data.formula import Formula, parse_formula
 from pymed.data.frame import as_frame, column_names, complete_rows, select, take_rows
-from pymed.data.suspicions import summed_response
+from pymed.formulas.design import Design
+from pymed.formulas.evaluation import Evaluator
+from pymed.formulas.formula import Formula, parse_formula
+from pymed.formulas.suspicions import summed_response
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,11 +20,11 @@ from pymed.common.errors import (
 )
 from pymed.common.numeric import Array, quietly
 from pymed.common.options import Bootstrap
-from pymed.data import exposure as exposures
 from pymed.data.columns import Factor, Table, constant, match_value, two_values
-from pymed.data.expression import names_in
-from pymed.data.formula import parse_formula
 from pymed.estimators.natural_effect_model import NaturalEffectModel
+from pymed.formulas import exposure as exposures
+from pymed.formulas.expression import names_in
+from pymed.formulas.formula import parse_formula
 from pymed.inference import delta, intervals, resampling
 from pymed.inference.uncertainty import wald_test
 from pymed.models.family import Family

@@ -7,7 +7,7 @@ import numpy as np
 from pymed.common import size_limits
 from pymed.common.errors import OptionError, check_between, check_choice, check_count, warn
 from pymed.common.numeric import Array, quietly
-from pymed.data.expression import Name, names_in
+from pymed.formulas.expression import Name, names_in
 from pymed.inference.intervals import too_few_draws
 from pymed.rcompat import correlated_errors, printing
 from pymed.rcompat.fits import Fitted

@@ -10,8 +10,6 @@ from pymed import marginal
 from pymed._plan import specify
 from pymed.common.errors import FormulaError, check_between, warn
 from pymed.common.numeric import quietly
-from pymed.data.expression import Name, names_in, quote_name
-from pymed.data.formula import parse_formula
 from pymed.data.frame import (
     as_frame,
     column_names,
@@ -20,6 +18,8 @@ from pymed.data.frame import (
     select,
     take_rows,
 )
+from pymed.formulas.expression import Name, names_in, quote_name
+from pymed.formulas.formula import parse_formula
 from pymed.inference.intervals import symmetric
 from pymed.models.model import Model
 from pymed.sensitivity._curves import Sensitivity, grid_of, nearest_root

@@ -9,11 +9,11 @@ from pymed._inverse_odds import InverseOddsPlan
 from pymed.common.errors import OptionError, check_choice, listed
 from pymed.common.numeric import Array
 from pymed.data.columns import Factor, Table, as_factor, constant, two_values
-from pymed.data.design import Design
-from pymed.data.expression import Name, names_in
 from pymed.data.sample import Sample
 from pymed.estimators.inverse_odds import InverseOdds
 from pymed.estimators.two_stage import Inputs, OnTable
+from pymed.formulas.design import Design
+from pymed.formulas.expression import Name, names_in
 from pymed.models.model import Model
 from pymed.models.registry import FAMILIES, code_response
 from pymed.results.result import Result

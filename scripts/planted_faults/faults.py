@@ -13,8 +13,8 @@ from cosmic_ray.plugins import get_operator
 NUMERICAL_CODE = (
     "common/numeric.py",
     "marginal.py",
-    "data/bases.py",
-    "data/contrasts.py",
+    "formulas/bases.py",
+    "formulas/contrasts.py",
     "data/replicates.py",
     "data/sample.py",
     "effects/*.py",

@@ -7,8 +7,8 @@ import numpy as np
 from pymed.common.errors import listed
 from pymed.common.numeric import Array
 from pymed.data.columns import Factor, Table
-from pymed.data.expression import Call, deparse
-from pymed.data.formula import Formula
+from pymed.formulas.expression import Call, deparse
+from pymed.formulas.formula import Formula
 
 # These patterns hold in every row or not at all, so some rows are enough to look at.
 _ROWS = 400

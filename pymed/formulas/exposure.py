@@ -8,8 +8,8 @@ import numpy as np
 from pymed.common import size_limits
 from pymed.common.errors import DataError, FormulaError, LimitError, OptionError, listed, suggestion
 from pymed.data.columns import Column, Factor, Table, as_factor, match_value, two_values
-from pymed.data.design import Design
-from pymed.data.expression import Call, Name
+from pymed.formulas.design import Design
+from pymed.formulas.expression import Call, Name
 
 
 def several(value: Any) -> list[Any]:

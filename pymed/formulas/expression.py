@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pymed.common import size_limits
 from pymed.common.errors import FormulaError, LimitError
 from pymed.data.columns import label
-from pymed.data.contrasts import Contrast, contrast_named
+from pymed.formulas.contrasts import Contrast, contrast_named
 
 _WORD = r"(?:[^\W\d]|\.(?!\d))[\w.\u0300-\u036f]*"
 _TOKEN = re.compile(

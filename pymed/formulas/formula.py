@@ -10,8 +10,8 @@ from functools import lru_cache
 
 from pymed.common import size_limits
 from pymed.common.errors import FormulaError, LimitError
-from pymed.data.evaluation import check_functions, function_name
-from pymed.data.expression import Call, Name, Node, Parser, Token, deparse, names_in
+from pymed.formulas.evaluation import check_functions, function_name
+from pymed.formulas.expression import Call, Name, Node, Parser, Token, deparse, names_in
 
 Term = tuple[Node, ...]
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from pymed.common.numeric import Array
-from pymed.data import bases
+from pymed.formulas import bases
 
 
 class Contrast(NamedTuple):

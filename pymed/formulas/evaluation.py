@@ -8,10 +8,10 @@ import numpy as np
 
 from pymed.common.errors import DataError, FormulaError, listed, suggestion
 from pymed.common.numeric import Array
-from pymed.data import bases
 from pymed.data.columns import Column, Factor, as_factor, is_missing, label, logical, plain
-from pymed.data.contrasts import Contrast
-from pymed.data.expression import Call, Literal, Name, Node, deparse, walk
+from pymed.formulas import bases
+from pymed.formulas.contrasts import Contrast
+from pymed.formulas.expression import Call, Literal, Name, Node, deparse, walk
 
 COMPARISONS: dict[str, Any] = {
     "<": np.less,

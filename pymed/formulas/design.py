@@ -11,10 +11,10 @@ from pymed.common import size_limits
 from pymed.common.errors import DataError, FormulaError, LimitError
 from pymed.common.numeric import Array
 from pymed.data.columns import Column, Factor, Table, label
-from pymed.data.contrasts import CODINGS
-from pymed.data.evaluation import Evaluator
-from pymed.data.expression import Node, deparse
-from pymed.data.formula import Formula, Term, term_label
+from pymed.formulas.contrasts import CODINGS
+from pymed.formulas.evaluation import Evaluator
+from pymed.formulas.expression import Node, deparse
+from pymed.formulas.formula import Formula, Term, term_label
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,3 @@
+"""R's formulas: parsing, terms, contrasts and design matrices."""
+
+__all__: list[str] = []
