@@ -1,11 +1,11 @@
 """Causal mediation analysis. The names in `__all__` are the public interface."""
 
 from pymed import io, marginal, sensitivity
-from pymed._choices import choices
-from pymed._inverse_odds import inverse_odds
-from pymed._mediate import mediate
-from pymed._natural_effects import natural_effects
 from pymed._version import __version__
+from pymed.analyses.choices import choices
+from pymed.analyses.inverse_odds import inverse_odds
+from pymed.analyses.mediate import mediate
+from pymed.analyses.natural_effects import natural_effects
 from pymed.common.errors import (
     DataError,
     FitError,

@@ -131,7 +131,7 @@ def test_weights_in_every_estimator(data, estimator):
 def test_the_jacobian_matches_finite_differences(_simulated, pair):
     analysis = fit_pair(_simulated.head(200), pair)._analysis
     with np.errstate(all="ignore"):
-        estimator = analysis.plan.build(analysis.rows.tables[0], analysis.rows.sample)
+        estimator = analysis.specification.build(analysis.rows.tables[0], analysis.rows.sample)
         steps = 1e-5 * np.eye(len(estimator.parameters))
         slopes = (
             estimator.evaluate(estimator.parameters + steps)

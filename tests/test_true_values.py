@@ -17,7 +17,7 @@ pytestmark = pytest.mark.invariance
 def formula_at(result, coefficients):
     """The effects that pymed's formula gives for these coefficients, on the working scale."""
     analysis = result._analysis
-    estimator = analysis.plan.build(analysis.rows.tables[0], analysis.rows.sample)
+    estimator = analysis.specification.build(analysis.rows.tables[0], analysis.rows.sample)
     effects = Decomposition(estimator.means, two_way, estimator.means.scales)
     values = effects(estimator.evaluate(np.linalg.solve(estimator.transform, coefficients)[None]))[
         0

@@ -62,8 +62,8 @@ class Design:
         if count > size_limits.FACTOR_LEVELS or (count > 20 and count > 0.5 * self.rows):
             raise (LimitError if count > size_limits.FACTOR_LEVELS else DataError)(
                 f"{name} has {count:,} levels in {self.rows:,} rows (the limit is "
-                f"{size_limits.FACTOR_LEVELS:,}, or half the rows), so it looks like an identifier. "
-                "Take it out of the formula; for clustering use Survey(cluster=)."
+                f"{size_limits.FACTOR_LEVELS:,}, or half the rows), so it looks like an "
+                "identifier. Take it out of the formula; for clustering use Survey(cluster=)."
             )
         self.factors[variable] = value[:0]
 
@@ -112,8 +112,8 @@ class Design:
         if width > size_limits.DESIGN_COLUMNS or width * self.rows > size_limits.DESIGN_CELLS:
             raise LimitError(
                 f"With {term_label(term)} the design has {width:,} columns and {self.rows:,} rows; "
-                f"the limits are {size_limits.DESIGN_COLUMNS:,} columns and {size_limits.DESIGN_CELLS:,} "
-                "cells. Merge levels or drop interactions."
+                f"the limits are {size_limits.DESIGN_COLUMNS:,} columns and "
+                f"{size_limits.DESIGN_CELLS:,} cells. Merge levels or drop interactions."
             )
 
     def _suffixes(self, variable: Node, dummies: bool) -> list[str]:

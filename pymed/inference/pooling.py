@@ -1,5 +1,6 @@
 """Inference across imputed data sets."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from pymed.inference.uncertainty import (
     Columns,
     Draws,
     Function,
+    Refitted,
     Uncertainty,
     percentiles,
     standard_errors,
@@ -80,3 +82,12 @@ def count_draws(uncertainty: Uncertainty) -> int | None:
     """How many draws the limits are percentiles of, if they are."""
     parts = parts_of(uncertainty)
     return sum(len(part.draws) for part in parts if isinstance(part, Draws)) or None
+
+
+def count_failures(uncertainty: Uncertainty) -> dict[str, int]:
+    """How many resampled fits failed, by cause, over all the imputations."""
+    failures: Counter[str] = Counter()
+    for part in parts_of(uncertainty):
+        if isinstance(part, Refitted):
+            failures += Counter(part.failures)
+    return dict(failures)

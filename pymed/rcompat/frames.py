@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymed.analyses.suspicions import summed_response
 from pymed.common.errors import DataError, warn
 from pymed.common.numeric import Array
 from pymed.data.columns import Factor, Table
@@ -13,7 +14,6 @@ from pymed.data.frame import as_frame, column_names, complete_rows, select, take
 from pymed.formulas.design import Design
 from pymed.formulas.evaluation import Evaluator
 from pymed.formulas.formula import Formula, parse_formula
-from pymed.formulas.suspicions import summed_response
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymed._natural_effects import NaturalEffectPlan
-from pymed._rows import choose_rows
+from pymed.analyses import exposure as exposures
+from pymed.analyses.analysis import analysis_behind
+from pymed.analyses.rows import choose_rows
+from pymed.analyses.specifications.natural_effects import NaturalEffectSpecification
 from pymed.common import size_limits
 from pymed.common.errors import (
     FitError,
@@ -22,7 +24,6 @@ from pymed.common.numeric import Array, quietly
 from pymed.common.options import Bootstrap
 from pymed.data.columns import Factor, Table, constant, match_value, two_values
 from pymed.estimators.natural_effect_model import NaturalEffectModel
-from pymed.formulas import exposure as exposures
 from pymed.formulas.expression import names_in
 from pymed.formulas.formula import parse_formula
 from pymed.inference import delta, intervals, resampling
@@ -36,7 +37,7 @@ from pymed.rcompat.families import GlmFamily, as_family, gaussian
 from pymed.rcompat.irls import Control, irls
 from pymed.rcompat.stream import boot_counts
 from pymed.results.hypotheses import parse_hypotheses
-from pymed.results.result import Result, result_of
+from pymed.results.result import Result
 
 _NATIVE = {
     ("constant", "identity"): "linear",
@@ -137,7 +138,9 @@ def _use_weights_of_glm(model: Model, family: GlmFamily) -> None:
         model.weights = solution.weights[0] / exact[0]
 
 
-def _plan(formula: str, family: Any, expanded: ExpData, xFit: Any) -> NaturalEffectPlan:
+def _specification(
+    formula: str, family: Any, expanded: ExpData, xFit: Any
+) -> NaturalEffectSpecification:
     working, model = expanded._working, parse_formula(formula)
     named = [name for node in working.design.formula.mentioned for name in names_in(node)]
     exposure, *others = (
@@ -162,7 +165,7 @@ def _plan(formula: str, family: Any, expanded: ExpData, xFit: Any) -> NaturalEff
         )
     population = None if xFit is None else as_glm(xFit, "xFit")
     sampler = expanded._exposure_model
-    return NaturalEffectPlan(
+    return NaturalEffectSpecification(
         model=model,
         working=working.design.formula,
         exposure_model=population.design.formula if population else None,
@@ -201,9 +204,9 @@ def neModel(
     check_count("nBoot", nBoot, 2, size_limits.DRAWS)
     if not isinstance(expData, ExpData):
         raise OptionError("expData must be the result of neWeight or neImpute.")
-    plan, frame = _plan(formula, family, expData, xFit), expData._working.frame
-    rows = choose_rows([frame.data[frame.chosen]], plan, None, "drop")
-    estimator = plan.build(rows.tables[0], rows.sample)
+    specification, frame = _specification(formula, family, expData, xFit), expData._working.frame
+    rows = choose_rows([frame.data[frame.chosen]], specification, None, "drop")
+    estimator = specification.build(rows.tables[0], rows.sample)
     cautions, final = [*rows.cautions, *estimator.cautions], estimator.models[0].likelihood
     own = slice(estimator.means.size, estimator.means.size + final.slopes)
     draws = None
@@ -232,9 +235,8 @@ def neModel(
         cautions += intervals.too_few_draws(len(draws))
     for caution in cautions:
         warn(caution)
-    title = (
-        f"Natural effect model\nExposure: {plan.exposure}\nMediator(s): {', '.join(plan.mediators)}"
-    )
+    mediators = ", ".join(specification.mediators)
+    title = f"Natural effect model\nExposure: {specification.exposure}\nMediator(s): {mediators}"
     coefficients = pd.Series(estimator.estimate[own], final.names[: final.slopes])
     return NeModel(coefficients, deviations, draws, title, _estimator=estimator)
 
@@ -325,7 +327,8 @@ def as_medflex(fit: Result) -> Result:
 
     The two differ only where medflex is wrong, and a warning then says why.
     """
-    plan = fit._analysis.plan if isinstance(fit, Result) else None
-    if not isinstance(plan, NaturalEffectPlan):
+    origin = analysis_behind(fit, NaturalEffectSpecification)
+    if origin is None:
         raise OptionError("as_medflex needs the result of pymed.natural_effects.")
-    return result_of(replace(fit._analysis, plan=replace(plan, follows_medflex=True)))
+    analysis, specification = origin
+    return replace(analysis, specification=replace(specification, follows_medflex=True)).result()

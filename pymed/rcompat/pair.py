@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from pymed.analyses import exposure as exposures
+from pymed.analyses.suspicions import suspicions
 from pymed.common.errors import DataError, OptionError, listed, warn
 from pymed.common.numeric import Array
 from pymed.data.columns import Factor, Table, are_equal, as_factor, is_missing, label, match_value
 from pymed.estimators.variable import modelled_name
-from pymed.formulas import exposure as exposures
 from pymed.formulas.expression import Name, deparse, names_in
-from pymed.formulas.suspicions import suspicions
 from pymed.models.counts import poisson_misfit
 from pymed.rcompat.fits import Fitted, Glm, Polr
 from pymed.rcompat.frames import per_row

@@ -1,25 +1,38 @@
 """The result of an analysis."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import pandas as pd
 
-from pymed._analysis import Analysis
-from pymed.common.errors import OptionError, warn
+from pymed.common.errors import OptionError
 from pymed.common.numeric import Array
-from pymed.effects.decompositions import Decomposition, four_way, two_way
-from pymed.inference.pooling import count_draws, parts_of
-from pymed.inference.uncertainty import Draws, Refitted, Uncertainty, wald_test
-from pymed.results import describe, tables, text
+from pymed.effects.decompositions import Decomposition, four_way
+from pymed.inference.pooling import count_draws, count_failures
+from pymed.inference.uncertainty import Draws, Uncertainty, wald_test
+from pymed.results import tables, text
 from pymed.results.hypotheses import parse_hypotheses
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class Origin(Protocol):
+    """What a result needs to know of the analysis that made it."""
+
+    @property
+    def level(self) -> float: ...
+
+    @property
+    def title(self) -> str: ...
+
+    @property
+    def estimand(self) -> str: ...
+
+    def result_under(self, method: str, earlier: Uncertainty) -> "Result": ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +48,7 @@ class Result:
     _decomposition: Decomposition
     _uncertainty: Uncertainty
     _labels: Sequence[tuple[str, str]]
-    _analysis: Analysis
+    _analysis: Origin
     _weights: Mapping[str, float] = field(default_factory=dict)
 
     @property
@@ -45,12 +58,12 @@ class Result:
     @property
     def estimand(self) -> str:
         """ "natural", or "interventional" with an exposure-induced confounder."""
-        return self._analysis.plan.estimand
+        return self._analysis.estimand
 
     @property
     def failed_replicates(self) -> dict[str, int]:
         """How many resampled fits failed, by cause. They are left out of the intervals."""
-        return _failures(self._uncertainty)
+        return count_failures(self._uncertainty)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -91,15 +104,14 @@ class Result:
             )
         scales = ["difference"] * ("difference" in means.scales)
         scales += ["ratio"] * (means.kind != "continuous")
-        title = f"Four-way decomposition of {self._analysis.plan.title.lower()}"
+        title = f"Four-way decomposition of {self._analysis.title.lower()}"
         return replace(
             self, title=title, _decomposition=Decomposition(means, four_way, tuple(scales))
         )
 
     def with_method(self, method: str) -> "Result":
         """The same `mediate` analysis under another `method`, on the same replicates."""
-        analysis = replace(self._analysis, plan=self._analysis.plan.with_method(method))
-        return result_of(analysis, self._uncertainty)
+        return self._analysis.result_under(method, self._uncertainty)
 
     def omnibus(self) -> pd.DataFrame:
         """The bootstrap test of an effect in any category (VanderWeele, Zhang and Lim 2016)."""
@@ -168,30 +180,3 @@ class Result:
 
     def _repr_html_(self) -> str:
         return self._page().as_html()
-
-
-def _failures(uncertainty: Uncertainty) -> dict[str, int]:
-    parts = parts_of(uncertainty)
-    return dict(sum((Counter(p.failures) for p in parts if isinstance(p, Refitted)), Counter()))
-
-
-def result_of(analysis: Analysis, earlier: Uncertainty | None = None) -> Result:
-    estimator, uncertainty, cautions = analysis.run(earlier=earlier)
-    cautions = [*analysis.rows.cautions, *cautions]
-    effects = Decomposition(estimator.means, two_way, estimator.means.scales)
-    cautions += describe.resampling_cautions(analysis, effects, uncertainty, _failures(uncertainty))
-    for caution in cautions:
-        warn(caution)
-    return Result(
-        analysis.plan.title,
-        analysis.rows.sample.rows,
-        analysis.rows.dropped,
-        {model.role: model.family.name for model in estimator.models},
-        describe.facts(analysis, estimator, uncertainty),
-        tuple(cautions),
-        effects,
-        uncertainty,
-        tuple(estimator.coefficient_labels),
-        analysis,
-        estimator.weight_diagnostics,
-    )

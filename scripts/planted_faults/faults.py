@@ -22,7 +22,7 @@ NUMERICAL_CODE = (
     "inference/*.py",
     "models/*.py",
     "results/hypotheses.py",
-    "sensitivity/_[cse]*.py",
+    "sensitivity/[cens]*.py",
     "rcompat/correlated_errors.py",
     "rcompat/irls.py",
     "rcompat/samplers.py",

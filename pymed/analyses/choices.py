@@ -3,8 +3,11 @@
 from collections.abc import Callable
 from typing import Any, get_args
 
-from pymed import _inverse_odds, _natural_effects
-from pymed._mediate import mediate
+from pymed.analyses.inverse_odds import inverse_odds
+from pymed.analyses.mediate import mediate
+from pymed.analyses.natural_effects import natural_effects
+from pymed.analyses.specifications.inverse_odds import EXPOSURE_FAMILIES, WEIGHTINGS
+from pymed.analyses.specifications.natural_effects import FINAL_FAMILIES
 from pymed.common import options
 from pymed.common.errors import OptionError
 from pymed.estimators.methods import METHODS
@@ -23,17 +26,17 @@ _CHOICES: dict[Callable[..., Any], dict[str, Any]] = {
         "method": METHODS,
         **_SHARED,
     },
-    _natural_effects.natural_effects: {
-        "family": _natural_effects.FINAL_FAMILIES,
+    natural_effects: {
+        "family": FINAL_FAMILIES,
         "mediator_family": FAMILIES,
         "outcome_family": GLM_FAMILIES,
         "exposure_family": FAMILIES,
         **_SHARED,
     },
-    _inverse_odds.inverse_odds: {
+    inverse_odds: {
         "family": GLM_FAMILIES,
-        "exposure_family": _inverse_odds.EXPOSURE_FAMILIES,
-        "weighting": _inverse_odds.WEIGHTINGS,
+        "exposure_family": EXPOSURE_FAMILIES,
+        "weighting": WEIGHTINGS,
         **_SHARED,
     },
     options.Delta: {"cov": options.COVARIANCES},

@@ -8,7 +8,7 @@ import pandas as pd
 from pymed.common.errors import OptionError
 from pymed.common.numeric import Array
 from pymed.results.result import Result
-from pymed.sensitivity._curves import Sensitivity, grid_of
+from pymed.sensitivity.curves import Sensitivity, grid_of
 
 
 def _e_value(ratio: Array) -> Array:

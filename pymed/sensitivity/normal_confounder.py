@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymed import marginal
-from pymed._plan import specify
+from pymed.analyses.specifications.base import specify
 from pymed.common.errors import FormulaError, check_between, warn
 from pymed.common.numeric import quietly
 from pymed.data.frame import (
@@ -22,7 +22,7 @@ from pymed.formulas.expression import Name, names_in, quote_name
 from pymed.formulas.formula import parse_formula
 from pymed.inference.intervals import symmetric
 from pymed.models.model import Model
-from pymed.sensitivity._curves import Sensitivity, grid_of, nearest_root
+from pymed.sensitivity.curves import Sensitivity, grid_of, nearest_root
 
 
 def _marginal_fit(data: Any, outcome: str, exposure: str, event: Any) -> tuple[float, float, float]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from pymed._analysis import Analysis
+from pymed.analyses.analysis import Analysis, S, analysis_behind
 from pymed.common import size_limits
 from pymed.common.errors import OptionError
 from pymed.common.numeric import Array, quietly
@@ -17,7 +17,6 @@ from pymed.data.sample import Sample
 from pymed.effects.decompositions import Decomposition, two_way
 from pymed.estimators.base import Estimator
 from pymed.results import tables, text
-from pymed.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,9 +43,9 @@ class Sensitivity:
         return self._tipping.copy()
 
     def plot(self) -> "Figure":
-        from pymed.sensitivity import _plots
+        from pymed.sensitivity import plots
 
-        draw = _plots.curves if self._figure == "curves" else _plots.contours
+        draw = plots.curves if self._figure == "curves" else plots.contours
         return draw(self.title, self._table, self._tipping)
 
     def _page(self) -> text.Page:
@@ -75,15 +74,17 @@ def grid_of(option: str, values: Any, default: Array, bound: float = np.inf) -> 
         grid = np.array([np.nan])
     if not (0 < len(grid) <= size_limits.GRID_POINTS and (np.abs(grid) < bound).all()):
         raise OptionError(
-            f"{option} must be up to {size_limits.GRID_POINTS:,} numbers, each below {bound:g} in size."
+            f"{option} must be up to {size_limits.GRID_POINTS:,} numbers, each below "
+            f"{bound:g} in size."
         )
     return grid
 
 
-def analysis_of(fit: Any, plan: type, estimator: str) -> Analysis:
-    if not isinstance(fit, Result) or not isinstance(fit._analysis.plan, plan):
+def analysis_of(fit: object, kind: type[S], estimator: str) -> tuple[Analysis, S]:
+    origin = analysis_behind(fit, kind)
+    if origin is None:
         raise OptionError(f"This sensitivity analysis needs the result of pymed.{estimator}.")
-    return fit._analysis
+    return origin
 
 
 def nearest_root(function: Callable[[float], float], points: Sequence[float]) -> float:

@@ -1,26 +1,21 @@
-"""`inverse_odds`: mediation through any number of mediators, with no model for them."""
+"""The models of `inverse_odds`."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from pymed._analysis import prepare
-from pymed._plan import Plan, specify
-from pymed.common.errors import FormulaError, OptionError, check_choice, listed
+from pymed.analyses import exposure as exposures
+from pymed.analyses.specifications.base import Specification, specify
+from pymed.common.errors import FormulaError, OptionError, listed
 from pymed.common.numeric import Array
-from pymed.common.options import Inference, Missing, Sampling, as_names
 from pymed.data.columns import Table
 from pymed.data.sample import Sample
 from pymed.estimators.inverse_odds import InverseOdds
-from pymed.estimators.variable import level_values, modelled_name
-from pymed.formulas import exposure as exposures
+from pymed.estimators.variable import level_values
 from pymed.formulas.design import Design
 from pymed.formulas.expression import Name, names_in
-from pymed.formulas.formula import Formula, parse_formula
+from pymed.formulas.formula import Formula
 from pymed.models.model import Model
-from pymed.models.names import family_name
 from pymed.models.registry import FAMILIES, GLM_FAMILIES
-from pymed.results.result import Result, result_of
 
 T = TypeVar("T", bound=InverseOdds)
 WEIGHTINGS = ("odds", "odds_ratio")
@@ -28,7 +23,7 @@ EXPOSURE_FAMILIES = {name: FAMILIES[name] for name in ("logit", "probit", "linea
 
 
 @dataclass(frozen=True, kw_only=True)
-class InverseOddsPlan(Plan):
+class InverseOddsSpecification(Specification):
     outcome: Formula
     exposure_model: Formula
     exposure: str
@@ -122,55 +117,3 @@ class InverseOddsPlan(Plan):
         )
         formula = replace(self.exposure_model, terms=terms, intercept=True)
         return Design(formula, exposure.design.table).matrix()
-
-
-def inverse_odds(
-    data: Any,
-    *,
-    outcome: str,
-    exposure: str,
-    mediators: str | Sequence[str],
-    family: str | None = None,
-    weighting: str | None = None,
-    exposure_family: str | None = None,
-    control: Any = None,
-    treated: Any = None,
-    event: Any = None,
-    at: Mapping[str, Any] | None = None,
-    inference: Inference | None = None,
-    sampling: Sampling = None,
-    missing: Missing = "drop",
-    level: float = 0.95,
-) -> Result:
-    """Direct, indirect and total effects by inverse odds weighting (Nguyen et al. 2015).
-
-    >>> inverse_odds(data, outcome="y ~ a + age", exposure="a ~ m1 + m2 + age",
-    ...              mediators=["m1", "m2"], family="poisson")
-
-    `outcome` leaves the mediators out, and `exposure` is a formula that includes them. `weighting`
-    is "odds", the default for a binary exposure, or "odds_ratio". docs/interface.md has every
-    option.
-    """
-    check_choice("weighting", weighting, (None, *WEIGHTINGS))
-    if not as_names("mediators", mediators):
-        raise OptionError("mediators must name at least one column.")
-    if isinstance(exposure, str) and "~" not in exposure:
-        raise FormulaError(f"Here exposure is a formula, as in '{exposure} ~ m1 + m2 + age'.")
-
-    def plan_for(columns: list[str]) -> Plan:
-        exposure_model = parse_formula(exposure, columns, "exposure")
-        return InverseOddsPlan(
-            outcome=parse_formula(outcome, columns, "outcome"),
-            exposure_model=exposure_model,
-            exposure=modelled_name(exposure_model.response, "exposure"),
-            mediators=as_names("mediators", mediators),
-            family=family_name("family", family),
-            exposure_family=family_name("exposure_family", exposure_family),
-            weighting=weighting,
-            control=control,
-            treated=treated,
-            event=event,
-            at=at,
-        )
-
-    return result_of(prepare(data, plan_for, inference, sampling, missing, level))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymed._plan import Plan
+from pymed.analyses.specifications.base import Specification
 from pymed.common.errors import DataError, OptionError, check_choice
 from pymed.common.numeric import Array
 from pymed.common.options import (
@@ -79,7 +79,7 @@ def frames_of(data: Any, missing: Missing) -> list[pd.DataFrame]:
 
 
 def choose_rows(
-    frames: list[pd.DataFrame], plan: Plan, sampling: Sampling, missing: Missing
+    frames: list[pd.DataFrame], specification: Specification, sampling: Sampling, missing: Missing
 ) -> Rows:
     if not isinstance(sampling, Survey | CaseControl | None):
         raise OptionError(f"sampling must be Survey(...) or CaseControl(...), not {sampling!r}.")
@@ -88,11 +88,13 @@ def choose_rows(
         frames = [frame[in_domain] for frame in frames]
     count = len(frames[0])
     if isinstance(missing, Impute):
-        tables = [_for_imputation(frames[0], plan, sampling, missing)]
+        tables = [_for_imputation(frames[0], specification, sampling, missing)]
         complete = np.ones(count, dtype=bool)
     else:
-        tables = [select(frame, plan.names) for frame in frames]
-        needed = [{k: v for k, v in t.items() if k not in plan.may_be_missing} for t in tables]
+        tables = [select(frame, specification.names) for frame in frames]
+        needed = [
+            {k: v for k, v in t.items() if k not in specification.may_be_missing} for t in tables
+        ]
         complete = np.logical_and.reduce([complete_rows(table) for table in needed])
         if missing == "error" and missing_counts(tables[0]):
             raise DataError(
@@ -113,7 +115,7 @@ def choose_rows(
     kept[in_domain] = complete
     tables, sample = [take_rows(table, complete) for table in tables], whole.take(kept)
     if isinstance(sampling, CaseControl):
-        sample = _case_control(tables, plan, sampling)
+        sample = _case_control(tables, specification, sampling)
     cautions += _few_degrees_of_freedom(sample.freedom)
     return Rows(tables, sample, kept, int(count - complete.sum()), whole, cautions)
 
@@ -152,8 +154,10 @@ def _few_degrees_of_freedom(freedom: float) -> list[str]:
     ]
 
 
-def _for_imputation(frame: pd.DataFrame, plan: Plan, sampling: Sampling, impute: Impute) -> Table:
-    table = select(frame, [*plan.names, *as_names("auxiliary", impute.auxiliary)])
+def _for_imputation(
+    frame: pd.DataFrame, specification: Specification, sampling: Sampling, impute: Impute
+) -> Table:
+    table = select(frame, [*specification.names, *as_names("auxiliary", impute.auxiliary)])
     if isinstance(sampling, Survey):
         # The design may predict what is missing, so it helps to impute.
         if sampling.weights:
@@ -165,15 +169,17 @@ def _for_imputation(frame: pd.DataFrame, plan: Plan, sampling: Sampling, impute:
     return table
 
 
-def _case_control(tables: list[Table], plan: Plan, sampling: CaseControl) -> Sample:
-    if sampling.prevalence is None and not plan.fits_among_controls:
+def _case_control(
+    tables: list[Table], specification: Specification, sampling: CaseControl
+) -> Sample:
+    if sampling.prevalence is None and not specification.fits_among_controls:
         raise OptionError(
             "This estimator needs the outcome's prevalence. Give CaseControl(prevalence=), "
             "or use pymed.mediate, which can fit the mediator among controls."
         )
-    if any(is_missing(tables[0][name]).any() for name in plan.formulas[0].responses):
+    if any(is_missing(tables[0][name]).any() for name in specification.formulas[0].responses):
         raise DataError("In a case-control sample the outcome cannot be missing. Drop those rows.")
-    cases = [plan.is_case(table) for table in tables]
+    cases = [specification.is_case(table) for table in tables]
     if any((each != cases[0]).any() for each in cases):
         raise DataError(
             "The imputed data sets disagree on who is a case. Do not impute the outcome."

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pymed._mediate import MediationPlan
+from pymed.analyses.specifications.mediation import MediationSpecification
 from pymed.common.errors import OptionError
 from pymed.common.numeric import Array, directional_derivatives
 from pymed.data.columns import Table
@@ -18,7 +18,7 @@ from pymed.estimators.two_stage import Inputs, OnTable, TwoStage
 from pymed.models.links import inverse_mills
 from pymed.models.model import Model
 from pymed.results.result import Result
-from pymed.sensitivity._curves import Sensitivity, analysis_of, explanation, grid_of, sweep
+from pymed.sensitivity.curves import Sensitivity, analysis_of, explanation, grid_of, sweep
 
 
 class _ConfoundedIntegration(Integration):
@@ -88,10 +88,10 @@ class _ProbitMediator(TwoStage):
         return jacobian @ inner.T, row_terms
 
 
-def _check(plain: MediationFormula, plan: MediationPlan) -> str:
+def _check(plain: MediationFormula, specification: MediationSpecification) -> str:
     outcome, mediator = (model.family.name for model in plain.models[:2])
     allowed = {("linear", "linear"), ("probit", "linear"), ("linear", "probit")}
-    if (outcome, mediator) not in allowed or plan.intermediate is not None:
+    if (outcome, mediator) not in allowed or specification.intermediate is not None:
         raise OptionError(
             f"Correlated errors need normal errors, but the outcome is {outcome} and the mediator "
             f"{mediator}. Fit linear models, or one of the two as probit, without intermediate=."
@@ -119,13 +119,12 @@ def error_correlation(fit: Result, *, rho: Any = None) -> Sensitivity:
     `fit` comes from `pymed.mediate`, with two linear models or with one of them probit. The default
     grid is -0.9 to 0.9 by 0.1. Inference is the fit's own.
     """
-    analysis = analysis_of(fit, MediationPlan, "mediate")
-    grid, plan = grid_of("rho", rho, np.linspace(-0.9, 0.9, 19), 1.0), analysis.plan
-    assert isinstance(plan, MediationPlan)
+    analysis, specification = analysis_of(fit, MediationSpecification, "mediate")
+    grid = grid_of("rho", rho, np.linspace(-0.9, 0.9, 19), 1.0)
 
     def build(value: float, table: Table, sample: Sample) -> MediationFormula | TwoStage:
-        plain = plan.build(table, sample)
-        return (_NormalMediator if _check(plain, plan) == "linear" else _ProbitMediator)(
+        plain = specification.build(table, sample)
+        return (_NormalMediator if _check(plain, specification) == "linear" else _ProbitMediator)(
             plain, value
         )
 

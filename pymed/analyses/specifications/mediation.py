@@ -1,24 +1,20 @@
-"""`mediate`: the regression-based estimators."""
+"""The models of `mediate`, and the warnings that their fits call for."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pymed._analysis import prepare
-from pymed._plan import Plan, specify
+from pymed.analyses import exposure as exposures
+from pymed.analyses.specifications.base import Specification, specify
 from pymed.common import size_limits
 from pymed.common.errors import (
     FormulaError,
     LimitError,
     OptionError,
-    check_between,
     check_choice,
-    check_flag,
 )
 from pymed.common.numeric import Array
-from pymed.common.options import CaseControl, Inference, Missing, Sampling, as_names
 from pymed.data.columns import Factor, Table, match_value, plain, two_values
 from pymed.data.sample import Sample
 from pymed.effects.means import Means, controlled_cells, natural_cells
@@ -29,21 +25,18 @@ from pymed.estimators.integration import Integration
 from pymed.estimators.mediation_formula import MediationFormula
 from pymed.estimators.methods import GAYNOR_SCALE, METHODS
 from pymed.estimators.variable import modelled_name
-from pymed.formulas import exposure as exposures
 from pymed.formulas.design import Design
-from pymed.formulas.formula import Formula, parse_formula
+from pymed.formulas.formula import Formula
 from pymed.models.categorical import Ordinal
 from pymed.models.family import Family
 from pymed.models.model import Model
-from pymed.models.names import family_name
 from pymed.models.registry import FAMILIES, MEDIATOR_FAMILIES
-from pymed.results.result import Result, result_of
 
 _RARE = 0.10
 
 
 @dataclass(frozen=True, kw_only=True)
-class MediationPlan(Plan):
+class MediationSpecification(Specification):
     outcome: Formula
     mediator: Formula
     intermediate: Formula | None
@@ -104,12 +97,12 @@ class MediationPlan(Plan):
     def moving(self) -> list[str]:
         return [self.exposure, *(formula.responses[0] for formula in self.formulas[1:])]
 
-    def with_method(self, method: str) -> "MediationPlan":
+    def with_method(self, method: str) -> "MediationSpecification":
         check_choice("method", method, ["rare_outcome"] if self.among_controls else METHODS)
         scale = self.probit_scale if method == "probit_normal" else GAYNOR_SCALE
         return replace(self, method=method, probit_scale=scale)
 
-    def settled(self, table: Table, sample: Sample) -> "MediationPlan":
+    def settled(self, table: Table, sample: Sample) -> "MediationSpecification":
         column = table[self.mediator_name]
         if isinstance(column, Factor) or np.isnan(column).all():
             return self
@@ -255,87 +248,3 @@ class MediationPlan(Plan):
                 f"{self.mediator_name!r} has two values but is integrated as continuous. "
                 "Use mediator_family='logit'."
             )
-
-
-def mediate(
-    data: Any,
-    *,
-    outcome: str,
-    mediator: str,
-    exposure: str,
-    outcome_family: str | None = None,
-    mediator_family: str | None = None,
-    control: Any = None,
-    treated: Any = None,
-    event: Any = None,
-    method: str = "exact",
-    probit_scale: float | str | None = None,
-    at: Mapping[str, Any] | None = None,
-    conditional: bool = False,
-    cde_at: Any = None,
-    firth: bool = False,
-    nonproportional: bool | str | Sequence[str] = False,
-    intermediate: str | None = None,
-    intermediate_family: str | None = None,
-    inference: Inference | None = None,
-    sampling: Sampling = None,
-    missing: Missing = "drop",
-    level: float = 0.95,
-) -> Result:
-    """Natural and controlled effects, from a model for the outcome and one for the mediator.
-
-    >>> mediate(data, outcome="y ~ a * m + age", mediator="m ~ a + age", exposure="a")
-
-    `control` and `treated` are the exposure values compared, and `event` is the value of a binary
-    outcome whose risk is modelled. `method` is "exact", "rare_outcome", "logistic_normal" or
-    "probit_normal". `at` fixes covariates; the others are averaged over the sample, or with
-    `conditional` set to their means. `intermediate` is the formula of a confounder that the
-    exposure affects, and makes the effects interventional. docs/interface.md has every option.
-    """
-    exposures.check_one_exposure("exposure", exposure)
-    check_choice("method", method, METHODS)
-    check_flag("conditional", conditional)
-    check_flag("firth", firth)
-    if probit_scale is not None and method != "probit_normal":
-        raise OptionError("probit_scale belongs to method='probit_normal'. Leave it out.")
-    if probit_scale is not None and probit_scale != "estimated":
-        check_between("probit_scale (unless 'estimated')", probit_scale, 0, 10)
-    if intermediate is None and intermediate_family is not None:
-        raise OptionError("intermediate_family needs a formula in intermediate=.")
-    among_controls = isinstance(sampling, CaseControl) and sampling.prevalence is None
-    if among_controls and method not in ("exact", "rare_outcome"):
-        raise OptionError(f"method={method!r} needs absolute risks. Give CaseControl(prevalence=).")
-    if among_controls and mediator_family in ("cauchy", "bridge"):
-        raise OptionError(
-            f"A {mediator_family} mediator needs absolute risks. Give CaseControl(prevalence=)."
-        )
-
-    def plan_for(columns: list[str]) -> Plan:
-        return MediationPlan(
-            outcome=parse_formula(outcome, columns, "outcome"),
-            mediator=parse_formula(mediator, columns, "mediator"),
-            intermediate=parse_formula(intermediate, columns, "intermediate")
-            if intermediate
-            else None,
-            exposure=exposure,
-            outcome_family=family_name("outcome_family", outcome_family),
-            mediator_family=family_name("mediator_family", mediator_family),
-            intermediate_family=family_name("intermediate_family", intermediate_family),
-            control=control,
-            treated=treated,
-            event=event,
-            method="rare_outcome" if among_controls else method,
-            probit_scale=probit_scale or GAYNOR_SCALE,
-            at=at,
-            conditional=conditional,
-            cde_at=cde_at,
-            firth=firth,
-            nonproportional=(
-                nonproportional
-                if isinstance(nonproportional, bool)
-                else as_names("nonproportional", nonproportional)
-            ),
-            among_controls=among_controls,
-        )
-
-    return result_of(prepare(data, plan_for, inference, sampling, missing, level))

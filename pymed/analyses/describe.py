@@ -2,8 +2,17 @@
 
 import numpy as np
 
-from pymed._analysis import Analysis
-from pymed.common.options import Bootstrap, CaseControl, Delta, Impute, Survey
+from pymed.analyses.rows import Rows
+from pymed.common.options import (
+    Bootstrap,
+    CaseControl,
+    Delta,
+    Impute,
+    Inference,
+    Missing,
+    Sampling,
+    Survey,
+)
 from pymed.data.columns import label
 from pymed.data.frame import missing_counts
 from pymed.data.sample import Sample
@@ -11,31 +20,42 @@ from pymed.effects.decompositions import Decomposition
 from pymed.estimators.base import Estimator
 from pymed.inference.delta import choose_covariance
 from pymed.inference.intervals import too_few_draws
-from pymed.inference.pooling import Pooled, count_draws, parts_of
+from pymed.inference.pooling import Pooled, count_draws, count_failures, parts_of
 from pymed.inference.uncertainty import Refitted, Uncertainty
 
 
-def facts(analysis: Analysis, estimator: Estimator, uncertainty: Uncertainty) -> dict[str, str]:
+def comparison(exposure: str, estimator: Estimator) -> dict[str, str]:
     control, *treated = map(label, estimator.means.exposures)
-    kept, sample, sampling = analysis.rows.kept, analysis.rows.sample, analysis.sampling
-    found = {"Exposure": f"{analysis.plan.exposure}: {', '.join(treated)} vs {control}"}
-    found |= estimator.facts
-    dropped = analysis.rows.dropped
-    found["Rows"] = f"{kept.sum():,}" + (f" ({dropped:,} dropped)" if dropped else "")
+    return {"Exposure": f"{exposure}: {', '.join(treated)} vs {control}"}
+
+
+def sample(rows: Rows, sampling: Sampling) -> dict[str, str]:
+    facts = {"Rows": f"{rows.kept.sum():,}"}
+    if rows.dropped:
+        facts["Rows"] += f" ({rows.dropped:,} dropped)"
     if isinstance(sampling, Survey):
-        found["Sampling"] = _survey(sampling, sample)
+        facts["Sampling"] = _survey(sampling, rows.sample)
     elif isinstance(sampling, CaseControl):
-        prevalence = sampling.prevalence
-        found["Sampling"] = "case-control" + (f", prevalence {prevalence:g}" if prevalence else "")
-    found["Inference"] = _inference(analysis, estimator)
+        facts["Sampling"] = "case-control"
+        if sampling.prevalence:
+            facts["Sampling"] += f", prevalence {sampling.prevalence:g}"
+    return facts
+
+
+def inference(options: Inference, estimator: Estimator, uncertainty: Uncertainty) -> dict[str, str]:
+    description = _kind_of_inference(options, estimator)
     if isinstance(uncertainty, Pooled):
         pooled = "draws pooled" if count_draws(uncertainty) else "errors pooled by Rubin's rules"
-        found["Inference"] += f"; {pooled} over {len(uncertainty.parts)} imputations"
-    missing = analysis.missing
-    if isinstance(missing, Impute) and (counts := missing_counts(analysis.rows.tables[0])):
-        where = " in each replicate" if missing.within_bootstrap else ""
-        found["Imputed"] = f"{counts}; {missing.m} times{where}, seed {missing.seed}"
-    return found
+        description += f"; {pooled} over {len(uncertainty.parts)} imputations"
+    return {"Inference": description}
+
+
+def imputation(missing: Missing, rows: Rows) -> dict[str, str]:
+    if not isinstance(missing, Impute):
+        return {}
+    counts = missing_counts(rows.tables[0])
+    where = " in each replicate" if missing.within_bootstrap else ""
+    return {"Imputed": f"{counts}; {missing.m} times{where}, seed {missing.seed}"} if counts else {}
 
 
 def _survey(survey: Survey, sample: Sample) -> str:
@@ -48,8 +68,7 @@ def _survey(survey: Survey, sample: Sample) -> str:
     return f"{', '.join(parts)}; t intervals on {sample.freedom:,} degrees of freedom"
 
 
-def _inference(analysis: Analysis, estimator: Estimator) -> str:
-    options = analysis.inference
+def _kind_of_inference(options: Inference, estimator: Estimator) -> str:
     if isinstance(options, Bootstrap):
         if options.replicate_weights is not None:
             return (
@@ -66,10 +85,10 @@ def _inference(analysis: Analysis, estimator: Estimator) -> str:
 
 
 def resampling_cautions(
-    analysis: Analysis, effects: Decomposition, uncertainty: Uncertainty, failures: dict[str, int]
+    effects: Decomposition, uncertainty: Uncertainty, level: float
 ) -> list[str]:
     cautions = []
-    if failures:
+    if failures := count_failures(uncertainty):
         causes = "; ".join(f"{cause} ({count:,})" for cause, count in failures.items())
         cautions.append(
             f"{sum(failures.values()):,} replicates failed and are left out of the intervals: "
@@ -77,7 +96,7 @@ def resampling_cautions(
         )
     cautions += _partly_identified(effects, uncertainty)
     if draws := count_draws(uncertainty):
-        cautions += too_few_draws(draws, analysis.level)
+        cautions += too_few_draws(draws, level)
     return cautions
 
 

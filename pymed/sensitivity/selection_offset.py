@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pymed._inverse_odds import InverseOddsPlan
+from pymed.analyses.specifications.inverse_odds import InverseOddsSpecification
 from pymed.common.errors import OptionError, check_choice, listed
 from pymed.common.numeric import Array
 from pymed.data.columns import Factor, Table, as_factor, constant, two_values
@@ -17,7 +17,7 @@ from pymed.formulas.expression import Name, names_in
 from pymed.models.model import Model
 from pymed.models.registry import FAMILIES, code_response
 from pymed.results.result import Result
-from pymed.sensitivity._curves import Sensitivity, analysis_of, explanation, grid_of, sweep
+from pymed.sensitivity.curves import Sensitivity, analysis_of, explanation, grid_of, sweep
 
 
 class _Offset(InverseOdds):
@@ -40,18 +40,22 @@ class _Offset(InverseOdds):
         return weights, self.working[0].response.values - self._selection * (control - treated)
 
 
-def _mediator_model(plan: InverseOddsPlan, name: str, table: Table, sample: Sample) -> Model:
+def _mediator_model(
+    specification: InverseOddsSpecification, name: str, table: Table, sample: Sample
+) -> Model:
     """A logistic model on the exposure and covariates. A number is cut at its median."""
     column = table[name]
     if not isinstance(column, Factor) and not two_values(column):
         column = (column > np.median(column)).astype(float)
     terms = [
         term
-        for term in plan.exposure_model.terms
-        if not any(used in plan.mediators for node in term for used in names_in(node))
+        for term in specification.exposure_model.terms
+        if not any(used in specification.mediators for node in term for used in names_in(node))
     ]
     formula = replace(
-        plan.exposure_model, response=Name(name), terms=((Name(plan.exposure),), *terms)
+        specification.exposure_model,
+        response=Name(name),
+        terms=((Name(specification.exposure),), *terms),
     )
     response = code_response(as_factor(column), name, FAMILIES["logit"])
     return Model("mediator", Design(formula, table), FAMILIES["logit"], response, sample.weights)
@@ -66,25 +70,27 @@ def selection_bias(
     is the grid of lambda, by default -1.5 to 1.5 by 0.1. The function is lambda * E * M, or with
     `form="signed"` lambda * E * (2M - 1). A `mediator` that is not binary is cut at its median.
     """
-    analysis = analysis_of(fit, InverseOddsPlan, "inverse_odds")
+    analysis, specification = analysis_of(fit, InverseOddsSpecification, "inverse_odds")
     check_choice("form", form, ("product", "signed"))
-    grid, plan = grid_of("strength", strength, np.linspace(-1.5, 1.5, 31)), analysis.plan
-    assert isinstance(plan, InverseOddsPlan)
-    if mediator is None and len(plan.mediators) > 1:
+    grid = grid_of("strength", strength, np.linspace(-1.5, 1.5, 31))
+    if mediator is None and len(specification.mediators) > 1:
         raise OptionError(
-            f"The offset is for one mediator. Choose mediator= from {listed(plan.mediators)}."
+            "The offset is for one mediator. Choose mediator= from "
+            f"{listed(specification.mediators)}."
         )
-    name = mediator or plan.mediators[0]
-    check_choice("mediator", name, plan.mediators)
+    name = mediator or specification.mediators[0]
+    check_choice("mediator", name, specification.mediators)
 
     def build(value: float, table: Table, sample: Sample) -> InverseOdds:
-        estimator = plan.build_as(_Offset, table, sample)
+        estimator = specification.build_as(_Offset, table, sample)
         total, exposure = estimator.working
         if total.family.name != "linear" or exposure.family.kind != "binary":
             raise OptionError("The offset needs a binary exposure and family='linear'. Refit so.")
-        model = _mediator_model(plan, name, table, sample)
+        model = _mediator_model(specification, name, table, sample)
         level = model.response.values if form == "product" else 2 * model.response.values - 1
-        estimator.add_offset(model, plan.exposure, value * level * (estimator.departure != 0))
+        estimator.add_offset(
+            model, specification.exposure, value * level * (estimator.departure != 0)
+        )
         return estimator
 
     table, tipping = sweep(

@@ -1,16 +1,15 @@
-"""The pipeline that all three estimators share: rows, imputation, fit and inference."""
+"""Carrying out an analysis: imputation, fitting, inference and the result."""
 
-import secrets
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-import pandas as pd
 
-from pymed._plan import Plan
-from pymed._rows import Rows, choose_rows, frames_of
-from pymed.common.errors import DataError, OptionError, PymedError, check_between
+from pymed.analyses import describe
+from pymed.analyses.rows import Rows
+from pymed.analyses.specifications.base import Specification
+from pymed.common.errors import DataError, PymedError, warn
 from pymed.common.numeric import quietly
 from pymed.common.options import (
     Bootstrap,
@@ -21,21 +20,21 @@ from pymed.common.options import (
     Missing,
     QuasiBayes,
     Sampling,
-    Survey,
 )
 from pymed.data.columns import Table
-from pymed.data.frame import column_names, missing_counts, take_rows
-from pymed.data.replicates import bootstrap_multipliers
+from pymed.data.frame import take_rows
 from pymed.data.sample import Sample
+from pymed.effects.decompositions import Decomposition, two_way
 from pymed.estimators.base import Estimator
-from pymed.formulas.suspicions import summed_response, suspicions
 from pymed.inference import delta, resampling
 from pymed.inference.imputation import Imputer
 from pymed.inference.parallel import one_blas_thread, run_blocks
 from pymed.inference.pooling import Pooled
 from pymed.inference.refits import Block, gather
 from pymed.inference.uncertainty import Draws, Uncertainty
+from pymed.results.result import Result
 
+S = TypeVar("S", bound=Specification)
 Builder = Callable[[Table, Sample], Estimator]
 
 
@@ -51,16 +50,54 @@ class Inferred(NamedTuple):
 class Analysis:
     """Everything that determines a result. Seeds are fixed, so it can be run again with a twist."""
 
-    plan: Plan
+    specification: Specification
     rows: Rows
     inference: Inference
     sampling: Sampling
     missing: Missing
     level: float
 
+    @property
+    def title(self) -> str:
+        return self.specification.title
+
+    @property
+    def estimand(self) -> str:
+        return self.specification.estimand
+
+    def result(self, earlier: Uncertainty | None = None) -> Result:
+        """Run the analysis, and give its warnings."""
+        estimator, uncertainty, fit_cautions = self.run(earlier=earlier)
+        effects = Decomposition(estimator.means, two_way, estimator.means.scales)
+        cautions = [*self.rows.cautions, *fit_cautions]
+        cautions += describe.resampling_cautions(effects, uncertainty, self.level)
+        for caution in cautions:
+            warn(caution)
+        facts = describe.comparison(self.specification.exposure, estimator)
+        facts |= estimator.facts
+        facts |= describe.sample(self.rows, self.sampling)
+        facts |= describe.inference(self.inference, estimator, uncertainty)
+        facts |= describe.imputation(self.missing, self.rows)
+        return Result(
+            title=self.title,
+            rows_used=self.rows.sample.rows,
+            rows_dropped=self.rows.dropped,
+            families={model.role: model.family.name for model in estimator.models},
+            _facts=facts,
+            _cautions=tuple(cautions),
+            _decomposition=effects,
+            _uncertainty=uncertainty,
+            _labels=tuple(estimator.coefficient_labels),
+            _analysis=self,
+            _weights=estimator.weight_diagnostics,
+        )
+
+    def result_under(self, method: str, earlier: Uncertainty) -> Result:
+        return replace(self, specification=self.specification.with_method(method)).result(earlier)
+
     def run(self, build: Builder | None = None, earlier: Uncertainty | None = None) -> Inferred:
         """`earlier` came from the same models, so its resampled coefficients may serve again."""
-        estimator, uncertainty, cautions = self._run(build or self.plan.build, earlier)
+        estimator, uncertainty, cautions = self._run(build or self.specification.build, earlier)
         return Inferred(estimator, replace(uncertainty, freedom=self.rows.sample.freedom), cautions)
 
     def _run(self, build: Builder, earlier: Uncertainty | None) -> Inferred:
@@ -100,7 +137,7 @@ class Analysis:
         if not isinstance(self.missing, Impute):
             yield from tables
             return
-        imputer = Imputer(tables[0], self.plan.formulas, self.plan.exposure)
+        imputer = Imputer(tables[0], self.specification.formulas, self.specification.exposure)
         for index in range(self.missing.m if imputer.missing else 1):
             generator = resampling.block_generator(self.missing.seed, 1, replicate, index)
             yield imputer.completed(generator, self.missing.iterations)
@@ -184,65 +221,9 @@ def _require_alike(first: Estimator, other: Estimator) -> Estimator:
     return other
 
 
-def prepare(
-    data: Any,
-    plan_for: Callable[[list[str]], Plan],
-    inference: Inference | None,
-    sampling: Sampling,
-    missing: Missing,
-    level: float,
-) -> Analysis:
-    """`plan_for` makes the plan from the names of the data's columns."""
-    check_between("level", level, 0, 1)
-    inference = Delta() if inference is None else inference
-    if not isinstance(inference, Delta | Bootstrap | QuasiBayes):
-        raise OptionError(
-            f"inference must be Delta(), Bootstrap() or QuasiBayes(), not {inference!r}."
-        )
-    _check_together(inference, sampling, missing)
-    frames: list[pd.DataFrame] = frames_of(data, missing)
-    plan = plan_for(column_names(frames[0]))
-    with np.errstate(all="ignore"):
-        rows = choose_rows(frames, plan, sampling, missing)
-        plan = plan.settled(rows.tables[0], rows.sample)
-        analysed = {name: rows.tables[0][name] for name in plan.names}
-        rows.cautions.extend(suspicions(analysed, plan.moving, plan.formulas[0].responses))
-        rows.cautions.extend(summed_response(plan.formulas[0]))
-    if isinstance(inference, Bootstrap) and inference.replicate_weights is not None:
-        multipliers, cautions = bootstrap_multipliers(inference.replicate_weights, rows.whole)
-        inference = replace(inference, replicate_weights=multipliers)
-        rows.cautions.extend(cautions)
-    elif not isinstance(inference, Delta) and inference.seed is None:
-        inference = replace(inference, seed=secrets.randbelow(10**9))
-    if isinstance(missing, Impute):
-        missing = (
-            replace(missing, seed=secrets.randbelow(10**9)) if missing.seed is None else missing
-        )
-        if not missing_counts(rows.tables[0]):
-            rows.cautions.append("No value is missing, so nothing was imputed.")
-    return Analysis(plan, rows, inference, sampling, missing, level)
-
-
-def _check_together(inference: Inference, sampling: Sampling, missing: Missing) -> None:
-    is_bootstrap = isinstance(inference, Bootstrap)
-    if is_bootstrap and isinstance(sampling, Survey) and sampling.replicate_weights is not None:
-        raise OptionError(
-            "The survey's replicate weights take the place of the bootstrap. Leave out inference, "
-            "and impute without within_bootstrap."
-        )
-    if isinstance(inference, Bootstrap) and not isinstance(missing, str):
-        if inference.interval == "bca":
-            raise OptionError(
-                "BCa intervals cannot be pooled over imputations. Leave out interval."
-            )
-        is_bootstrap = inference.replicate_weights is None
-    if isinstance(missing, Impute) and missing.within_bootstrap and not is_bootstrap:
-        raise OptionError(
-            "Impute(within_bootstrap=True) needs inference=Bootstrap(), without replicate_weights."
-        )
-    is_finite = isinstance(sampling, Survey) and sampling.fpc is not None
-    if isinstance(missing, Impute) and missing.within_bootstrap and is_finite:
-        raise OptionError(
-            "A finite-population correction would shrink the error of imputing too. Leave out "
-            "within_bootstrap, so that the two are kept apart."
-        )
+def analysis_behind(fit: object, kind: type[S]) -> tuple[Analysis, S] | None:
+    """The analysis that made a result, and its specification, if that is of the given kind."""
+    analysis = fit._analysis if isinstance(fit, Result) else None
+    if isinstance(analysis, Analysis) and isinstance(analysis.specification, kind):
+        return analysis, analysis.specification
+    return None

@@ -1,4 +1,4 @@
-"""An analysis before it meets rows: what it reads, and how it is fitted."""
+"""What a user asked for, apart from the data: the columns to read and the models to fit."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -16,7 +16,7 @@ from pymed.models.family import Family, Response
 from pymed.models.registry import FAMILIES, choose_family, code_response
 
 
-class Plan(ABC):
+class Specification(ABC):
     title: str
     exposure: str
     event: Any
@@ -43,11 +43,11 @@ class Plan(ABC):
         """Columns whose missing values the estimator itself deals with."""
         return []
 
-    def settled(self, table: Table, sample: Sample) -> "Plan":
-        """The plan with its data-dependent defaults fixed, so that all imputations share them."""
+    def settled(self, table: Table, sample: Sample) -> "Specification":
+        """A copy with the defaults that depend on the data fixed, for all imputations to share."""
         return self
 
-    def with_method(self, method: str) -> "Plan":
+    def with_method(self, method: str) -> "Specification":
         raise OptionError("Only a result of pymed.mediate has a method to change.")
 
     @abstractmethod
