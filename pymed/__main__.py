@@ -1,4 +1,4 @@
-from pymed._cli import main
+from pymed.commands.main import main
 
 if __name__ == "__main__":
     main()

@@ -10,7 +10,7 @@ import pytest
 from support import NUMBERS, command, fit, natural, odds
 
 import pymed
-from pymed._cli import main
+from pymed.commands.main import main
 
 MEDIATE = ["--outcome", "yb ~ a * m + c", "--mediator", "m ~ a + c", "--exposure", "a"]
 

@@ -1,53 +1,32 @@
-"""The `pymed` command."""
+"""`pymed fit`: one analysis of one file."""
 
-import inspect
-import json
-import re
-import sys
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-import pandas as pd
 import typer
 
 import pymed
 from pymed import io
-from pymed.common.errors import OptionError, PymedError, check_choice
-
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+from pymed.commands.arguments import all_text, check_applies, estimator_arguments, take
+from pymed.commands.output import print_result
+from pymed.common.errors import check_choice
 
 
 def _option(help: str, panel: str, *names: str) -> Any:
     return typer.Option(*names, help=help, rich_help_panel=panel, show_default=False)
 
 
-def _version(wanted: bool) -> None:
-    if wanted:
-        print(pymed.__version__)
-        raise typer.Exit
-
-
-@app.callback()
-def commands(
-    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True)] = False,
-) -> None:
-    """Causal mediation analysis."""
-
-
 Text = str | None
 Texts = list[str] | None
-_MODELS, _EFFECTS, _INFERENCE, _ROWS, _FILE = (
-    "Models",
-    "Effects",
-    "Inference",
-    "Sampling and missing values",
-    "Data file",
-)
+# The panels of --help.
+_MODELS = "Models"
+_EFFECTS = "Effects"
+_INFERENCE = "Inference"
+_ROWS = "Sampling and missing values"
+_FILE = "Data file"
 
 
-@app.command()
 def fit(
     data: Annotated[Path, typer.Argument(help="CSV, TSV, Excel, Stata, SPSS, SAS, R or Parquet.")],
     exposure: Annotated[
@@ -149,115 +128,12 @@ def fit(
     }
     check_choice("--format", given.pop("format"), ("table", "csv", "json"))
     check_choice("--show", given.pop("show"), ("effects", "four-way", "coefficients", "omnibus"))
-    reading = _take(given, "sep", "decimal", "encoding", "header", "sheet", "na_values")
-    words = [x for value in given.values() for x in (value if isinstance(value, list) else [value])]
-    frame = io.read_data(
-        given.pop("data"), spelled_as=" ; ".join(x for x in words if isinstance(x, str)), **reading
-    )
+    reading = take(given, "sep", "decimal", "encoding", "header", "sheet", "na_values")
+    path = given.pop("data")
+    frame = io.read_data(path, spelled_as=all_text(given), **reading)
     estimator: Callable[..., pymed.Result] = pymed.mediate
     if model or "~" in exposure:
         estimator = pymed.natural_effects if model else pymed.inverse_odds
-    options = _options(given, list(frame.columns))
-    _check_applies(estimator, options)
-    _print(estimator(frame, **options), show, format)
-
-
-def _take(given: dict[str, Any], *names: str, **renamed: str) -> dict[str, Any]:
-    wanted = {name: name for name in names} | renamed
-    return {key: given.pop(name) for key, name in wanted.items() if name in given}
-
-
-def _options(given: dict[str, Any], columns: list[str]) -> dict[str, Any]:
-    """The estimator's arguments. What no option object takes is left over, and refused later."""
-    kind, missing = given.pop("inference").replace("_", "-"), given.pop("missing")
-    check_choice("--inference", kind, ("delta", "bootstrap", "quasi-bayes"))
-    check_choice("--missing", missing, ("drop", "error", "impute", "imputed"))
-    seed = _take(given, "seed") if kind != "delta" or missing == "impute" else {}
-    if kind == "delta":
-        given["inference"] = pymed.Delta(**_take(given, "cov"))
-    elif kind == "bootstrap":
-        given["inference"] = pymed.Bootstrap(**seed, **_take(given, "draws", "interval"))
-    else:
-        given["inference"] = pymed.QuasiBayes(**seed, **_take(given, "draws", "cov"))
-    if missing == "impute":
-        missing = pymed.Impute(
-            **seed, **_take(given, "auxiliary", "within_bootstrap", m="imputations")
-        )
-    elif missing == "imputed":
-        missing = pymed.Imputed(**_take(given, column="imputation_column"))
-    if given.pop("case_control", False):
-        given["sampling"] = pymed.CaseControl(**_take(given, "prevalence"))
-    elif design := _take(given, *inspect.signature(pymed.Survey).parameters):
-        given["sampling"] = pymed.Survey(**design)
-    if "at" in given:
-        if not all("=" in pair for pair in given["at"]):
-            raise OptionError("--at takes a name and a value, as in --at age=50.")
-        given["at"] = dict(map(str.strip, pair.split("=", 1)) for pair in given["at"])  # type: ignore[misc]
-    if "mediators" in given:
-        parts = ([text] if text in columns else text.split(",") for text in given["mediators"])
-        given["mediators"] = [name.strip() for names in parts for name in names]
-    if given.get("nonproportional") == ["all"]:
-        given["nonproportional"] = True
-    if re.fullmatch(r"\d*\.?\d+", given.get("probit_scale", "")):
-        given["probit_scale"] = float(given["probit_scale"])
-    return given | {"missing": missing}
-
-
-def _check_applies(estimator: Callable[..., pymed.Result], options: dict[str, Any]) -> None:
-    parameters = inspect.signature(estimator).parameters
-    for name in options.keys() - parameters.keys():
-        raise OptionError(
-            f"--{name.replace('_', '-')} has no use in this analysis ({estimator.__name__}, with "
-            "this inference, sampling and handling of missing values). Leave it out, or see --help."
-        )
-    for name, parameter in list(parameters.items())[1:]:
-        if parameter.default is parameter.empty and name not in options:
-            raise OptionError(f"This analysis ({estimator.__name__}) needs --{name}. See --help.")
-
-
-def _print(result: pymed.Result, show: str, format: str) -> None:
-    result = result.four_way() if show == "four-way" else result
-    tables: dict[str, Callable[[], pd.DataFrame]] = {
-        "coefficients": result.coefficients,
-        "omnibus": result.omnibus,
-    }
-    table = tables.get(show, result.tidy)()
-    if format == "csv":
-        sys.stdout.write(io.to_csv(table))
-    elif format == "json":
-        known = table.astype(object).where(
-            table.notna() & ~table.isin([float("inf"), -float("inf")]), None
-        )
-        print(json.dumps(known.to_dict("records"), indent=1))
-    else:
-        print(
-            table.to_string(index=False, float_format="{:.4g}".format)
-            if show in tables
-            else result.summary()
-        )
-
-
-def as_flags(message: object) -> str:
-    """A message about Python options, for the command line: sep= becomes --sep."""
-    flags = "|".join(inspect.signature(fit).parameters)
-    text = re.sub(r"\b(firth|conditional)=True", r"--\1", str(message))
-    return re.sub(
-        rf"(?<![\w(-])({flags})=('|\d)?",
-        lambda match: f"--{match[1].replace('_', '-')}" + (f" {match[2]}" if match[2] else ""),
-        text,
-    )
-
-
-def main() -> None:
-    warnings.showwarning = lambda message, *_, **__: print(
-        f"Warning: {as_flags(message)}", file=sys.stderr
-    )
-    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    try:
-        app(prog_name="pymed")
-    except (PymedError, OSError, MemoryError) as error:
-        print(
-            f"Error: {as_flags(error) or 'out of memory. Use fewer rows or terms.'}",
-            file=sys.stderr,
-        )
-        sys.exit(2)
+    options = estimator_arguments(given, list(frame.columns))
+    check_applies(estimator, options)
+    print_result(estimator(frame, **options), show, format)

@@ -1,0 +1,3 @@
+"""The `pymed` command."""
+
+__all__: list[str] = []

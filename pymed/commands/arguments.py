@@ -1,0 +1,72 @@
+"""From the command line's flags to the arguments of an estimator."""
+
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any
+
+import pymed
+from pymed.common.errors import OptionError, check_choice
+
+
+def take(given: dict[str, Any], *names: str, **renamed: str) -> dict[str, Any]:
+    """Remove some flags from those given. `renamed` maps an argument to its flag."""
+    flags = {name: name for name in names} | renamed
+    return {argument: given.pop(flag) for argument, flag in flags.items() if flag in given}
+
+
+def all_text(given: dict[str, Any]) -> str:
+    """Every word of the flags, among which are the names of the columns to be used."""
+    texts = []
+    for value in given.values():
+        values = value if isinstance(value, list) else [value]
+        texts += [text for text in values if isinstance(text, str)]
+    return " ; ".join(texts)
+
+
+def estimator_arguments(given: dict[str, Any], columns: list[str]) -> dict[str, Any]:
+    """The estimator's arguments. What no option object takes is left over, and refused later."""
+    kind, missing = given.pop("inference").replace("_", "-"), given.pop("missing")
+    check_choice("--inference", kind, ("delta", "bootstrap", "quasi-bayes"))
+    check_choice("--missing", missing, ("drop", "error", "impute", "imputed"))
+    seed = take(given, "seed") if kind != "delta" or missing == "impute" else {}
+    if kind == "delta":
+        given["inference"] = pymed.Delta(**take(given, "cov"))
+    elif kind == "bootstrap":
+        given["inference"] = pymed.Bootstrap(**seed, **take(given, "draws", "interval"))
+    else:
+        given["inference"] = pymed.QuasiBayes(**seed, **take(given, "draws", "cov"))
+    if missing == "impute":
+        missing = pymed.Impute(
+            **seed, **take(given, "auxiliary", "within_bootstrap", m="imputations")
+        )
+    elif missing == "imputed":
+        missing = pymed.Imputed(**take(given, column="imputation_column"))
+    if given.pop("case_control", False):
+        given["sampling"] = pymed.CaseControl(**take(given, "prevalence"))
+    elif design := take(given, *inspect.signature(pymed.Survey).parameters):
+        given["sampling"] = pymed.Survey(**design)
+    if "at" in given:
+        if not all("=" in pair for pair in given["at"]):
+            raise OptionError("--at takes a name and a value, as in --at age=50.")
+        given["at"] = dict(map(str.strip, pair.split("=", 1)) for pair in given["at"])  # type: ignore[misc]
+    if "mediators" in given:
+        parts = ([text] if text in columns else text.split(",") for text in given["mediators"])
+        given["mediators"] = [name.strip() for names in parts for name in names]
+    if given.get("nonproportional") == ["all"]:
+        given["nonproportional"] = True
+    if re.fullmatch(r"\d*\.?\d+", given.get("probit_scale", "")):
+        given["probit_scale"] = float(given["probit_scale"])
+    return given | {"missing": missing}
+
+
+def check_applies(estimator: Callable[..., pymed.Result], options: dict[str, Any]) -> None:
+    parameters = inspect.signature(estimator).parameters
+    for name in options.keys() - parameters.keys():
+        raise OptionError(
+            f"--{name.replace('_', '-')} has no use in this analysis ({estimator.__name__}, with "
+            "this inference, sampling and handling of missing values). Leave it out, or see --help."
+        )
+    for name, parameter in list(parameters.items())[1:]:
+        if parameter.default is parameter.empty and name not in options:
+            raise OptionError(f"This analysis ({estimator.__name__}) needs --{name}. See --help.")
