@@ -9,7 +9,7 @@ from crosscheck._errors import OracleError, OracleUnavailable
 from crosscheck._files import shipped
 from crosscheck.oracles.live import LiveOracle
 from pymed import rcompat
-from pymed.rcompat.stream import STREAM
+from pymed.rcompat.stream.generator import STREAM
 
 DATA = pd.DataFrame({"x": [1.0, np.nan, 3.0], "t": ["Treated", "control", None]})
 

@@ -3,14 +3,21 @@
 Names and argument order are R's, with `_` for `.`.
 """
 
-from pymed.rcompat.expanded import neImpute, neWeight
-from pymed.rcompat.families import Gamma, binomial, gaussian, poisson, quasibinomial, quasipoisson
-from pymed.rcompat.fits import glm, lm, polr
+from pymed.rcompat.fits.families import (
+    Gamma,
+    binomial,
+    gaussian,
+    poisson,
+    quasibinomial,
+    quasipoisson,
+)
+from pymed.rcompat.fits.functions import glm, lm, polr
 from pymed.rcompat.generics import coef, confint, summary, vcov
-from pymed.rcompat.mediation import mediate, test_modmed, test_TMint
-from pymed.rcompat.natural_effects import as_medflex, neEffdecomp, neLht, neModel
-from pymed.rcompat.sensitivity import medsens
-from pymed.rcompat.stream import (
+from pymed.rcompat.medflex.expansion import neImpute, neWeight
+from pymed.rcompat.medflex.model import as_medflex, neEffdecomp, neLht, neModel
+from pymed.rcompat.mediation.mediate import mediate, test_modmed, test_TMint
+from pymed.rcompat.mediation.medsens import medsens
+from pymed.rcompat.stream.generator import (
     RNGkind,
     boot_counts,
     get_random_seed,

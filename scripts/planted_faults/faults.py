@@ -23,11 +23,10 @@ NUMERICAL_CODE = (
     "models/*.py",
     "results/hypotheses.py",
     "sensitivity/[cens]*.py",
-    "rcompat/correlated_errors.py",
-    "rcompat/irls.py",
-    "rcompat/samplers.py",
-    "rcompat/simulation.py",
-    "rcompat/stream.py",
+    "rcompat/fits/irls.py",
+    "rcompat/mediation/correlated_errors.py",
+    "rcompat/mediation/simulation.py",
+    "rcompat/stream/*.py",
 )
 # Slips that a person makes. Others, such as << for +, raise at once and would flatter the rate.
 OPERATORS = (

@@ -12,7 +12,7 @@ from pymed.models.likelihood import Likelihood
 from pymed.models.links import LOGIT, Link
 from pymed.models.newton import flat_directions, take
 from pymed.models.quasi import VARIANCES
-from pymed.rcompat.families import GlmFamily
+from pymed.rcompat.fits.families import GlmFamily
 
 _EPSILON = np.finfo(float).eps
 # After this many, a step is zero.

@@ -23,11 +23,11 @@ from pymed.common.numeric import Array, quietly
 from pymed.data.columns import label
 from pymed.inference.intervals import too_few_draws
 from pymed.rcompat import printing
-from pymed.rcompat.adapters import as_fitted
-from pymed.rcompat.fits import Fit, Fitted, Polr
-from pymed.rcompat.pair import Pair, doubts_shared_with_r, faults_of_r, pair_of
-from pymed.rcompat.simulation import Simulation
-from pymed.rcompat.stream import has_accurate_eigenvalues
+from pymed.rcompat.fits.from_statsmodels import as_fitted
+from pymed.rcompat.fits.functions import Fit, Fitted, Polr
+from pymed.rcompat.mediation.pair import Pair, doubts_shared_with_r, faults_of_r, pair_of
+from pymed.rcompat.mediation.simulation import Simulation
+from pymed.rcompat.stream.generator import has_accurate_eigenvalues
 from pymed.results.text import aligned
 
 _ROUNDING = 1e-14

@@ -9,10 +9,11 @@ from pymed.common.errors import OptionError, check_between, check_choice, check_
 from pymed.common.numeric import Array, quietly
 from pymed.formulas.expression import Name, names_in
 from pymed.inference.intervals import too_few_draws
-from pymed.rcompat import correlated_errors, printing
-from pymed.rcompat.fits import Fitted
-from pymed.rcompat.mediation import Mediation, covariance_of, require_mediation
-from pymed.rcompat.pair import Pair
+from pymed.rcompat import printing
+from pymed.rcompat.fits.functions import Fitted
+from pymed.rcompat.mediation import correlated_errors
+from pymed.rcompat.mediation.mediate import Mediation, covariance_of, require_mediation
+from pymed.rcompat.mediation.pair import Pair
 from pymed.results.text import aligned
 
 _TYPES = {

@@ -14,8 +14,8 @@ from pymed.data.columns import Factor, Table, are_equal, as_factor, is_missing, 
 from pymed.estimators.variable import modelled_name
 from pymed.formulas.expression import Name, deparse, names_in
 from pymed.models.counts import poisson_misfit
-from pymed.rcompat.fits import Fitted, Glm, Polr
-from pymed.rcompat.frames import per_row
+from pymed.rcompat.fits.frames import per_row
+from pymed.rcompat.fits.functions import Fitted, Glm, Polr
 
 
 @dataclass(frozen=True, eq=False)

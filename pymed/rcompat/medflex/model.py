@@ -32,10 +32,10 @@ from pymed.models.family import Family
 from pymed.models.model import Model
 from pymed.models.registry import FAMILIES
 from pymed.rcompat import printing
-from pymed.rcompat.expanded import ExpData, as_glm
-from pymed.rcompat.families import GlmFamily, as_family, gaussian
-from pymed.rcompat.irls import Control, irls
-from pymed.rcompat.stream import boot_counts
+from pymed.rcompat.fits.families import GlmFamily, as_family, gaussian
+from pymed.rcompat.fits.irls import Control, irls
+from pymed.rcompat.medflex.expansion import ExpData, as_glm
+from pymed.rcompat.stream.generator import boot_counts
 from pymed.results.hypotheses import parse_hypotheses
 from pymed.results.result import Result
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from pymed.common.errors import OptionError, check_choice, check_count
 from pymed.common.numeric import Array
-from pymed.rcompat import samplers
+from pymed.rcompat.stream import samplers
 
 _WORDS = 624
 # An error of this share in a variance moves a limit in about its fifth digit.

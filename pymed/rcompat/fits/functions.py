@@ -29,9 +29,9 @@ from pymed.models.likelihood import Likelihood
 from pymed.models.model import Model
 from pymed.models.registry import code_response
 from pymed.rcompat import printing
-from pymed.rcompat.families import GlmFamily, as_family, gaussian
-from pymed.rcompat.frames import ModelFrame, model_frame
-from pymed.rcompat.irls import Control, Solution, irls
+from pymed.rcompat.fits.families import GlmFamily, as_family, gaussian
+from pymed.rcompat.fits.frames import ModelFrame, model_frame
+from pymed.rcompat.fits.irls import Control, Solution, irls
 
 _POLR_LINKS = {
     "logistic": links.LOGIT,

@@ -8,9 +8,9 @@ import numpy as np
 
 from pymed.common.errors import OptionError, check_choice, check_count
 from pymed.common.numeric import Array
-from pymed.rcompat.adapters import as_fitted
-from pymed.rcompat.families import gaussian
-from pymed.rcompat.fits import Glm, glm
+from pymed.rcompat.fits.families import gaussian
+from pymed.rcompat.fits.from_statsmodels import as_fitted
+from pymed.rcompat.fits.functions import Glm, glm
 
 
 @dataclass(frozen=True, eq=False)

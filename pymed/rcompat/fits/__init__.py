@@ -1,0 +1,3 @@
+"""R's `lm`, `glm` and `polr`."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The functions of R's package medflex."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The functions of R's package mediation."""
+
+__all__: list[str] = []
