@@ -13,11 +13,13 @@ from pymed.rcompat.fits.families import (
 )
 from pymed.rcompat.fits.functions import glm, lm, polr
 from pymed.rcompat.generics import coef, confint, summary, vcov
+from pymed.rcompat.medflex.contrasts import neEffdecomp, neLht
 from pymed.rcompat.medflex.expansion import neImpute, neWeight
-from pymed.rcompat.medflex.model import as_medflex, neEffdecomp, neLht, neModel
-from pymed.rcompat.mediation.mediate import mediate, test_modmed, test_TMint
+from pymed.rcompat.medflex.model import as_medflex, neModel
+from pymed.rcompat.mediation.differences import test_modmed, test_TMint
+from pymed.rcompat.mediation.mediate import mediate
 from pymed.rcompat.mediation.medsens import medsens
-from pymed.rcompat.stream.generator import (
+from pymed.rcompat.stream.functions import (
     RNGkind,
     boot_counts,
     get_random_seed,

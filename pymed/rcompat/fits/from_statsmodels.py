@@ -8,7 +8,8 @@ from pymed.common import size_limits
 from pymed.common.errors import OptionError
 from pymed.common.numeric import Array
 from pymed.rcompat.fits.families import GlmFamily
-from pymed.rcompat.fits.functions import Fit, Fitted, glm, lm, polr
+from pymed.rcompat.fits.fitted import Fitted
+from pymed.rcompat.fits.functions import Fit, glm, lm, polr
 
 _LACKING = {
     "mixed": ("MixedLM", "BinomialBayesMixedGLM", "PoissonBayesMixedGLM"),

@@ -10,7 +10,8 @@ from pymed.common.errors import OptionError, check_choice, check_count
 from pymed.common.numeric import Array
 from pymed.rcompat.fits.families import gaussian
 from pymed.rcompat.fits.from_statsmodels import as_fitted
-from pymed.rcompat.fits.functions import Glm, glm
+from pymed.rcompat.fits.functions import glm
+from pymed.rcompat.fits.glm import Glm
 
 
 @dataclass(frozen=True, eq=False)

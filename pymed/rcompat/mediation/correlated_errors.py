@@ -14,7 +14,7 @@ from pymed.common.errors import FitError, warn
 from pymed.common.numeric import Array
 from pymed.data.columns import constant
 from pymed.models.links import inverse_mills
-from pymed.rcompat.fits.functions import Fitted, clustered_meat
+from pymed.rcompat.fits.fitted import Fitted, clustered_meat
 from pymed.rcompat.mediation.pair import Pair
 from pymed.rcompat.stream.generator import STREAM
 

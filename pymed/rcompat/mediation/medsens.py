@@ -10,10 +10,11 @@ from pymed.common.numeric import Array, quietly
 from pymed.formulas.expression import Name, names_in
 from pymed.inference.intervals import too_few_draws
 from pymed.rcompat import printing
-from pymed.rcompat.fits.functions import Fitted
+from pymed.rcompat.fits.fitted import Fitted
 from pymed.rcompat.mediation import correlated_errors
-from pymed.rcompat.mediation.mediate import Mediation, covariance_of, require_mediation
+from pymed.rcompat.mediation.mediate import covariance_of
 from pymed.rcompat.mediation.pair import Pair
+from pymed.rcompat.mediation.result import Mediation, require_mediation
 from pymed.results.text import aligned
 
 _TYPES = {

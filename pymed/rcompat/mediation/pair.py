@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from pymed.analyses import exposure as exposures
-from pymed.analyses.suspicions import suspicions
 from pymed.common.errors import DataError, OptionError, listed, warn
 from pymed.common.numeric import Array
 from pymed.data.columns import Factor, Table, are_equal, as_factor, is_missing, label, match_value
 from pymed.estimators.variable import modelled_name
-from pymed.formulas.expression import Name, deparse, names_in
-from pymed.models.counts import poisson_misfit
+from pymed.formulas.expression import deparse, names_in
+from pymed.rcompat.fits.fitted import Fitted
 from pymed.rcompat.fits.frames import per_row
-from pymed.rcompat.fits.functions import Fitted, Glm, Polr
+from pymed.rcompat.fits.glm import Glm
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,47 +170,3 @@ def pair_of(
         raise DataError("The two models have different weights. Give both the same.")
     compared = _compared((first, second), treat, *values)
     return Pair(first, second, treat, mediator, compared, {}, clusters).given(covariates)
-
-
-def doubts_shared_with_r(pair: Pair, uses_model_variance: bool) -> list[str]:
-    """Where R's numbers, and so these, are probably not what the analyst wants."""
-    table, moving = pair.table, [pair.treat, pair.mediator]
-    doubts = exposures.unseen_values(table, pair.treat, pair.values, pair.at)
-    if doubts and pair.values == (0, 1) and doubts[0].startswith(pair.treat):
-        doubts[0] += " As in R, control_value is 0 and treat_value is 1 unless you give others."
-    doubts += suspicions(table, moving, pair.outcome_model.design.formula.responses)
-    for role, model in zip(("mediator", "outcome"), pair.models, strict=True):
-        if not isinstance(model, Glm) or model.glm_family.family != "poisson":
-            continue
-        ratio = poisson_misfit(model.response.values, model.mean, model.prior)
-        if ratio is not None and uses_model_variance:
-            doubts.append(
-                f"In the {role} model the variance is {ratio:.2g} times the mean, so these limits, "
-                "like R's, are wrong. Use robustSE=True or boot=True."
-            )
-    return doubts
-
-
-def faults_of_r(pair: Pair, boot: bool) -> list[str]:
-    """Where R's mediate stops or is wrong. pymed gives the right answer in each case."""
-    faults, modelled = [], pair.mediator_model.design.formula.response
-    for model in pair.models:
-        formula = model.design.formula
-        bare = {n.name for n in (formula.response, *formula.variables) if isinstance(n, Name)}
-        for node in (formula.response, *formula.variables):
-            names, text = set(names_in(node)), deparse(node)
-            moves = names & {pair.treat, pair.mediator} and node != formula.response
-            if boot and names - bare:
-                faults.append(f"its bootstrap cannot find the variable in {text}, and stops")
-            elif not boot and moves and not isinstance(node, Name) and node != modelled:
-                faults.append(f"its quasi-Bayes draws leave {text} at the observed values")
-        if formula.offsets:
-            faults.append("its bootstrap stops on offset()" if boot else "it leaves out offset()")
-    treat, mediator = (pair.mediator_model.design.table[n] for n in (pair.treat, pair.mediator))
-    if not boot and isinstance(treat, Factor) and treat.ordered:
-        faults.append("its quasi-Bayes draws lose an ordered exposure's contrasts")
-    if not boot and isinstance(pair.mediator_model, Polr):
-        faults.append("it stops on an ordinal mediator under quasi-Bayes")
-    if isinstance(mediator, Factor) and pair.mediator_model.family.kind == "binary":
-        faults.append("it mishandles a two-level factor as mediator")
-    return list(dict.fromkeys(faults))

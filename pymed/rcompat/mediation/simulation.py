@@ -10,9 +10,10 @@ from pymed.data.columns import constant
 from pymed.estimators import variable
 from pymed.estimators.counterfactual import Predicted, Predictor, Setting
 from pymed.inference.parallel import block_sizes, run_blocks
-from pymed.rcompat.fits.functions import Fitted, Refits
+from pymed.rcompat.fits.fitted import Fitted, Refits
 from pymed.rcompat.mediation.pair import Pair
-from pymed.rcompat.stream.generator import STREAM, boot_indices, counts_of
+from pymed.rcompat.stream.functions import boot_indices, counts_of
+from pymed.rcompat.stream.generator import STREAM
 
 # The mediator under treatment is drawn before the one under control.
 _SOURCES = (1, 0)

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pymed.common.errors import OptionError, check_choice, check_count
 from pymed.common.numeric import Array
 from pymed.rcompat.stream import samplers
+from pymed.rcompat.stream.roots import (
+    symmetric_root,
+)
 
-_WORDS = 624
-# An error of this share in a variance moves a limit in about its fifth digit.
-_ROOT_ERROR = 1e-4
+STATE_WORDS = 624
 # The first number of .Random.seed: generator 3, normal kind 4 or 3, and the sampler.
-_KINDS = {"Rounding": 403, "Rejection": 10403}
+SAMPLER_CODES = {"Rounding": 403, "Rejection": 10403}
 
 
 class Stream:
@@ -25,9 +25,9 @@ class Stream:
 
     def seed(self, seed: int) -> None:
         words = [seed % 2**32]
-        for _ in range(51 + _WORDS):
+        for _ in range(51 + STATE_WORDS):
             words.append((69069 * words[-1] + 1) % 2**32)
-        self.restore(words[-_WORDS:], _WORDS)
+        self.restore(words[-STATE_WORDS:], STATE_WORDS)
 
     def restore(self, words: Sequence[int], position: int) -> None:
         key = np.array(words, dtype=np.int64).astype(np.uint32)
@@ -36,7 +36,7 @@ class Stream:
     def state(self) -> list[int]:
         state = self._bits.state["state"]
         return [
-            _KINDS[self.sample_kind],
+            SAMPLER_CODES[self.sample_kind],
             int(state["pos"]),
             *state["key"].astype(np.int32).tolist(),
         ]
@@ -117,89 +117,4 @@ class Stream:
         return self.one_by_one(samplers.category, rows).reshape(shares.shape[:-1]).astype(int)
 
 
-def _root_by_eigenvalues(covariance: Array) -> Array:
-    values, vectors = np.linalg.eigh(covariance)
-    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-
-
-def has_accurate_eigenvalues(covariance: Array) -> bool:
-    """Whether the usual square root, which R takes, still holds the smallest variances."""
-    root, spreads = _root_by_eigenvalues(covariance), np.sqrt(np.diag(covariance))
-    return bool(
-        (np.abs(root @ root - covariance) <= _ROOT_ERROR * np.outer(spreads, spreads)).all()
-    )
-
-
-def symmetric_root(covariance: Array) -> Array:
-    """The symmetric square root, whose cross-product is right in any units.
-
-    It is any other root turned by its polar factor (Higham 1986). The correlations give an accurate
-    root, and a rotation cannot spoil its cross-product.
-    """
-    spreads = np.sqrt(np.diag(covariance))
-    spreads[spreads == 0] = 1.0
-    root = _root_by_eigenvalues(covariance / np.outer(spreads, spreads)) * spreads
-    left, _, right = np.linalg.svd(root)
-    return (left @ right).T @ root
-
-
 STREAM = Stream()
-
-
-def RNGkind(*, sample_kind: str) -> None:
-    """Choose R's sampler: "Rejection", or "Rounding" for results from before R 3.6."""
-    check_choice("sample_kind", sample_kind, _KINDS)
-    STREAM.sample_kind = sample_kind
-
-
-def set_seed(seed: int, *, sample_kind: str | None = None) -> None:
-    """R's `set.seed`. Like R's, the stream is global and the choice of sampler lasts."""
-    check_count("seed", int(seed) if isinstance(seed, float) else seed, 1 - 2**31, 2**31 - 1)
-    if sample_kind is not None:
-        RNGkind(sample_kind=sample_kind)
-    STREAM.seed(int(seed))
-
-
-def get_random_seed() -> list[int]:
-    """R's `.Random.seed`."""
-    return STREAM.state()
-
-
-def set_random_seed(state: Sequence[int]) -> None:
-    """Go on from where R's `.Random.seed` stood."""
-    kinds = {code: name for name, code in _KINDS.items()}
-    if len(state) != _WORDS + 2 or state[0] not in kinds or not 0 <= state[1] <= _WORDS:
-        raise OptionError(
-            "This is not a .Random.seed of R's Mersenne-Twister with normals by inversion, the "
-            "only generator that pymed follows. In R, call RNGkind('default', 'default')."
-        )
-    STREAM.sample_kind = kinds[state[0]]
-    STREAM.restore(state[2:], int(state[1]))
-
-
-def runif(n: int, min: Any = 0.0, max: Any = 1.0) -> Array:
-    """R's `runif`."""
-    check_count("n", n, 0, 10**9)
-    return min + (np.subtract(max, min)) * STREAM.uniform(n)
-
-
-def rnorm(n: int, mean: Any = 0.0, sd: Any = 1.0) -> Array:
-    """R's `rnorm`."""
-    check_count("n", n, 0, 10**9)
-    return np.add(mean, sd * STREAM.normal((n,)))
-
-
-def boot_counts(n: int, R: int) -> Array:
-    """How often R's `boot` draws each of n rows in each of R replicates: (replicate, row)."""
-    check_count("n", n, 1)
-    check_count("R", R, 1, 10**9 // n)
-    return counts_of(boot_indices(n, R))
-
-
-def boot_indices(rows: int, replicates: int) -> Array:
-    return STREAM.indices(rows, rows * replicates).reshape(rows, replicates).T
-
-
-def counts_of(indices: Array) -> Array:
-    rows = np.ascontiguousarray(indices)
-    return np.array([np.bincount(row, minlength=indices.shape[1]) for row in rows], dtype=float)

@@ -1,0 +1,75 @@
+"""What every fitted model of rcompat offers to the analyses that use it."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymed.common.errors import (
+    DataError,
+    check_choice,
+)
+from pymed.common.numeric import Array
+from pymed.models.family import Family, Response
+from pymed.rcompat.fits.frames import ModelFrame
+
+_HC_TYPES = ("HC3", "const", "HC", "HC0", "HC1", "HC2")
+
+
+class Refits(NamedTuple):
+    """`spread` is a normal model's sigma or a gamma model's shape, for each replicate."""
+
+    coefficients: Array
+    spread: Array
+    failures: dict[int, str]
+
+
+class Fitted(ABC):
+    """A model fitted to a model frame. Its coefficients are on R's scale and in R's order."""
+
+    family: Family
+    response: Response
+    names: list[str]
+    estimates: Array
+    maps: Array
+    spread = np.nan
+    residual_df = np.inf
+
+    def __init__(self, frame: ModelFrame, function: str) -> None:
+        self.frame, self.function, self.design = frame, function, frame.design()
+        self.prior = frame.prior
+
+    def slopes_by_predictor(self, parameters: Array) -> Array:
+        return parameters @ self.maps.transpose(0, 2, 1)
+
+    @abstractmethod
+    def on_rows(self, kept: Array) -> "Fitted": ...
+
+    @abstractmethod
+    def refit(self, counts: Array) -> Refits: ...
+
+    @abstractmethod
+    def covariance(self) -> Array: ...
+
+    @abstractmethod
+    def influence(self, kind: str) -> Array: ...
+
+    def robust_covariance(self, kind: str) -> Array:
+        check_choice("type", kind, _HC_TYPES)
+        if kind == "const":
+            return self.covariance()
+        influence = self.influence("HC0" if kind == "HC" else kind)
+        return influence.T @ influence
+
+    def clustered_covariance(self, codes: Array) -> Array:
+        """As sandwich::vcovCL: G / (G - 1), and for lm also (n - 1) / (n - k)."""
+        rows, groups = len(codes), len(np.unique(codes))
+        if groups < 2:
+            raise DataError("cluster has one value, so no variance can be estimated.")
+        factor = (rows - 1) / (rows - len(self.names)) if self.function == "lm" else 1.0
+        return factor * groups / (groups - 1) * clustered_meat(self.influence("HC0"), codes)
+
+
+def clustered_meat(scores: Array, codes: Any) -> Array:
+    totals = np.column_stack([np.bincount(codes, column) for column in scores.T])
+    return totals.T @ totals

@@ -1,0 +1,98 @@
+"""`neEffdecomp` and `neLht`: linear combinations of a natural effect model's coefficients."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pymed.analyses import exposure as exposures
+from pymed.common.errors import (
+    OptionError,
+    warn,
+)
+from pymed.common.numeric import Array, quietly
+from pymed.data.columns import Factor, Table, constant, match_value
+from pymed.formulas.expression import names_in
+from pymed.rcompat.medflex.estimates import NeEstimates, NeModel
+from pymed.results.hypotheses import parse_hypotheses
+
+
+def _require_model(model: Any) -> None:
+    if not isinstance(model, NeModel):
+        raise OptionError(f"This needs the result of neModel, not a {type(model).__name__}.")
+
+
+def _reference_covariates(table: Table, names: list[str], given: Mapping[str, Any] | None) -> Table:
+    columns = {name: table[name] for name in names}
+    values = {name: x.levels[0] if isinstance(x, Factor) else 0 for name, x in columns.items()}
+    values |= exposures.fixed_covariates(given, table, names)
+    return {name: constant(table[name], value) for name, value in values.items()}
+
+
+@quietly
+def neEffdecomp(
+    model: NeModel, xRef: Sequence[Any] | None = None, covLev: Mapping[str, Any] | None = None
+) -> NeEstimates:
+    """`medflex::neEffdecomp`: the effects on the scale of the linear predictor.
+
+    Covariates that `covLev` leaves out are at zero, or at their first level.
+    """
+    _require_model(model)
+    design, names = model._estimator.models[0].design, model._estimator.expansion.names
+    column = design.table[names[0]]
+    if tuple(design.formula.predictors[:2]) != tuple(names):
+        warn(
+            "medflex gives another answer here, because it takes the formula's first two variables "
+            f"for {names[0]!r} and {names[1]!r}. This one goes by their names."
+        )
+    if xRef is None:
+        xRef = column.levels[:2] if isinstance(column, Factor) else (0, 1)
+    if len(xRef) != 2:
+        raise OptionError("xRef must be two exposure values: the reference, then the other.")
+    values = [match_value(column, value, names[0], "xRef") for value in xRef]
+    observed = model._estimator.expansion
+    for caution in exposures.unseen_values(observed.table, observed.exposure, values, {}):
+        warn(f"{caution} The exposure values are those of xRef.")
+    covariates = [name for name in design.formula.predictors if name not in names]
+    at = _reference_covariates(design.table, covariates, covLev)
+    moves = [any(set(names) & set(names_in(p.variable)) for p in c.parts) for c in design.columns]
+
+    def row(direct: int, indirect: int) -> Array:
+        pair = {
+            names[0]: constant(column, values[direct]),
+            names[1]: constant(column, values[indirect]),
+        }
+        return design.matrix(at | pair, [index for index, used in enumerate(moves) if used])[0]
+
+    effects = {
+        "pure direct effect": row(1, 0) - row(0, 0),
+        "total direct effect": row(1, 1) - row(0, 1),
+        "pure indirect effect": row(0, 1) - row(0, 0),
+        "total indirect effect": row(1, 1) - row(1, 0),
+    }
+    crossed = (
+        set(names) <= {n for node in term for n in names_in(node)} for term in design.formula.terms
+    )
+    if not any(crossed):
+        effects = {
+            f"natural {path} effect": effects[f"pure {path} effect"]
+            for path in ("direct", "indirect")
+        }
+    effects["total effect"] = row(1, 1) - row(0, 0)
+    weights = np.zeros((len(effects), len(moves)))
+    weights[:, moves] = list(effects.values())
+    given = ", ".join(
+        f"{name} = {covLev[name]}" if covLev and name in covLev else name for name in covariates
+    )
+    title = "Effect decomposition on the scale of the linear predictor\n"
+    title += f"conditional on: {given}\n" * bool(given) + f"with x* = {values[0]}, x = {values[1]}"
+    return model._combined(list(effects), weights, title)
+
+
+def neLht(model: NeModel, linfct: str | Sequence[str]) -> NeEstimates:
+    """`medflex::neLht`, for hypotheses such as "a01 + a01:a11 = 0"."""
+    _require_model(model)
+    labels = [("model", name) for name in model.coefficients.index]
+    texts, weights, constants = parse_hypotheses(linfct, labels, None)
+    names = [text.partition("=")[0].strip() for text in texts]
+    return model._combined(names, weights, "Linear hypotheses for natural effect models", constants)
