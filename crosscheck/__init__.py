@@ -3,8 +3,8 @@
 The pytest helper is `crosscheck.testing.case_tests`.
 """
 
-from crosscheck._errors import CrosscheckError
 from crosscheck.calibration.run import Calibration, calibrate
+from crosscheck.common.errors import CrosscheckError
 from crosscheck.comparison import Comparison, compare
 from crosscheck.migration.run import Migration, migrate
 from crosscheck.runner import Agreement, record, run

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import pandas as pd
 
 import pymed
-from crosscheck._errors import CrosscheckError
-from crosscheck._files import one_of
 from crosscheck.calls import NATIVE
 from crosscheck.cases import Check
+from crosscheck.common.checks import one_of
+from crosscheck.common.errors import CrosscheckError
 from crosscheck.tolerances import TOLERANCES, Tolerance
 from crosscheck.values import FUNCTIONS, Analysis, Values
 

@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 import pymed
-from crosscheck._errors import CrosscheckError
-from crosscheck._files import Section, one_of
+from crosscheck.common.checks import one_of
+from crosscheck.common.errors import CrosscheckError
+from crosscheck.common.toml import Section
 from pymed import rcompat
 
 NATIVE: dict[str, Callable[..., pymed.Result]] = {

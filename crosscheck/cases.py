@@ -14,8 +14,10 @@ import numpy as np
 import pandas as pd
 
 import pymed
-from crosscheck._errors import CrosscheckError
-from crosscheck._files import Section, beside, digest, one_of, read_toml, shipped
+from crosscheck.common.checks import one_of
+from crosscheck.common.errors import CrosscheckError
+from crosscheck.common.files import beside, digest, shipped
+from crosscheck.common.toml import Section, read_toml
 from crosscheck.references import REFERENCES, Reference
 from crosscheck.tolerances import TOLERANCES
 from crosscheck.values import FUNCTIONS

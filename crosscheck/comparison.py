@@ -13,9 +13,10 @@ import pandas as pd
 
 import pymed
 from crosscheck import peers
-from crosscheck._errors import CrosscheckError
-from crosscheck._files import one_of, write_files
 from crosscheck.calls import native, without
+from crosscheck.common.checks import one_of
+from crosscheck.common.errors import CrosscheckError
+from crosscheck.common.files import write_files
 from crosscheck.oracles.live import LiveOracle
 from crosscheck.reports import formats
 

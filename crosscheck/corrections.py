@@ -7,9 +7,9 @@ docs/upgrading.md describes each correction under the same name.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from crosscheck._errors import CrosscheckError
 from crosscheck.agreement import Row
 from crosscheck.cases import Check
+from crosscheck.common.errors import CrosscheckError
 from crosscheck.references import option_of, uses_family
 from crosscheck.values import Values
 

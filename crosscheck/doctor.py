@@ -4,7 +4,7 @@ import subprocess
 from importlib import metadata
 
 import pymed
-from crosscheck._errors import OracleError
+from crosscheck.common.errors import OracleError
 from crosscheck.oracles.live import LiveOracle, find_rscript
 
 FROM_DEBIAN = ("MASS", "sandwich", "boot", "nnet", "VGAM", "ordinal", "brglm2", "mice", "survey")

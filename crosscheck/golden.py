@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import pymed
-from crosscheck._errors import CrosscheckError
-from crosscheck._files import check_format, digest, shipped, write_files
 from crosscheck.cases import Case
+from crosscheck.common.errors import CrosscheckError
+from crosscheck.common.files import digest, shipped, write_files
+from crosscheck.common.toml import check_format
 from crosscheck.oracles.live import Answer
 from crosscheck.values import Values
 

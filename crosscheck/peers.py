@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crosscheck._errors import CrosscheckError
 from crosscheck.calls import without
 from crosscheck.cases import Check
+from crosscheck.common.errors import CrosscheckError
 from crosscheck.oracles.live import LiveOracle
 
 Options = Mapping[str, Any]

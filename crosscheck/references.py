@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from crosscheck._files import shipped
+from crosscheck.common.files import shipped
 
 Analysis = Mapping[str, Any]
 _PATHS = ("pnde", "tnie", "tnde", "pnie", "te")

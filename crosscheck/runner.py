@@ -9,11 +9,11 @@ from pathlib import Path
 import pandas as pd
 
 import pymed
-from crosscheck._errors import CrosscheckError, OracleUnavailable
-from crosscheck._files import one_of
-from crosscheck._progress import track
 from crosscheck.agreement import KnownDifference, Row, compare_values, known_difference, our_values
 from crosscheck.cases import Case, Check, Paths, find_cases, load_case
+from crosscheck.common.checks import one_of
+from crosscheck.common.errors import CrosscheckError, OracleUnavailable
+from crosscheck.common.progress import track
 from crosscheck.corrections import refuse_if_corrected, without_added_effects
 from crosscheck.golden import Golden, read_golden, write_golden
 from crosscheck.oracles.live import TIMEOUT, Answer, LiveOracle

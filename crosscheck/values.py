@@ -10,8 +10,9 @@ import pandas as pd
 
 import pymed
 from crosscheck import calls
-from crosscheck._files import Section, one_of
 from crosscheck.calls import STREAM_KEYS, checked_call, without
+from crosscheck.common.checks import one_of
+from crosscheck.common.toml import Section
 from pymed import rcompat
 
 Values = dict[tuple[str, str], float]

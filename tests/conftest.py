@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 from scipy.special import expit
 from support import GOLDEN
 
-from crosscheck._errors import OracleUnavailable
+from crosscheck.common.errors import OracleUnavailable
 from crosscheck.oracles.live import LiveOracle
 
 settings.register_profile(

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from support import command
 
-from crosscheck._errors import OracleError, OracleUnavailable
-from crosscheck._files import shipped
+from crosscheck.common.errors import OracleError, OracleUnavailable
+from crosscheck.common.files import shipped
 from crosscheck.oracles.live import LiveOracle
 from pymed import rcompat
 from pymed.rcompat.stream.generator import STREAM

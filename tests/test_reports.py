@@ -11,7 +11,7 @@ import pytest
 from support import GOLDEN, command, fit, value
 
 import crosscheck
-from crosscheck._files import write_files
+from crosscheck.common.files import write_files
 
 NASTY = "=<script>alert(1)</script> \\input{x} 50% & $5 _a_ | [x](y) ^~ é 漢 \x07"
 

@@ -17,10 +17,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 import pymed
-from crosscheck._errors import OracleUnavailable
-from crosscheck._files import one_of, shipped, write_files
-from crosscheck._progress import track
 from crosscheck.benchmark.jobs import Job, Peer, all_jobs, indirect, make_data
+from crosscheck.common.checks import one_of
+from crosscheck.common.errors import OracleUnavailable
+from crosscheck.common.files import shipped, write_files
+from crosscheck.common.progress import track
 from crosscheck.oracles.live import LiveOracle
 from crosscheck.reports import formats
 from crosscheck.reports.document import Document, Paragraph, Table, fixed, significant

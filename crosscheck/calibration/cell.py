@@ -10,10 +10,10 @@ import pandas as pd
 
 import pymed
 from crosscheck import calls
-from crosscheck._files import digest
 from crosscheck.calibration import samples
 from crosscheck.calibration.laws import is_categorical
 from crosscheck.calibration.worlds import Truth, World
+from crosscheck.common.files import digest
 from crosscheck.studies.replicate import Block, Records
 
 DRAWS = 199

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 import pymed
-from crosscheck._errors import CrosscheckError
 from crosscheck.calibration import samples
 from crosscheck.calibration.cell import Cell
 from crosscheck.calibration.laws import LAWS, Law, is_binary, is_categorical
 from crosscheck.calibration.paired import paired_cell, varied, world_for
 from crosscheck.calibration.settings import Settings
 from crosscheck.calibration.worlds import Equation
+from crosscheck.common.errors import CrosscheckError
 
 _PLAIN = Settings("mediate", "linear", "linear", "binary", "delta", "simple", "drop", False, False)
 _RARE_INTERCEPT = -6.0

@@ -9,14 +9,14 @@ from pathlib import Path
 import pandas as pd
 
 import pymed
-from crosscheck._errors import CrosscheckError
-from crosscheck._files import digest, write_files
 from crosscheck.calibration.cell import DRAWS, Cell, run_replicates
 from crosscheck.calibration.hard import hard_cells
 from crosscheck.calibration.measures import PASSES, judged, measure_cell
 from crosscheck.calibration.options import option_cells
 from crosscheck.calibration.paired import paired_cell
 from crosscheck.calibration.settings import Settings, covering_settings
+from crosscheck.common.errors import CrosscheckError
+from crosscheck.common.files import digest, write_files
 from crosscheck.reports import formats
 from crosscheck.studies.execution import Checkpoint, check_workers, complete
 from crosscheck.studies.replicate import Block, Records

@@ -9,8 +9,8 @@ import numpy as np
 
 import pymed
 from crosscheck import calls
-from crosscheck._errors import CrosscheckError
 from crosscheck.calibration.laws import LAWS, Continuous, Count, is_binary, is_categorical
+from crosscheck.common.errors import CrosscheckError
 
 Pair = tuple[tuple[str, object], tuple[str, object]]
 # The estimators that have more than one form, and the option that chooses each.

@@ -12,8 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from crosscheck._errors import CrosscheckError, OracleUnavailable
-from crosscheck._files import shipped
+from crosscheck.common.errors import CrosscheckError, OracleUnavailable
+from crosscheck.common.files import shipped
 from crosscheck.oracles.live import Answer, find_rscript
 
 _SAMPLERS = {403: "Rounding", 10403: "Rejection"}

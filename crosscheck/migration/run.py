@@ -11,9 +11,9 @@ import tomli_w
 
 import pymed
 from crosscheck import cases
-from crosscheck._errors import CrosscheckError
-from crosscheck._files import write_files
 from crosscheck.agreement import compare_values, our_values
+from crosscheck.common.errors import CrosscheckError
+from crosscheck.common.files import write_files
 from crosscheck.golden import write_golden
 from crosscheck.migration.observation import Call, observe
 from crosscheck.migration.script import Port, python_script

@@ -19,8 +19,8 @@ from typing import IO, Any, Self
 import numpy as np
 import pandas as pd
 
-from crosscheck._errors import OracleError, OracleUnavailable
-from crosscheck._files import shipped
+from crosscheck.common.errors import OracleError, OracleUnavailable
+from crosscheck.common.files import shipped
 from crosscheck.values import Values
 
 TIMEOUT = 300.0

@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 import pandas as pd
 
 import pymed
-from crosscheck._files import write_files
 from crosscheck.agreement import Row
+from crosscheck.common.files import write_files
 from crosscheck.reports import formats
 from crosscheck.reports.document import (
     Block,

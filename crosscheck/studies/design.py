@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.polynomial import hermite_e
 from scipy import special
 
-from crosscheck._errors import CrosscheckError
+from crosscheck.common.errors import CrosscheckError
 
 Array = Any
 FAMILIES = (

@@ -8,9 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from crosscheck._errors import CrosscheckError
-from crosscheck._files import check_format, write_files
-from crosscheck._progress import track
+from crosscheck.common.errors import CrosscheckError
+from crosscheck.common.files import write_files
+from crosscheck.common.progress import track
+from crosscheck.common.toml import check_format
 from crosscheck.studies.replicate import BLOCK_SIZE, Block, Records, run_block
 from crosscheck.studies.spec import Study
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import pymed
-from crosscheck._errors import CrosscheckError
+from crosscheck.common.errors import CrosscheckError
 
 # Of figures that truly agree, about 3 in 1,000 would be this far apart by chance.
 CRITICAL_Z = 3.0

@@ -12,8 +12,8 @@ from scipy import special
 
 import pymed
 from crosscheck import calls
-from crosscheck._errors import CrosscheckError
-from crosscheck._files import digest
+from crosscheck.common.errors import CrosscheckError
+from crosscheck.common.files import digest
 from crosscheck.studies.design import SCALES, Design
 from crosscheck.studies.spec import Decomposition, Method, Study
 from pymed import rcompat

@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 import pymed
-from crosscheck._errors import CrosscheckError
-from crosscheck._files import digest, write_files
+from crosscheck.common.errors import CrosscheckError
+from crosscheck.common.files import digest, write_files
 from crosscheck.oracles.live import LiveOracle
 from crosscheck.reports import formats
 from crosscheck.reports.document import Document

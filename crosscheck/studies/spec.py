@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import pymed
-from crosscheck._errors import CrosscheckError
-from crosscheck._files import Section, beside, digest, one_of, read_toml
 from crosscheck.calls import NATIVE
+from crosscheck.common.checks import one_of
+from crosscheck.common.errors import CrosscheckError
+from crosscheck.common.files import beside, digest
+from crosscheck.common.toml import Section, read_toml
 from crosscheck.studies.design import EFFECTS, FAMILIES, SCALES, Design, Variable
 
 FORMAT = 1

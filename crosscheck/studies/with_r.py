@@ -6,11 +6,11 @@ from itertools import product
 import pandas as pd
 
 import pymed
-from crosscheck._errors import OracleUnavailable
-from crosscheck._progress import track
 from crosscheck.agreement import compare_values, our_values
 from crosscheck.calls import without
 from crosscheck.cases import Check
+from crosscheck.common.errors import OracleUnavailable
+from crosscheck.common.progress import track
 from crosscheck.oracles.live import LiveOracle
 from crosscheck.studies.design import Design
 from crosscheck.studies.replicate import options_of, sample

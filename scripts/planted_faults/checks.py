@@ -13,10 +13,10 @@ import pandas as pd
 import pytest
 
 import pymed
-from crosscheck._files import digest, shipped
 from crosscheck.calibration.cell import Cell
 from crosscheck.calibration.run import every_cell
 from crosscheck.cases import find_cases, load_case
+from crosscheck.common.files import digest, shipped
 from crosscheck.testing import case_tests
 from crosscheck.values import FUNCTIONS
 from pymed import sensitivity

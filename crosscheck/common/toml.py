@@ -1,17 +1,14 @@
-"""Shipped folders, atomic writes, and checked TOML."""
+"""TOML files whose keys and values are checked as they are read."""
 
-import difflib
-import hashlib
-import os
 import re
-import secrets
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import pymed
-from crosscheck._errors import CrosscheckError
+from crosscheck.common.checks import one_of
+from crosscheck.common.errors import CrosscheckError
 
 _REQUIRED: Any = object()
 _KINDS = {
@@ -22,51 +19,6 @@ _KINDS = {
     list: "a list",
     dict: "a table",
 }
-
-
-def shipped(name: str) -> Path:
-    """`golden` or `r_scripts`: inside the package when installed, beside it in a checkout."""
-    package = Path(__file__).parent
-    installed = package / "_shipped" / name
-    return installed if installed.is_dir() else package.parent / name
-
-
-def digest(content: str | bytes) -> str:
-    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
-
-
-def write_files(files: Mapping[Path, str | bytes]) -> None:
-    """Write every file in full before any replaces an old one."""
-    drafts = {path: path.with_name(f".{path.name}.{secrets.token_hex(4)}.part") for path in files}
-    try:
-        for path, content in files.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with drafts[path].open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-        for path, draft in drafts.items():
-            draft.replace(path)
-    except OSError as error:
-        raise CrosscheckError(
-            f"Cannot write {path}: {error.strerror or error}. Free some space, or choose another "
-            "folder."
-        ) from None
-    finally:
-        for draft in drafts.values():
-            if draft.exists():
-                draft.unlink()
-
-
-def one_of(what: str, value: Any, allowed: Iterable[str], suggests: bool = True) -> str:
-    known = list(allowed)
-    if value not in known:
-        nearest = difflib.get_close_matches(str(value), known, n=1)
-        hint = f" Did you mean {nearest[0]!r}?" if nearest and suggests else ""
-        raise CrosscheckError(
-            f"{what} {value!r} is not known.{hint} Use one of: {', '.join(known)}."
-        )
-    return value
 
 
 class Section:
@@ -119,7 +71,3 @@ def read_toml(path: Path, newest_format: int, keys: Iterable[str]) -> Section:
         raise CrosscheckError(f"{path} is not valid TOML: {error}. {hint}") from None
     check_format(values.pop("format", None), newest_format, path)
     return Section(values, str(path), keys)
-
-
-def beside(file: Path, relative: str) -> Path:
-    return file.parent / relative.replace("\\", "/")
