@@ -5,9 +5,10 @@ The pytest helper is `crosscheck.testing.case_tests`.
 
 from crosscheck.calibration.run import Calibration, calibrate
 from crosscheck.common.errors import CrosscheckError
-from crosscheck.comparison import Comparison, compare
+from crosscheck.comparison.run import Comparison, compare
+from crosscheck.gate.recording import record
+from crosscheck.gate.run import Agreement, run
 from crosscheck.migration.run import Migration, migrate
-from crosscheck.runner import Agreement, record, run
 from crosscheck.studies.run import study
 
 __all__ = [

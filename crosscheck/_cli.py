@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 
 import pymed
-from crosscheck import runner
+from crosscheck.gate import recording
+from crosscheck.gate import run as runner
 from crosscheck.oracles.live import TIMEOUT
 from crosscheck.reports import formats
 
@@ -63,7 +64,7 @@ def run(
 @app.command()
 def record(paths: Cases = None, timeout: Timeout = TIMEOUT) -> None:
     """Write golden outputs from a live R."""
-    errors = runner.record(paths or (), timeout=timeout)
+    errors = recording.record(paths or (), timeout=timeout)
     for name, error in errors.items():
         print(f"{name}: {error or 'recorded'}")
     raise typer.Exit(2 if any(errors.values()) else 0)
@@ -76,7 +77,7 @@ def doctor(
     ] = False,
 ) -> None:
     """Say what R, rpy2 and packages are present, and how to get what is not."""
-    from crosscheck.doctor import diagnosis
+    from crosscheck.references.doctor import diagnosis
 
     lines, is_complete = diagnosis()
     print("\n".join(lines))
@@ -117,7 +118,7 @@ def compare(
     na_values: list[str] | None = None,
 ) -> None:
     """Every method that applies, side by side, on one data set."""
-    from crosscheck import comparison
+    from crosscheck.comparison import run as comparison
 
     names = " ; ".join([outcome, mediator, exposure, *(covariates or ())])
     frame = pymed.read_data(

@@ -16,10 +16,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from crosscheck.cases import Paths, find_cases
+from crosscheck.cases.case import Paths, find_cases
+from crosscheck.gate.checking import check_case
+from crosscheck.gate.outcome import AGREES, Outcome
 from crosscheck.oracles.live import LiveOracle
-from crosscheck.runner import AGREES, Outcome, check_case
-from crosscheck.tolerances import TOLERANCES
+from crosscheck.references.tolerances import TOLERANCES
 
 __all__ = ["case_tests"]
 

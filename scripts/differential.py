@@ -11,8 +11,9 @@ import pandas as pd
 from scipy.special import expit
 
 import pymed
-from crosscheck.agreement import compare_values, our_values
-from crosscheck.cases import Check
+from crosscheck.cases.case import Check
+from crosscheck.gate.differences import compare_values
+from crosscheck.gate.pymed_side import our_values
 from crosscheck.oracles.live import LiveOracle
 
 MEDIATORS = ("lm", "gaussian", "logit", "probit", "cloglog", "poisson", "large", "Gamma", "polr")

@@ -39,7 +39,7 @@ set_up_r() {
     done
     # shellcheck disable=SC2086
     [ -z "$missing" ] || debian_install $missing || say "going on without Debian's R packages"
-    rpy2=$("$VENV/bin/python" -c 'from crosscheck.doctor import suitable_rpy2; print(suitable_rpy2() or "")')
+    rpy2=$("$VENV/bin/python" -c 'from crosscheck.references.doctor import suitable_rpy2; print(suitable_rpy2() or "")')
     if [ -n "$rpy2" ]; then
         "$VENV/bin/python" -m pip install -q --disable-pip-version-check "$rpy2" || say "$rpy2 did not install"
         [ "$INSTALL_R" != yes ] || Rscript scripts/install_references.R || say "R's packages did not install"

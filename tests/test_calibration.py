@@ -12,11 +12,11 @@ from support import command
 
 import crosscheck
 import pymed
-from crosscheck import calls
 from crosscheck.calibration import run, settings
 from crosscheck.calibration.laws import LAWS
 from crosscheck.calibration.measures import judged, measure_cell
 from crosscheck.calibration.paired import paired_cell
+from crosscheck.cases import calls
 from crosscheck.studies import execution
 from crosscheck.studies.replicate import Records
 

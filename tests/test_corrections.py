@@ -4,7 +4,7 @@ import pytest
 from support import ROOT
 
 import crosscheck
-from crosscheck.corrections import CORRECTIONS
+from crosscheck.gate.corrections import CORRECTIONS
 
 STORED = ROOT / "tests" / "stored" / "format-1" / "before-corrections"
 CORRECTED = {

@@ -11,9 +11,9 @@ import pytest
 from support import GOLDEN, command
 
 import crosscheck
-from crosscheck.agreement import compare_values
-from crosscheck.cases import load_case
-from crosscheck.golden import read_golden, write_golden
+from crosscheck.cases.case import load_case
+from crosscheck.gate.differences import compare_values
+from crosscheck.oracles.golden import read_golden, write_golden
 from crosscheck.oracles.live import Answer
 from pymed.effects.means import Cell
 from pymed.estimators.mediation_formula import MediationFormula

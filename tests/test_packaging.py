@@ -13,7 +13,7 @@ import pytest
 from support import ROOT, command, fit
 
 import pymed
-from crosscheck.tolerances import TOLERANCES
+from crosscheck.references.tolerances import TOLERANCES
 from pymed.common import size_limits
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

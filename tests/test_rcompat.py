@@ -22,8 +22,9 @@ def test_a_random_analysis_agrees_with_r(r_with, seed):
 
 
 def test_the_bootstrap_beyond_32768_rows(r_with, data):
-    from crosscheck.agreement import compare_values, our_values
-    from crosscheck.cases import Check
+    from crosscheck.cases.case import Check
+    from crosscheck.gate.differences import compare_values
+    from crosscheck.gate.pymed_side import our_values
 
     models = {
         "model_m": {"fit": "lm", "formula": "m ~ a"},

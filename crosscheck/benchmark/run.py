@@ -23,9 +23,9 @@ from crosscheck.common.errors import OracleUnavailable
 from crosscheck.common.files import shipped, write_files
 from crosscheck.common.progress import track
 from crosscheck.oracles.live import LiveOracle
+from crosscheck.references.tolerances import TOLERANCES
 from crosscheck.reports import formats
 from crosscheck.reports.document import Document, Paragraph, Table, fixed, significant
-from crosscheck.tolerances import TOLERANCES
 
 _REPEATS = 5
 _QUICK_SECONDS = 5.0

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 import pymed
-from crosscheck import calls
 from crosscheck.calibration import samples
 from crosscheck.calibration.laws import is_categorical
 from crosscheck.calibration.worlds import Truth, World
+from crosscheck.cases import calls
 from crosscheck.common.files import digest
 from crosscheck.studies.replicate import Block, Records
 

@@ -12,9 +12,9 @@ import pandas as pd
 from scipy import special
 
 from crosscheck.calibration.cell import Cell
+from crosscheck.references.tolerances import TOLERANCES
 from crosscheck.studies.replicate import Records
 from crosscheck.studies.summary import moments
-from crosscheck.tolerances import TOLERANCES
 
 LEVEL = 0.95
 PASSES = "passes"

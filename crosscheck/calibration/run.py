@@ -92,7 +92,7 @@ def calibrate(
     fewer replicates. `only` keeps the cells whose names contain any of some texts. `scheduler` is
     the address of a Dask cluster. The same call resumes an interrupted run.
     """
-    from crosscheck.reports.calibration import document
+    from crosscheck.calibration.report import document
 
     check_workers(workers, scheduler)
     check_limit("seed", seed)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 import pymed
-from crosscheck import calls
 from crosscheck.calibration.laws import LAWS, Continuous, Count, is_binary, is_categorical
+from crosscheck.cases import calls
 from crosscheck.common.errors import CrosscheckError
 
 Pair = tuple[tuple[str, object], tuple[str, object]]

@@ -10,16 +10,18 @@ from pathlib import Path
 import tomli_w
 
 import pymed
-from crosscheck import cases
-from crosscheck.agreement import compare_values, our_values
+from crosscheck.cases import case as cases
+from crosscheck.cases.values import Values
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.files import write_files
-from crosscheck.golden import write_golden
+from crosscheck.gate.differences import compare_values
+from crosscheck.gate.outcome import AGREES
+from crosscheck.gate.pymed_side import our_values
+from crosscheck.gate.run import Agreement, run
 from crosscheck.migration.observation import Call, observe
 from crosscheck.migration.script import Port, python_script
+from crosscheck.oracles.golden import write_golden
 from crosscheck.reports.formats import printable
-from crosscheck.runner import AGREES, Agreement, run
-from crosscheck.values import Values
 
 _CASES = {
     "mediate": ("rcompat.mediate", "mediation"),

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from crosscheck.calls import STREAM_KEYS, without
+from crosscheck.cases.calls import STREAM_KEYS, without
 
 _DEFAULTS = {
     "boot": False,

@@ -1,3 +1,3 @@
-"""The live oracle: R, through rpy2, in a child process."""
+"""Where R's numbers come from: a live R, or a golden output that it wrote."""
 
 __all__: list[str] = []

@@ -19,9 +19,9 @@ from typing import IO, Any, Self
 import numpy as np
 import pandas as pd
 
+from crosscheck.cases.values import Values
 from crosscheck.common.errors import OracleError, OracleUnavailable
 from crosscheck.common.files import shipped
-from crosscheck.values import Values
 
 TIMEOUT = 300.0
 _START_SECONDS = 120.0

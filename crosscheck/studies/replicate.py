@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 import pymed
-from crosscheck import calls
+from crosscheck.cases import calls
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.files import digest
 from crosscheck.studies.design import SCALES, Design

@@ -73,7 +73,7 @@ def configured(
 def carry_out(
     study: Study, out: Path, workers: int | None, scheduler: str | None, with_r: int
 ) -> tuple[dict[str, pd.DataFrame], Document]:
-    from crosscheck.reports import study as report
+    from crosscheck.studies import report
 
     check_workers(workers, scheduler)
     tables = {}

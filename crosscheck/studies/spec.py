@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import pymed
-from crosscheck.calls import NATIVE
+from crosscheck.cases.calls import NATIVE
 from crosscheck.common.checks import one_of
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.files import beside, digest

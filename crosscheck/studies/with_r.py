@@ -6,16 +6,17 @@ from itertools import product
 import pandas as pd
 
 import pymed
-from crosscheck.agreement import compare_values, our_values
-from crosscheck.calls import without
-from crosscheck.cases import Check
+from crosscheck.cases.calls import without
+from crosscheck.cases.case import Check
 from crosscheck.common.errors import OracleUnavailable
 from crosscheck.common.progress import track
+from crosscheck.gate.differences import compare_values
+from crosscheck.gate.pymed_side import our_values
 from crosscheck.oracles.live import LiveOracle
+from crosscheck.references.tolerances import TOLERANCES
 from crosscheck.studies.design import Design
 from crosscheck.studies.replicate import options_of, sample
 from crosscheck.studies.spec import Method, Study
-from crosscheck.tolerances import TOLERANCES
 
 _REFERENCES = {
     "mediate": "integrated",

@@ -15,10 +15,10 @@ import pytest
 import pymed
 from crosscheck.calibration.cell import Cell
 from crosscheck.calibration.run import every_cell
-from crosscheck.cases import find_cases, load_case
+from crosscheck.cases.case import find_cases, load_case
+from crosscheck.cases.values import FUNCTIONS
 from crosscheck.common.files import digest, shipped
 from crosscheck.testing import case_tests
-from crosscheck.values import FUNCTIONS
 from pymed import sensitivity
 
 pytestmark = pytest.mark.filterwarnings("ignore")

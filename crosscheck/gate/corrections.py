@@ -7,11 +7,11 @@ docs/upgrading.md describes each correction under the same name.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from crosscheck.agreement import Row
-from crosscheck.cases import Check
+from crosscheck.cases.case import Check
+from crosscheck.cases.values import Values
 from crosscheck.common.errors import CrosscheckError
-from crosscheck.references import option_of, uses_family
-from crosscheck.values import Values
+from crosscheck.gate.differences import Row
+from crosscheck.references.registry import option_of, uses_family
 
 # Effects that the earlier scripts did not give.
 _ADDED_EFFECTS = ("prop_mediated_log",)

@@ -10,8 +10,10 @@ from xml.etree import ElementTree
 import pandas as pd
 
 import pymed
-from crosscheck.agreement import Row
 from crosscheck.common.files import write_files
+from crosscheck.gate.differences import Row
+from crosscheck.gate.outcome import AGREES, COULD_NOT_RUN, DISAGREES, Outcome
+from crosscheck.references.tolerances import TOLERANCES
 from crosscheck.reports import formats
 from crosscheck.reports.document import (
     Block,
@@ -23,8 +25,6 @@ from crosscheck.reports.document import (
     significant,
     small,
 )
-from crosscheck.runner import AGREES, COULD_NOT_RUN, DISAGREES, Outcome
-from crosscheck.tolerances import TOLERANCES
 
 _COMPARED = ("pymed", "R", "Difference", "Digits", "Tolerance", "Verdict")
 _MAIN_EFFECTS = (

@@ -1,18 +1,10 @@
 """Two sets of numbers, joined by name and judged against a tolerance."""
 
 import math
-import warnings
 from typing import NamedTuple
 
-import pandas as pd
-
-import pymed
-from crosscheck.calls import NATIVE
-from crosscheck.cases import Check
-from crosscheck.common.checks import one_of
-from crosscheck.common.errors import CrosscheckError
-from crosscheck.tolerances import TOLERANCES, Tolerance
-from crosscheck.values import FUNCTIONS, Analysis, Values
+from crosscheck.cases.values import Values
+from crosscheck.references.tolerances import TOLERANCES, Tolerance
 
 STAGES = (
     "coefficients",
@@ -51,64 +43,6 @@ class Row(NamedTuple):
             if gap == 0
             else min(16.0, max(0.0, -math.log10(gap / size)))
         )
-
-
-class KnownDifference(NamedTuple):
-    """The number in which pymed's own answer is furthest from the one that repeats R."""
-
-    stage: str
-    name: str
-    ours: float
-    as_r: float
-    reason: str
-
-
-def _require_own_family_names(check: Check) -> None:
-    """pymed also takes other tools' names for its families, but R's side of a case does not."""
-    options = pymed.choices(NATIVE[check.function]) if check.function in NATIVE else {}
-    for option, names in options.items():
-        if option.endswith("family") and option in check.analysis:
-            one_of(f"In a case, the {option}", check.analysis[option], names, suggests=False)
-
-
-def _covered_values(
-    check: Check, data: pd.DataFrame, analysis: Analysis
-) -> tuple[Values, list[str]]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        values = FUNCTIONS[check.function](data, analysis, check.reference_name != "mediation")
-    _require_own_family_names(check)
-    if refused := check.reference.refused(check.analysis):
-        raise CrosscheckError(
-            f"The reference {check.reference_name!r} cannot honour {', '.join(refused)}, so R "
-            "would answer another question. Leave that out, or choose another reference."
-        )
-    covered = {
-        key: value for key, value in values.items() if check.reference.covers(*key, check.analysis)
-    }
-    return covered, list(dict.fromkeys(str(warning.message) for warning in caught))
-
-
-def our_values(check: Check, data: pd.DataFrame) -> tuple[Values, list[str]]:
-    """The rows that the reference covers, under its convention, and pymed's warnings."""
-    convention = check.reference.convention
-    analysis = convention.adopt(check.analysis) if convention else check.analysis
-    return _covered_values(check, data, analysis)
-
-
-def known_difference(check: Check, data: pd.DataFrame, as_r: Values) -> KnownDifference | None:
-    """Whether the reference's convention changed pymed's answer. `as_r` is from `our_values`."""
-    convention = check.reference.convention
-    if convention is None or convention.adopt(check.analysis) == check.analysis:
-        return None
-    own, _ = _covered_values(check, data, check.analysis)
-    moved = [row for row in compare_values(own, as_r, "converged") if row.verdict == "differs"]
-    if not moved:
-        return None
-    # An estimate that moves matters more than its standard error, and both more than the rest.
-    rank = {"effects": 2, "standard errors": 1}
-    row = max(moved, key=lambda row: (rank.get(row.stage, 0), row.error))
-    return KnownDifference(row.stage, row.name, row.ours, row.theirs, convention.reason)
 
 
 def _size(stage: str, name: str, theirs: Values) -> float:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crosscheck.calls import without
-from crosscheck.cases import Check
+from crosscheck.cases.calls import without
+from crosscheck.cases.case import Check
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.oracles.live import LiveOracle
 

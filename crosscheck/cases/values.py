@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 import pymed
-from crosscheck import calls
-from crosscheck.calls import STREAM_KEYS, checked_call, without
+from crosscheck.cases import calls
+from crosscheck.cases.calls import STREAM_KEYS, checked_call, without
 from crosscheck.common.checks import one_of
 from crosscheck.common.toml import Section
 from pymed import rcompat

@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 import pymed
+from crosscheck.cases.values import FUNCTIONS
 from crosscheck.common.checks import one_of
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.files import beside, digest, shipped
 from crosscheck.common.toml import Section, read_toml
-from crosscheck.references import REFERENCES, Reference
-from crosscheck.tolerances import TOLERANCES
-from crosscheck.values import FUNCTIONS
+from crosscheck.references.registry import REFERENCES, Reference
+from crosscheck.references.tolerances import TOLERANCES
 
 FORMAT = 1
 CASE_FILE = "case.toml"

@@ -7,6 +7,7 @@ import pandas as pd
 
 import pymed
 from crosscheck.calibration.measures import PASSES
+from crosscheck.references.tolerances import TOLERANCES
 from crosscheck.reports import figures
 from crosscheck.reports.document import (
     Block,
@@ -18,7 +19,6 @@ from crosscheck.reports.document import (
     fixed,
     significant,
 )
-from crosscheck.tolerances import TOLERANCES
 
 _TOLERANCES = ("bias", "standard error", "coverage", "failed fits", "false alarm")
 _MEASURES = ("Bias / SD", "Mean SE / SD", "Coverage %")

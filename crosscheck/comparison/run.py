@@ -12,11 +12,11 @@ from typing import Any
 import pandas as pd
 
 import pymed
-from crosscheck import peers
-from crosscheck.calls import native, without
+from crosscheck.cases.calls import native, without
 from crosscheck.common.checks import one_of
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.files import write_files
+from crosscheck.comparison import peers
 from crosscheck.oracles.live import LiveOracle
 from crosscheck.reports import formats
 
@@ -56,7 +56,7 @@ class Comparison:
         return forest(self._table[self._table["scale"] == chosen], chosen)
 
     def _document(self, pictures: bool) -> Any:
-        from crosscheck.reports.comparison import document
+        from crosscheck.comparison.report import document
 
         return document(self._table, self.left_out, self.notes, self.plot if pictures else None)
 

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import pymed
-from crosscheck.cases import Case
+from crosscheck.cases.case import Case
+from crosscheck.cases.values import Values
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.files import digest, shipped, write_files
 from crosscheck.common.toml import check_format
 from crosscheck.oracles.live import Answer
-from crosscheck.values import Values
 
 FORMAT = 1
 _REMEDY = "Record it from a live R with `crosscheck record`."

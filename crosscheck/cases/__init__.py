@@ -1,0 +1,3 @@
+"""Case files, and the analyses that they describe."""
+
+__all__: list[str] = []

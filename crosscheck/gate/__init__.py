@@ -1,0 +1,3 @@
+"""The gate: pymed and R answer each case, and their numbers are compared."""
+
+__all__: list[str] = []
