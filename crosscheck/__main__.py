@@ -1,4 +1,4 @@
-from crosscheck._cli import main
+from crosscheck.commands.main import main
 
 if __name__ == "__main__":
     main()

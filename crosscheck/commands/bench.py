@@ -1,0 +1,31 @@
+"""`crosscheck bench`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from crosscheck.commands.shared import Out
+from crosscheck.reports import formats
+
+
+def bench(
+    jobs: Annotated[
+        list[str] | None, typer.Argument(help="Default: all.", show_default=False)
+    ] = None,
+    n: Annotated[int, typer.Option("--n", min=200, max=10**7, help="Rows.")] = 5000,
+    draws: Annotated[int, typer.Option(min=40, max=10**6)] = 1000,
+    scale: Annotated[
+        bool, typer.Option("--scale", help="Time pymed alone, up to a million rows.")
+    ] = False,
+    out: Out = Path("crosscheck-bench"),
+) -> None:
+    """Time pymed beside R, statsmodels and pingouin, on the same data."""
+    from crosscheck.benchmark.run import against_peers, scaling
+
+    if scale:
+        document, agrees = scaling(draws, out)
+    else:
+        document, agrees = against_peers(jobs or [], n, draws, out)
+    print(formats.as_text(document))
+    raise typer.Exit(0 if agrees else 1)

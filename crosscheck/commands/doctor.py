@@ -1,0 +1,18 @@
+"""`crosscheck doctor`."""
+
+from typing import Annotated
+
+import typer
+
+from crosscheck.references.doctor import diagnosis
+
+
+def doctor(
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 2 if anything is missing.")
+    ] = False,
+) -> None:
+    """Say what R, rpy2 and packages are present, and how to get what is not."""
+    lines, is_complete = diagnosis()
+    print("\n".join(lines))
+    raise typer.Exit(2 if strict and not is_complete else 0)

@@ -1,0 +1,15 @@
+"""`crosscheck record`."""
+
+import typer
+
+import crosscheck
+from crosscheck.commands.shared import Cases, Timeout
+from crosscheck.oracles.live import TIMEOUT
+
+
+def record(paths: Cases = None, timeout: Timeout = TIMEOUT) -> None:
+    """Write golden outputs from a live R."""
+    errors = crosscheck.record(paths or (), timeout=timeout)
+    for name, error in errors.items():
+        print(f"{name}: {error or 'recorded'}")
+    raise typer.Exit(2 if any(errors.values()) else 0)

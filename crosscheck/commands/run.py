@@ -1,0 +1,24 @@
+"""`crosscheck run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import crosscheck
+from crosscheck.commands.shared import Cases, Out, Timeout, say
+from crosscheck.oracles.live import TIMEOUT
+
+
+def run(
+    paths: Cases = None,
+    oracle: Annotated[str, typer.Option(help="live, golden, or auto: live where R can.")] = "auto",
+    out: Out = Path("crosscheck-report"),
+    timeout: Timeout = TIMEOUT,
+) -> None:
+    """Check cases against R, and write the agreement tables."""
+    agreement = crosscheck.run(paths or (), oracle=oracle, timeout=timeout)
+    print(agreement.summary())
+    agreement.write(out)
+    say(f"Wrote {out / 'agreement.html'}, with .md, .csv, .tex and junit.xml beside it.")
+    raise typer.Exit(agreement.exit_status)

@@ -1,0 +1,23 @@
+"""The flags that several commands take, and how they speak to the user."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Cases = Annotated[
+    list[Path] | None,
+    typer.Argument(help="Case files or folders. Default: the shipped cases.", show_default=False),
+]
+Out = Annotated[Path, typer.Option(help="The folder to write to.")]
+Timeout = Annotated[
+    float, typer.Option(min=0.001, help="R's time limit for one request, in seconds.")
+]
+Text = str | None
+Workers = Annotated[int | None, typer.Option(help="Local processes. Default: one for each core.")]
+Scheduler = Annotated[Text, typer.Option(help="The address of a Dask scheduler to run on.")]
+
+
+def say(message: object) -> None:
+    print(message, file=sys.stderr)
