@@ -5,7 +5,8 @@ The pytest helper is `crosscheck.testing.case_tests`.
 
 from crosscheck.calibration.run import Calibration, calibrate
 from crosscheck.common.errors import CrosscheckError
-from crosscheck.comparison.run import Comparison, compare
+from crosscheck.comparison.result import Comparison
+from crosscheck.comparison.run import compare
 from crosscheck.gate.recording import record
 from crosscheck.gate.run import Agreement, run
 from crosscheck.migration.run import Migration, migrate

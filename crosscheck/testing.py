@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from crosscheck.cases.case import Paths, find_cases
+from crosscheck.cases.discovery import Paths, find_cases
 from crosscheck.gate.checking import check_case
 from crosscheck.gate.outcome import AGREES, Outcome
 from crosscheck.oracles.live import LiveOracle
@@ -34,14 +34,14 @@ def _shared_oracle() -> LiveOracle:
 
 def _through_regressions(outcome: Outcome, fixture: Any, scratch: Path) -> None:
     """pytest-regressions creates and overwrites its files, so it only ever gets a copy of R's."""
-    assert outcome.case is not None
+    assert outcome.check is not None
     units = np.array([row.unit or 1.0 for row in outcome.rows])
     theirs = pd.DataFrame({"value": [row.theirs for row in outcome.rows] / units})
     theirs.to_csv(scratch / "expected.csv", float_format="%.17g")
     fixture.check(
         {"value": [row.ours for row in outcome.rows] / units},
         fullpath=scratch / "expected.csv",
-        default_tolerance={"atol": TOLERANCES[outcome.case.check.tolerance].value, "rtol": 0},
+        default_tolerance={"atol": TOLERANCES[outcome.check.tolerance].value, "rtol": 0},
     )
 
 

@@ -11,10 +11,13 @@ import pandas as pd
 from scipy.special import expit
 
 import pymed
-from crosscheck.cases.case import Check
+from crosscheck.cases.ported.mediation import MediateCall
+from crosscheck.common.typed import from_table
 from crosscheck.gate.differences import compare_values
 from crosscheck.gate.pymed_side import our_values
 from crosscheck.oracles.live import LiveOracle
+from crosscheck.references.check import Check
+from crosscheck.references.packages import mediation
 
 MEDIATORS = ("lm", "gaussian", "logit", "probit", "cloglog", "poisson", "large", "Gamma", "polr")
 OUTCOMES = ("lm", "logit", "probit", "cloglog", "poisson", "quasipoisson", "Gamma", "polr")
@@ -127,12 +130,12 @@ def random_check(seed: int) -> tuple[Check, pd.DataFrame]:
         "seed": seed,
     }
     analysis = {"model_m": first, "model_y": second, "treat": "a", "mediator": "m"} | options
-    return Check("rcompat.mediate", analysis, "mediation"), data
+    return Check(from_table(MediateCall, analysis, "the analysis"), mediation.PORTED), data
 
 
 def problem(seed: int, live: LiveOracle) -> str | None:
     check, data = random_check(seed)
-    theirs = live.ask(check.scripts, data, check.analysis, {}).values
+    theirs = check.ask(live, data).values
     ours, warned = our_values(check, data)
     if any("did not converge" in message for message in warned):
         # Both sides stop at the 25th step of an iteration that rounding errors steer.

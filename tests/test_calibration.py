@@ -16,12 +16,14 @@ from crosscheck.calibration import run, settings
 from crosscheck.calibration.laws import LAWS
 from crosscheck.calibration.measures import judged, measure_cell
 from crosscheck.calibration.paired import paired_cell
-from crosscheck.cases import calls
+from crosscheck.cases.native import NativeAnalysis
+from crosscheck.cases.options import OPTION_CLASSES, Option, Sampling
+from crosscheck.common.typed import given_fields
 from crosscheck.studies import execution
 from crosscheck.studies.replicate import Records
 
 SMALL = {"quick": True, "only": "Poisson on zeros", "workers": 1}
-SAMPLINGS = {"simple": None, "case_control": {"kind": "case_control"}}
+SAMPLINGS = {"simple": None, "case_control": Sampling(kind="case_control")}
 
 
 def pairs_in(combinations):
@@ -47,7 +49,7 @@ def test_pymed_refuses_every_pair_that_has_no_cell():
             tried |= left_out
             cell = paired_cell(combination)
             data = cell.world.simulate(300, np.random.default_rng(0))
-            cell = replace(cell, options=cell.options | {"sampling": SAMPLINGS[values[5]]})
+            cell = cell.varied(cell.name, sampling=SAMPLINGS[combination.sampling])
             with contextlib.suppress(pymed.PymedError):
                 cell.analyse(data, 1)
                 accepted |= left_out
@@ -61,11 +63,13 @@ def test_every_option_is_used_in_some_cell():
     exempt |= {"iterations", "draws", "df", "replicate_scale"}
     used = {}
     for cell in run.every_cell(False):
-        used.setdefault(calls.NATIVE.get(cell.function), set()).update(cell.options)
-        for option, kinds in calls.OPTION_KINDS.items():
-            if isinstance(table := cell.options.get(option), dict):
-                used.setdefault(kinds[table["kind"]], set()).update(table)
-    del used[None]
+        if not isinstance(cell.analysis, NativeAnalysis):
+            continue
+        arguments = given_fields(cell.analysis)
+        used.setdefault(cell.analysis.estimator(), set()).update(arguments)
+        for option in arguments.values():
+            if isinstance(option, Option):
+                used.setdefault(OPTION_CLASSES[option.kind], set()).update(given_fields(option))
     unused = {
         f"{function.__name__}({name}=)"
         for function, names in used.items()

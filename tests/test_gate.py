@@ -15,6 +15,7 @@ from crosscheck.cases.case import load_case
 from crosscheck.gate.differences import compare_values
 from crosscheck.oracles.golden import read_golden, write_golden
 from crosscheck.oracles.live import Answer
+from crosscheck.references.check import check_of
 from pymed.effects.means import Cell
 from pymed.estimators.mediation_formula import MediationFormula
 from pymed.inference.uncertainty import Normal
@@ -189,8 +190,12 @@ def test_a_replay_says_so_and_live_refuses_it(without_r):
 def test_drift_of_live_r_from_the_stored_output(copy_case, r_with):
     r_with("MASS")
     case = load_case(copy_case("polr-design") / "case.toml")
-    stored = read_golden(case)
-    write_golden(case, Answer({key: 1.01 * x for key, x in stored.values.items()}, stored.versions))
+    stored = read_golden(case, check_of(case).scripts)
+    write_golden(
+        case,
+        Answer({key: 1.01 * x for key, x in stored.values.items()}, stored.versions),
+        check_of(case).scripts,
+    )
     agreement = crosscheck.run(case.folder)
     assert agreement.exit_status == 1
     assert "drifted" in agreement.summary()

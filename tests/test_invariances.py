@@ -11,12 +11,14 @@ from crosscheck.calibration import samples
 from crosscheck.calibration.laws import LAWS, Continuous, Levels, is_binary
 from crosscheck.calibration.paired import paired_cell
 from crosscheck.calibration.settings import covering_settings, milliseconds
+from crosscheck.cases.options import Inference, Sampling
+from crosscheck.common.typed import given_fields
 
 pytestmark = [pytest.mark.invariance, pytest.mark.filterwarnings("ignore::pymed.PymedWarning")]
-DELTA = {"kind": "delta"}
+DELTA = Inference(kind="delta")
 # A seed fixes the resamples. Quasi-Bayesian draws follow the coefficients, and so keep only their
 # distribution when the data are recoded. The last test compares that with the delta method's.
-BOOTSTRAP = {"kind": "bootstrap", "draws": 39}
+BOOTSTRAP = Inference(kind="bootstrap", draws=39)
 
 
 def each_value_with_each_estimator():
@@ -37,17 +39,17 @@ class Example:
         data, _ = replace(self.cell, spoiler=samples.complete).sample(1, 0)
         self.random = np.random.default_rng(1)
         self.data = data.assign(c=data["c"] + 0.3 * self.random.normal(size=len(data)))
-        self.options = self.cell.options | {
+        self.options = given_fields(self.cell.analysis) | {
             "control": self.cell.world.control,
             "treated": self.cell.world.treated,
             "inference": BOOTSTRAP if settings.inference == "bootstrap" else DELTA,
         }
         if settings.sampling == "case_control":
-            self.options["sampling"] = {"kind": "case_control", "prevalence": 0.4}
+            self.options["sampling"] = Sampling(kind="case_control", prevalence=0.4)
         self.spoiled = self.cell.spoiler(self.data, self.random)
 
     def table(self, data, **changes):
-        return replace(self.cell, options=self.options | changes).analyse(data, seed=1)
+        return self.cell.varied("", **(self.options | changes)).analyse(data, seed=1)
 
     def original(self):
         return self.table(self.spoiled)
@@ -161,8 +163,8 @@ def test_a_duplicated_row_is_a_weight_of_two(example):
     """Firth's penalty, and the n - p of a residual variance, do depend on the number of rows."""
     data = example.data.assign(person=example.data.index)
     data["count"] = example.random.integers(1, 3, len(data))
-    design = {"kind": "survey", "cluster": "person"}
-    weighted = example.plainly(data, sampling=design | {"weights": "count"})
+    design = Sampling(kind="survey", cluster="person")
+    weighted = example.plainly(data, sampling=replace(design, weights="count"))
     repeated = example.plainly(data.loc[data.index.repeat(data["count"])], sampling=design)
     if (
         example.settings.mediator in ("linear", "bridge")
@@ -176,7 +178,10 @@ def test_a_duplicated_row_is_a_weight_of_two(example):
 
 @examples(lambda settings: settings.inference != "delta")
 def test_resampling_agrees_with_the_delta_method(example):
-    options = {"missing": "drop", "inference": {"kind": example.settings.inference, "draws": 400}}
+    options = {
+        "missing": "drop",
+        "inference": Inference(kind=example.settings.inference, draws=400),
+    }
     drawn, normal = example.table(example.data, **options), example.plainly(example.data)
     is_total = (normal["effect"] == "te") & (normal["scale"] == normal["scale"].iloc[0])
     assert_alike(drawn, normal, ["estimate"])

@@ -11,6 +11,12 @@ import statsmodels.formula.api as smf
 from support import ROOT, fit, value
 
 import pymed
+from crosscheck.cases.ported.fits import ModelCall
+from crosscheck.cases.ported.mediation import MediateCall
+from crosscheck.gate.differences import compare_values
+from crosscheck.gate.pymed_side import our_values
+from crosscheck.references.check import Check
+from crosscheck.references.packages import mediation
 from pymed import rcompat as r
 
 differential = runpy.run_path(str(ROOT / "scripts" / "differential.py"))
@@ -22,24 +28,20 @@ def test_a_random_analysis_agrees_with_r(r_with, seed):
 
 
 def test_the_bootstrap_beyond_32768_rows(r_with, data):
-    from crosscheck.cases.case import Check
-    from crosscheck.gate.differences import compare_values
-    from crosscheck.gate.pymed_side import our_values
-
-    models = {
-        "model_m": {"fit": "lm", "formula": "m ~ a"},
-        "model_y": {"fit": "lm", "formula": "y ~ a * m"},
-    }
-    check = Check(
-        "rcompat.mediate",
-        models | {"treat": "a", "mediator": "m", "boot": True, "sims": 3, "seed": 1},
-        "mediation",
+    call = MediateCall(
+        model_m=ModelCall(fit="lm", formula="m ~ a"),
+        model_y=ModelCall(fit="lm", formula="y ~ a * m"),
+        treat="a",
+        mediator="m",
+        boot=True,
+        sims=3,
+        seed=1,
     )
+    check = Check(call, mediation.PORTED)
     large = pd.concat([data[["a", "m", "y"]]] * 70)
-    theirs = r_with("mediation").ask(check.scripts, large, check.analysis, {}).values
-    assert {
-        row.verdict for row in compare_values(our_values(check, large)[0], theirs, "seeded")
-    } == {"agrees"}
+    ours, _ = our_values(check, large)
+    rows = compare_values(ours, check.ask(r_with("mediation"), large).values, "seeded")
+    assert {row.verdict for row in rows} == {"agrees"}
 
 
 def seeded(first, second, mediator="m", sims=400, **options):

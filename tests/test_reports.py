@@ -139,6 +139,24 @@ def test_compare_runs_what_applies_and_says_why_not(data, without_r):
     assert any("not rare" in note for note in result.notes)
 
 
+@pytest.mark.parametrize(
+    "roles",
+    [
+        {"covariates": "c, log(mg, 2), `odd name`"},
+        {"covariates": ["c + log(mg, 2)", "odd name"]},
+        {"outcome": "y ~ a * m + c + g - g", "mediator": "m ~ a + log(mg, 2) + `odd name`"},
+    ],
+)
+def test_compare_reads_covariates_as_a_formula_does(data, roles):
+    data["odd name"] = data["mp"]
+    roles = {"outcome": "y", "mediator": "m", "exposure": "a"} | roles
+    table = crosscheck.compare(data, r=False, draws=100, **roles).tidy()
+    exact = table.query("method == 'exact' and interaction and effect == 'tnie'")
+    assert exact["estimate"].item() == pytest.approx(
+        value(fit(data, "y", rest=" + c + log(mg, 2) + `odd name`"), "tnie")
+    )
+
+
 def test_r_and_statsmodels_join(data, r_with):
     r_with("mediation", "medflex")
     data = data.assign(

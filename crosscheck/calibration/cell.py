@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,26 +12,27 @@ import pymed
 from crosscheck.calibration import samples
 from crosscheck.calibration.laws import is_categorical
 from crosscheck.calibration.worlds import Truth, World
-from crosscheck.cases import calls
+from crosscheck.cases.native import Mediate, NativeAnalysis
+from crosscheck.cases.options import Imputation, Sampling
 from crosscheck.common.files import digest
 from crosscheck.studies.replicate import Block, Records
 
 DRAWS = 199
+# A cell puts its world's own prevalence in place of this one.
+WITH_TRUE_PREVALENCE = Sampling(kind="case_control", prevalence=-1.0)
 
 
 @dataclass(frozen=True)
 class Cell:
-    """`options` are those of the estimator `function`, written as in a case file.
+    """`analysis` is pymed's, or a function from the data and a seed to a table like `tidy()`.
 
-    A function of another kind takes the data and a seed, and returns a table like `tidy()`.
     `settings` label the cell in the report. `known_limit` says why its intervals may be wider than
     they need be, if theory says that they are.
     """
 
     name: str
     world: World
-    function: str | Callable[[pd.DataFrame, int], pd.DataFrame]
-    options: Mapping[str, Any]
+    analysis: NativeAnalysis | Callable[[pd.DataFrame, int], pd.DataFrame]
     rows: int = 1000
     replicates: int = 1000
     sampler: samples.Sampler = samples.simple
@@ -40,13 +41,15 @@ class Cell:
     scales: tuple[str, ...] | None = None
     settings: Mapping[str, str] = field(default_factory=dict)
     known_limit: str = ""
-    # The true effects, where they are not the world's own under `options`.
+    # The true effects, where they are not the world's own under `analysis`.
     truth: Callable[[], Truth] | None = None
 
     def true_effects(self) -> Truth:
         if self.truth is not None:
             return self.truth()
-        return self.world.true_effects(self.options.get("at", {}), self.options.get("cde_at"))
+        at = self.analysis.at if isinstance(self.analysis, NativeAnalysis) else None
+        held = self.analysis.cde_at if isinstance(self.analysis, Mediate) else None
+        return self.world.true_effects(at or {}, held)
 
     def sample(self, seed: int, replicate: int) -> tuple[Any, int]:
         """A replicate's data, and a seed for its analysis. Neither depends on any other cell."""
@@ -56,19 +59,29 @@ class Cell:
         return data, int(random.integers(2**31 - 1))
 
     def analyse(self, data: Any, seed: int) -> pd.DataFrame:
-        if callable(self.function):
-            return self.function(data, seed)
-        options = {"control": self.world.control, "treated": self.world.treated, **self.options}
-        kinds = {name: table.get("kind") for name, table in options.items() if type(table) is dict}
-        if kinds.get("inference") in ("bootstrap", "quasi_bayes"):
-            is_given = "replicate_weights" in options["inference"]
-            drawing = {} if is_given else {"draws": DRAWS, "seed": seed}
-            options["inference"] = {"workers": 1} | drawing | options["inference"]
-        if kinds.get("missing") == "impute":
-            options["missing"] = {"m": samples.IMPUTATIONS, "seed": seed} | options["missing"]
-        if kinds.get("sampling") == "case_control" and "prevalence" in options["sampling"]:
-            options["sampling"] = options["sampling"] | {"prevalence": _prevalence(self)}
-        return calls.native(self.function, data, options).tidy()
+        if not isinstance(self.analysis, NativeAnalysis):
+            return self.analysis(data, seed)
+        return self._completed(self.analysis, seed).fit(data).tidy()
+
+    def _completed(self, analysis: NativeAnalysis, seed: int) -> NativeAnalysis:
+        """With what the world and the replicate settle, where the analysis leaves it open."""
+        if analysis.control is None:
+            analysis = replace(analysis, control=self.world.control, treated=self.world.treated)
+        inference, sampling, missing = analysis.inference, analysis.sampling, analysis.missing
+        if inference is not None and inference.kind != "delta":
+            inference = replace(inference, workers=1)
+            if inference.replicate_weights is None:
+                inference = replace(inference, draws=inference.draws or DRAWS, seed=seed)
+        if isinstance(missing, Imputation) and missing.kind == "impute":
+            missing = replace(missing, m=missing.m or samples.IMPUTATIONS, seed=seed)
+        if sampling == WITH_TRUE_PREVALENCE:
+            sampling = Sampling(kind="case_control", prevalence=_prevalence(self))
+        return replace(analysis, inference=inference, sampling=sampling, missing=missing)
+
+    def varied(self, name: str, **options: Any) -> "Cell":
+        """A cell like this one, with some options of its analysis added or changed."""
+        assert isinstance(self.analysis, NativeAnalysis)
+        return replace(self, name=name, analysis=replace(self.analysis, **options), settings={})
 
     def judged_rows(self, table: pd.DataFrame) -> Iterator[list[Any]]:
         """The effects in the last category, by default on the first scale and on the last."""

@@ -11,8 +11,9 @@ import pandas as pd
 from crosscheck.calibration import samples
 from crosscheck.calibration.cell import DRAWS, Cell
 from crosscheck.calibration.laws import LAWS, Count, normal
-from crosscheck.calibration.paired import varied
 from crosscheck.calibration.worlds import Equation, Truth, World
+from crosscheck.cases.native import InverseOdds, Mediate, NaturalEffects
+from crosscheck.cases.options import Inference, InferenceKind, Sampling
 from pymed import rcompat
 
 _LOGIT, _NORMAL = LAWS["logit"], LAWS["linear"]
@@ -28,18 +29,17 @@ _DOSE = World(
     m=Equation(_NORMAL, lambda v: 0.25 * v.a + 0.5 * v.c),
     y=Equation(_NORMAL, lambda v: 0.4 * v.a + 0.6 * v.m + v.c),
 )
-_MODELS = {"outcome": "y ~ a + m", "mediator": "m ~ a", "exposure": "a"}
-_NATURAL = {"model": "y ~ a0 + a1", "exposure": "a", "mediators": "m"}
-_RESAMPLING = ("bootstrap", "quasi_bayes")
+_MEDIATE = Mediate(outcome="y ~ a + m", mediator="m ~ a", exposure="a")
+_NATURAL = NaturalEffects(model="y ~ a0 + a1", exposure="a", mediators="m")
 _POPULATION_CLUSTERS, _SAMPLED_CLUSTERS, _CLUSTER_ROWS = 40, 24, 20
 
 
-def _cell(name: str, world: World, function: Any, options: Any, **more: Any) -> Cell:
-    return Cell(name, world, function, options, **{"rows": 500, "replicates": 2000, **more})
+def _cell(name: str, world: World, analysis: Any, **more: Any) -> Cell:
+    return Cell(name, world, analysis, **{"rows": 500, "replicates": 2000, **more})
 
 
-def _under(cell: Cell, kind: str, **changes: Any) -> Cell:
-    return varied(cell, f"{cell.name}, {kind}", {"inference": {"kind": kind}}, **changes)
+def _under(cell: Cell, kind: InferenceKind) -> Cell:
+    return cell.varied(f"{cell.name}, {kind}", inference=Inference(kind=kind))
 
 
 def _dependent_models() -> Iterator[Cell]:
@@ -49,22 +49,21 @@ def _dependent_models() -> Iterator[Cell]:
         y=Equation(normal(0.3), lambda v: 0.2 * v.a + v.m + 2 * v.k),
         correlation=0.98,
     )
-    options = _MODELS | {"outcome": "y ~ a + m + k", "intermediate": "k ~ a"}
-    cell = _cell("a mediator that follows its confounder", world, "mediate", options)
+    analysis = replace(_MEDIATE, outcome="y ~ a + m + k", intermediate="k ~ a")
+    cell = _cell("a mediator that follows its confounder", world, analysis)
     yield from (cell, _under(cell, "quasi_bayes"))
 
 
 def _population_effects() -> Iterator[Cell]:
-    population = _NATURAL | {"exposure_model": "a ~ c"}
-    for form, formula in (("imputation", "y ~ a + m + c"), ("weighting", "m ~ a + c")):
+    by_imputation = replace(_NATURAL, imputation="y ~ a + m + c")
+    by_weighting = replace(_NATURAL, weighting="m ~ a + c")
+    for form, analysis in (("imputation", by_imputation), ("weighting", by_weighting)):
         name = f"population effects of a dose, by {form}"
-        yield _cell(
-            name, _DOSE, "natural_effects", population | {form: formula}, rows=1000, replicates=1000
-        )
+        population = replace(analysis, exposure_model="a ~ c")
+        yield _cell(name, _DOSE, population, rows=1000, replicates=1000)
     outcome = Equation(normal(0.5), _DOSE.y.predictor)
     randomised = replace(_DOSE, a=Equation(_NORMAL), y=outcome)
-    options = _NATURAL | {"imputation": "y ~ a + m + c"}
-    yield _cell("population effects of a randomised dose", randomised, "natural_effects", options)
+    yield _cell("population effects of a randomised dose", randomised, by_imputation)
 
 
 def _proportions() -> Iterator[Cell]:
@@ -74,14 +73,14 @@ def _proportions() -> Iterator[Cell]:
         m=Equation(_LOGIT, lambda v: -1 + 2 * v.a),
         y=Equation(_LOGIT, lambda v: -0.5 + 1.2 * v.a + 1.5 * v.m),
     )
-    for function, options in {
-        "mediate": _MODELS,
-        "natural_effects": _NATURAL | {"model": "y ~ a0 * a1", "weighting": "m ~ a"},
-        "inverse_odds": {"outcome": "y ~ a", "exposure": "a ~ m", "mediators": "m"},
-    }.items():
+    for analysis in (
+        _MEDIATE,
+        replace(_NATURAL, model="y ~ a0 * a1", weighting="m ~ a"),
+        InverseOdds(outcome="y ~ a", exposure="a ~ m", mediators="m"),
+    ):
         effects = ("prop_mediated", "prop_mediated_log")
-        name = f"the proportion mediated, in {function}"
-        yield _cell(name, world, function, options, rows=3000, replicates=500, effects=effects)
+        name = f"the proportion mediated, in {analysis.function}"
+        yield _cell(name, world, analysis, rows=3000, replicates=500, effects=effects)
 
 
 def _ported(data: pd.DataFrame, seed: int) -> pd.DataFrame:
@@ -99,18 +98,14 @@ def _ported(data: pd.DataFrame, seed: int) -> pd.DataFrame:
 
 
 def _units_and_origins() -> Iterator[Cell]:
-    options = {"outcome": "y ~ a + c", "exposure": "a ~ m + c", "mediators": "m"}
     yield _cell(
         "inverse odds ratios of a mediator far from zero",
         _DOSE,
-        "inverse_odds",
-        options,
+        InverseOdds(outcome="y ~ a + c", exposure="a ~ m + c", mediators="m"),
         rows=1000,
         spoiler=lambda data, _: data.assign(m=data["m"] + 30),
     )
-    yield _cell(
-        "rcompat with a mediator in billions", _TRIAL, _ported, {}, rows=200, replicates=600
-    )
+    yield _cell("rcompat with a mediator in billions", _TRIAL, _ported, rows=200, replicates=600)
 
 
 def _few_events() -> Iterator[Cell]:
@@ -123,19 +118,17 @@ def _few_events() -> Iterator[Cell]:
     cell = _cell(
         "Firth with few events, HC0",
         world,
-        "mediate",
-        _MODELS | {"firth": True, "inference": {"kind": "delta", "cov": "HC0"}},
+        replace(_MEDIATE, firth=True, inference=Inference(kind="delta", cov="HC0")),
         rows=200,
         effects=("pnde", "te"),
         scales=("odds_ratio",),
         known_limit="With so few events, Firth's standard errors exceed the estimates' spread.",
     )
     yield cell
-    yield varied(
-        cell,
+    yield replace(cell, spoiler=lambda data, _: data.assign(weight=500)).varied(
         "Firth with few events, weights of 500",
-        {"inference": {"kind": "delta"}, "sampling": {"kind": "survey", "weights": "weight"}},
-        spoiler=lambda data, _: data.assign(weight=500),
+        inference=Inference(kind="delta"),
+        sampling=Sampling(kind="survey", weights="weight"),
     )
 
 
@@ -143,11 +136,9 @@ def _false_variances() -> Iterator[Cell]:
     mediator = Equation(_LOGIT, lambda v: -0.8 + 1.6 * v.a)
     risks = Equation(LAWS["log_binomial"], lambda v: -0.8 + 0.2 * v.a + 0.4 * v.m)
     counts = Equation(Count(size=1.0), lambda v: 1.5 + 0.3 * v.a + 0.6 * v.m)
-    poisson = _MODELS | {"outcome_family": "poisson"}
+    poisson = replace(_MEDIATE, outcome_family="poisson")
     for name, outcome in (("zeros and ones", risks), ("overdispersed counts", counts)):
-        yield _cell(
-            f"Poisson on {name}", replace(_TRIAL, m=mediator, y=outcome), "mediate", poisson
-        )
+        yield _cell(f"Poisson on {name}", replace(_TRIAL, m=mediator, y=outcome), poisson)
     # The exposed are few, and their risk has by far the larger variance.
     uneven = replace(
         _TRIAL,
@@ -155,15 +146,15 @@ def _false_variances() -> Iterator[Cell]:
         m=mediator,
         y=Equation(_LOGIT, lambda v: -3.5 + 3 * v.a + 0.8 * v.m),
     )
-    linear = _MODELS | {"outcome": "y ~ a * m", "outcome_family": "linear"}
-    yield _cell("least squares on zeros and ones", uneven, "mediate", linear, rows=1500)
+    linear = replace(_MEDIATE, outcome="y ~ a * m", outcome_family="linear")
+    yield _cell("least squares on zeros and ones", uneven, linear, rows=1500)
     close = replace(
         _TRIAL,
         m=Equation(_NORMAL, lambda v: 0.7 * v.a),
         y=Equation(normal(0.2), lambda v: 0.4 * v.a + v.m),
     )
-    options = _NATURAL | {"weighting": "m ~ a"}
-    yield _cell("weights from a normal mediator", close, "natural_effects", options, rows=3000)
+    weighting = replace(_NATURAL, weighting="m ~ a")
+    yield _cell("weights from a normal mediator", close, weighting, rows=3000)
 
 
 @cache
@@ -187,21 +178,16 @@ def _census_effects() -> Truth:
 
 
 def _surveys() -> Iterator[Cell]:
-    design = {"kind": "survey", "cluster": "cluster"}
-    few = _cell(
-        "eight clusters",
-        _TRIAL,
-        "mediate",
-        _MODELS | {"sampling": design},
-        sampler=samples.clustered(8, 0.15),
-        replicates=3000,
-    )
-    yield from (few, *(_under(few, kind, replicates=2000) for kind in _RESAMPLING))
-    scattered = {"sampling": design | {"strata": "stratum", "domain": "subgroup"}}
-    yield varied(
-        few,
+    design = Sampling(kind="survey", cluster="cluster")
+    analysis = replace(_MEDIATE, sampling=design)
+    few = _cell("eight clusters", _TRIAL, analysis, sampler=samples.clustered(8, 0.15))
+    yield replace(few, replicates=3000)
+    yield _under(few, "bootstrap")
+    yield _under(few, "quasi_bayes")
+    yield _cell(
         "a subgroup that many clusters lack",
-        scattered,
+        _TRIAL,
+        replace(analysis, sampling=replace(design, strata="stratum", domain="subgroup")),
         rows=1000,
         replicates=1000,
         sampler=samples.clustered(40, 0.15, strata=20),
@@ -209,22 +195,20 @@ def _surveys() -> Iterator[Cell]:
             subgroup=(random.random(40) < 0.7)[data["cluster"]]
         ),
     )
-    finite = varied(
-        few,
+    finite = _cell(
         "most of a finite population",
-        {"sampling": design | {"fpc": "size"}},
+        _TRIAL,
+        replace(analysis, sampling=replace(design, fpc="size")),
         sampler=_without_replacement,
         truth=_census_effects,
         replicates=1000,
     )
     yield from (finite, _under(finite, "bootstrap"))
-    fixed = {"outcome": "y ~ a + m + factor(cluster)", "mediator": "m ~ a + factor(cluster)"}
-    yield varied(
-        few,
+    yield replace(few, sampler=samples.clustered(20, 0.15), replicates=200).varied(
         "a cluster bootstrap with fixed effects",
-        fixed | {"inference": {"kind": "bootstrap", "draws": 59}},
-        sampler=samples.clustered(20, 0.15),
-        replicates=200,
+        outcome="y ~ a + m + factor(cluster)",
+        mediator="m ~ a + factor(cluster)",
+        inference=Inference(kind="bootstrap", draws=59),
     )
 
 

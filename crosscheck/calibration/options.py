@@ -10,9 +10,10 @@ import pymed
 from crosscheck.calibration import samples
 from crosscheck.calibration.cell import Cell
 from crosscheck.calibration.laws import LAWS, Law, is_binary, is_categorical
-from crosscheck.calibration.paired import paired_cell, varied, world_for
+from crosscheck.calibration.paired import paired_cell, world_for
 from crosscheck.calibration.settings import Settings
 from crosscheck.calibration.worlds import Equation
+from crosscheck.cases.options import Imputation, Inference, Sampling
 from crosscheck.common.errors import CrosscheckError
 
 _PLAIN = Settings("mediate", "linear", "linear", "binary", "delta", "simple", "drop", False, False)
@@ -30,35 +31,41 @@ def _poisson_counts(rows: int) -> Any:
 
 def _inference_cells() -> Iterator[Cell]:
     binary = _plain(mediator="logit", outcome="logit")
-    for kind, of in (("delta", pymed.Delta), ("quasi_bayes", pymed.QuasiBayes)):
-        for cov in pymed.choices(of)["cov"]:
-            yield varied(
-                binary, f"{kind} with cov={cov}", {"inference": {"kind": kind, "cov": cov}}
-            )
+    for cov in pymed.choices(pymed.Delta)["cov"]:
+        yield binary.varied(f"delta with cov={cov}", inference=Inference(kind="delta", cov=cov))
+    for cov in pymed.choices(pymed.QuasiBayes)["cov"]:
+        inference = Inference(kind="quasi_bayes", cov=cov)
+        yield binary.varied(f"quasi_bayes with cov={cov}", inference=inference)
     for interval in pymed.choices(pymed.Bootstrap)["interval"]:
-        inference = {"kind": "bootstrap", "interval": interval, "draws": 499}
-        yield varied(_plain(), f"bootstrap with interval={interval}", {"inference": inference})
-    given = {"kind": "bootstrap", "replicate_weights": _poisson_counts(binary.rows)}
-    yield varied(_plain(), "bootstrap with given weights", {"inference": given}, replicates=200)
-    auxiliary = {"missing": {"kind": "impute", "auxiliary": ["proxy"]}}
-    name = "imputation with an auxiliary column"
-    yield varied(_plain(), name, auxiliary, spoiler=samples.missing_by_proxy, replicates=200)
-    inside = {
-        "inference": {"kind": "bootstrap", "draws": 59},
-        "missing": {"kind": "impute", "m": 1, "within_bootstrap": True},
-    }
-    name = "imputation within the bootstrap"
-    yield varied(_plain(missing="impute"), name, inside, rows=400, replicates=200)
+        inference = Inference(kind="bootstrap", interval=interval, draws=499)
+        yield _plain().varied(f"bootstrap with interval={interval}", inference=inference)
+    given = Inference(kind="bootstrap", replicate_weights=_poisson_counts(binary.rows))
+    yield replace(_plain(), replicates=200).varied("bootstrap with given weights", inference=given)
+
+
+def _imputation_cells() -> Iterator[Cell]:
+    by_proxy = replace(_plain(), spoiler=samples.missing_by_proxy, replicates=200)
+    auxiliary = Imputation(kind="impute", auxiliary=["proxy"])
+    yield by_proxy.varied("imputation with an auxiliary column", missing=auxiliary)
+    yield replace(_plain(missing="impute"), rows=400, replicates=200).varied(
+        "imputation within the bootstrap",
+        inference=Inference(kind="bootstrap", draws=59),
+        missing=Imputation(kind="impute", m=1, within_bootstrap=True),
+    )
 
 
 def _replicate_weight_cells() -> Iterator[Cell]:
     for kind in pymed.choices(pymed.Survey)["replicate_type"]:
-        survey: dict[str, Any] = {"kind": "survey", "weights": "weight", "domain": "subgroup"}
-        survey |= {"replicate_weights": "r", "replicate_type": kind}
-        if kind == "fay":
-            survey |= {"fay": samples.FAY}
-        sampler = samples.with_replicates(kind, strata=15)
-        yield varied(_plain(), f"{kind} replicate weights", {"sampling": survey}, sampler=sampler)
+        survey = Sampling(
+            kind="survey",
+            weights="weight",
+            domain="subgroup",
+            replicate_weights="r",
+            replicate_type=kind,
+            fay=samples.FAY if kind == "fay" else None,
+        )
+        cell = replace(_plain(), sampler=samples.with_replicates(kind, strata=15))
+        yield cell.varied(f"{kind} replicate weights", sampling=survey)
 
 
 def _kind_of_exposure(law: Law) -> str:
@@ -71,9 +78,10 @@ def _family_cells() -> Iterator[Cell]:
     confounded = _PLAIN._replace(mediator="logit", intermediate=True)
     for family in pymed.choices(pymed.mediate)["intermediate_family"]:
         world = world_for(confounded, LAWS["logit"], LAWS[family])
-        options = {"intermediate_family": family, "at": {"c": 1}}
-        name = f"{family} intermediate confounder"
-        yield varied(paired_cell(confounded), name, options, world=world, replicates=200)
+        cell = replace(paired_cell(confounded), world=world, replicates=200)
+        yield cell.varied(
+            f"{family} intermediate confounder", intermediate_family=family, at={"c": 1}
+        )
     for function, estimator in (
         (pymed.natural_effects, "natural_effects imputation"),
         (pymed.inverse_odds, "inverse_odds"),
@@ -82,15 +90,15 @@ def _family_cells() -> Iterator[Cell]:
             law = LAWS[family]
             kind = _kind_of_exposure(law)
             settings = _PLAIN._replace(estimator=estimator, exposure=kind)
-            yield varied(
-                _plain(estimator=estimator, exposure=kind),
-                f"{function.__name__} with a {family} exposure",
-                {"exposure_family": family},
-                world=world_for(settings, law),
+            cell = replace(
+                _plain(estimator=estimator, exposure=kind), world=world_for(settings, law)
+            )
+            yield cell.varied(
+                f"{function.__name__} with a {family} exposure", exposure_family=family
             )
     for weighting in pymed.choices(pymed.inverse_odds)["weighting"]:
         name = f"inverse_odds with weighting={weighting}"
-        yield varied(_plain(estimator="inverse_odds"), name, {"weighting": weighting})
+        yield _plain(estimator="inverse_odds").varied(name, weighting=weighting)
 
 
 def _rare(cell: Cell) -> Cell:
@@ -109,33 +117,32 @@ def _method_cells() -> Iterator[Cell]:
     for method in pymed.choices(pymed.mediate)["method"]:
         if method not in in_its_world:
             raise CrosscheckError(f"The method {method!r} has no world in which to judge it.")
-        yield varied(in_its_world[method], f"method={method}", {"method": method})
-    scale = {"method": "probit_normal", "probit_scale": "estimated"}
-    yield varied(common, "an estimated probit scale", scale)
-    among_controls = {"sampling": {"kind": "case_control"}, "at": {"c": 1}}
-    yield varied(_rare(common), "case-control without a prevalence", among_controls)
+        yield in_its_world[method].varied(f"method={method}", method=method)
+    yield common.varied(
+        "an estimated probit scale", method="probit_normal", probit_scale="estimated"
+    )
+    yield _rare(common).varied(
+        "case-control without a prevalence", sampling=Sampling(kind="case_control"), at={"c": 1}
+    )
 
 
 def _estimand_cells() -> Iterator[Cell]:
-    binary = _plain(outcome="logit")
-    every = ("pnde", "tnie", "tnde", "pnie", "te", "cde")
-    yield varied(
-        binary, "every effect, at fixed values", {"at": {"c": 0}, "cde_at": 1}, effects=every
-    )
-    yield varied(_plain(), "conditional effects", {"conditional": True})
+    binary = replace(_plain(outcome="logit"), effects=("pnde", "tnie", "tnde", "pnie", "te", "cde"))
+    yield binary.varied("every effect, at fixed values", at={"c": 0}, cde_at=1)
+    yield _plain().varied("conditional effects", conditional=True)
     ordinal = _plain(mediator="logit", outcome="ordinal_logit")
-    yield varied(ordinal, "nonproportional odds", {"nonproportional": "a"})
-    within = {"model": "y ~ a0 * a1 * c", "exposure_model": None, "at": {"c": 1}}
-    yield varied(
-        _plain(estimator="natural_effects weighting"), "a stratum's natural effects", within
+    yield ordinal.varied("nonproportional odds", nonproportional="a")
+    yield _plain(estimator="natural_effects weighting").varied(
+        "a stratum's natural effects", model="y ~ a0 * a1 * c", exposure_model=None, at={"c": 1}
     )
     continuous = _plain(estimator="natural_effects imputation", exposure="continuous")
-    yield varied(continuous, "nine copies of a continuous exposure", {"quantiles": 9})
+    yield continuous.varied("nine copies of a continuous exposure", quantiles=9)
 
 
 def option_cells() -> list[Cell]:
     return [
         *_inference_cells(),
+        *_imputation_cells(),
         *_replicate_weight_cells(),
         *_family_cells(),
         *_method_cells(),

@@ -6,29 +6,26 @@ from typing import Any
 import numpy as np
 
 from crosscheck.calibration import samples
-from crosscheck.calibration.cell import Cell
+from crosscheck.calibration.cell import WITH_TRUE_PREVALENCE, Cell
 from crosscheck.calibration.laws import LAWS, Law, bridge, is_categorical
 from crosscheck.calibration.settings import Settings, integration_nodes, milliseconds
 from crosscheck.calibration.worlds import Equation, World
+from crosscheck.cases.native import InverseOdds, Mediate, NativeAnalysis, NaturalEffects
+from crosscheck.cases.options import Imputation, Inference, Sampling
 
-SURVEY = {
-    "kind": "survey",
-    "weights": "weight",
-    "cluster": "cluster",
-    "strata": "stratum",
-    "domain": "subgroup",
-}
+_SURVEY = Sampling(
+    kind="survey", weights="weight", cluster="cluster", strata="stratum", domain="subgroup"
+)
 _EXPOSURE_FAMILIES = {"binary": "logit", "categorical": "multinomial", "continuous": "linear"}
-_SAMPLINGS: dict[str, tuple[samples.Sampler, Any]] = {
+_SAMPLINGS: dict[str, tuple[samples.Sampler, Sampling | None]] = {
     "simple": (samples.simple, None),
-    "survey": (samples.survey(clusters=60, shared=0.04, strata=4), SURVEY),
-    # The cell puts in the world's own prevalence.
-    "case_control": (samples.case_control(0.6), {"kind": "case_control", "prevalence": None}),
+    "survey": (samples.survey(clusters=60, shared=0.04, strata=4), _SURVEY),
+    "case_control": (samples.case_control(0.6), WITH_TRUE_PREVALENCE),
 }
-_MISSING: dict[str, tuple[samples.Spoiler, Any]] = {
+_MISSING: dict[str, tuple[samples.Spoiler, Imputation | str]] = {
     "drop": (samples.missing_by_chance, "drop"),
-    "impute": (samples.missing_by_outcome, {"kind": "impute"}),
-    "imputed": (samples.imputed_elsewhere, {"kind": "imputed"}),
+    "impute": (samples.missing_by_outcome, Imputation(kind="impute")),
+    "imputed": (samples.imputed_elsewhere, Imputation(kind="imputed")),
 }
 _MILLISECONDS_FOR_A_CELL = 8000
 _REPLICATES = (200, 1000)
@@ -77,37 +74,61 @@ def world_for(s: Settings, exposure_law: Law, confounder_law: Law = LAWS["logit"
     )
 
 
-def _models(s: Settings) -> dict[str, Any]:
-    outcome = f"y ~ a {'+' if s.mediator == 'bridge' else '*'} m + c"
-    if s.estimator == "mediate":
-        options = {"outcome": outcome, "mediator": "m ~ a + c", "exposure": "a", "firth": s.firth}
-        options |= {"outcome_family": s.outcome, "mediator_family": s.mediator}
-        if s.intermediate:
-            options |= {"outcome": f"{outcome} + k", "intermediate": "k ~ a + c"}
-        if integration_nodes(s.mediator, s.outcome) > _MOST_NODES_FOR_EACH_ROW:
-            # One integral then serves all the rows.
-            options["at"] = {"c": 1}
-        return options
-    if s.estimator == "inverse_odds":
-        # These are saturated in the covariate, so they are right in every family.
-        options = {"outcome": "y ~ a * c", "exposure": "a ~ m * c", "at": {"c": 1}}
-        if s.exposure == "continuous":
-            options = {"outcome": "y ~ a + c", "exposure": "a ~ m + c"}
-        return options | {"mediators": "m", "family": s.outcome}
-    options = {"model": "y ~ a0 * a1", "exposure": "a", "mediators": "m", "exposure_model": "a ~ c"}
+def _outcome_formula(s: Settings) -> str:
+    return "y ~ a + m + c" if s.mediator == "bridge" else "y ~ a * m + c"
+
+
+def _mediate(s: Settings) -> Mediate:
+    analysis = Mediate(
+        outcome=_outcome_formula(s),
+        mediator="m ~ a + c",
+        exposure="a",
+        outcome_family=s.outcome,
+        mediator_family=s.mediator,
+        firth=s.firth,
+    )
+    if s.intermediate:
+        analysis = replace(analysis, outcome=f"{analysis.outcome} + k", intermediate="k ~ a + c")
+    if integration_nodes(s.mediator, s.outcome) > _MOST_NODES_FOR_EACH_ROW:
+        # One integral then serves all the rows.
+        analysis = replace(analysis, at={"c": 1})
+    return analysis
+
+
+def _inverse_odds(s: Settings) -> InverseOdds:
+    additive = InverseOdds(
+        outcome="y ~ a + c", exposure="a ~ m + c", mediators="m", family=s.outcome
+    )
+    if s.exposure == "continuous":
+        return additive
+    # These are saturated in the covariate, so they are right in every family.
+    return replace(additive, outcome="y ~ a * c", exposure="a ~ m * c", at={"c": 1})
+
+
+def _natural_effects(s: Settings) -> NaturalEffects:
+    analysis = NaturalEffects(
+        model="y ~ a0 * a1", exposure="a", mediators="m", exposure_model="a ~ c"
+    )
     if s.estimator == "natural_effects weighting":
-        return options | {
-            "weighting": "m ~ a + c",
-            "mediator_family": s.mediator,
-            "family": s.outcome,
-        }
+        return replace(
+            analysis, weighting="m ~ a + c", mediator_family=s.mediator, family=s.outcome
+        )
     family = "poisson" if s.outcome == "negbin" else s.outcome
-    return options | {"imputation": outcome, "outcome_family": s.outcome, "family": family}
+    return replace(
+        analysis, imputation=_outcome_formula(s), outcome_family=s.outcome, family=family
+    )
+
+
+def _analysis(s: Settings) -> NativeAnalysis:
+    if s.estimator == "mediate":
+        return _mediate(s)
+    return _inverse_odds(s) if s.estimator == "inverse_odds" else _natural_effects(s)
 
 
 def paired_cell(s: Settings) -> Cell:
-    (sampler, sampling), (spoiler, missing) = _SAMPLINGS[s.sampling], _MISSING[s.missing]
-    options = {"inference": {"kind": s.inference}, "sampling": sampling, "missing": missing}
+    sampler, sampling = _SAMPLINGS[s.sampling]
+    spoiler, missing = _MISSING[s.missing]
+    inference = Inference(kind=s.inference)
     labels = {name: str(value) for name, value in s._asdict().items()}
     words = [
         s.estimator,
@@ -122,15 +143,9 @@ def paired_cell(s: Settings) -> Cell:
     return Cell(
         ", ".join(words),
         world_for(s, LAWS[_EXPOSURE_FAMILIES[s.exposure]]),
-        s.estimator.partition(" ")[0],
-        _models(s) | options,
+        replace(_analysis(s), inference=inference, sampling=sampling, missing=missing),
         replicates=int(round(replicates, -2)),
         sampler=sampler,
         spoiler=spoiler,
         settings=labels,
     )
-
-
-def varied(cell: Cell, name: str, options: dict[str, Any], **changes: Any) -> Cell:
-    """A cell like another, with some options added or changed."""
-    return replace(cell, name=name, options={**cell.options, **options}, settings={}, **changes)

@@ -9,7 +9,8 @@ import numpy as np
 
 import pymed
 from crosscheck.calibration.laws import LAWS, Continuous, Count, is_binary, is_categorical
-from crosscheck.cases import calls
+from crosscheck.cases.options import OPTION_CLASSES, InferenceKind
+from crosscheck.cases.registry import NATIVE
 from crosscheck.common.errors import CrosscheckError
 
 Pair = tuple[tuple[str, object], tuple[str, object]]
@@ -22,7 +23,7 @@ class Settings(NamedTuple):
     mediator: str
     outcome: str
     exposure: str
-    inference: str
+    inference: InferenceKind
     sampling: str
     missing: str
     intermediate: bool
@@ -39,12 +40,12 @@ def values_of_settings() -> dict[str, tuple[object, ...]]:
         )
 
     def kinds(option: str) -> list[str]:
-        names = {kind: name for name, kind in calls.OPTION_KINDS[option].items()}
+        names = {kind: name for name, kind in OPTION_CLASSES.items()}
         return [names[kind] for kind in choices[option] if isinstance(kind, type)]
 
     return {
         "estimator": tuple(
-            f"{name} {form}".strip() for name in calls.NATIVE for form in _FORMS.get(name, [""])
+            f"{name} {form}".strip() for name in NATIVE for form in _FORMS.get(name, [""])
         ),
         "mediator": choices["mediator_family"],
         "outcome": choices["outcome_family"],
@@ -61,7 +62,7 @@ def values_of_settings() -> dict[str, tuple[object, ...]]:
 def _outcome_families(estimator: str) -> tuple[str, ...]:
     function, _, form = estimator.partition(" ")
     option = "outcome_family" if function == "mediate" or form == "imputation" else "family"
-    return pymed.choices(calls.NATIVE[function])[option]
+    return pymed.choices(NATIVE[function].estimator())[option]
 
 
 @cache

@@ -11,7 +11,7 @@ from crosscheck.common.checks import one_of
 from crosscheck.common.errors import CrosscheckError
 
 _REQUIRED: Any = object()
-_KINDS = {
+TYPE_NAMES = {
     str: "text",
     int: "a whole number",
     float: "a number",
@@ -38,7 +38,7 @@ class Section:
             return default
         value, kinds = self.values[key], kind if isinstance(kind, tuple) else (kind,)
         if type(value) not in kinds and not (float in kinds and type(value) is int):
-            wanted = " or ".join(_KINDS[each] for each in kinds)
+            wanted = " or ".join(TYPE_NAMES[each] for each in kinds)
             raise CrosscheckError(f"In {self.where}, {key} must be {wanted}, not {value!r}.")
         return value
 

@@ -4,10 +4,8 @@ import math
 import time
 from pathlib import Path
 
-import pandas as pd
-
 import pymed
-from crosscheck.cases.case import Case, Check, load_case
+from crosscheck.cases.case import Case, load_case
 from crosscheck.cases.values import Values
 from crosscheck.common.checks import one_of
 from crosscheck.common.errors import CrosscheckError, OracleUnavailable
@@ -17,17 +15,14 @@ from crosscheck.gate.outcome import Outcome
 from crosscheck.gate.pymed_side import known_difference, our_values
 from crosscheck.oracles.golden import Golden, read_golden
 from crosscheck.oracles.live import Answer, LiveOracle
+from crosscheck.references.check import Check, check_of
 
 ORACLES = ("auto", "live", "golden")
 
 
-def ask(live: LiveOracle, case: Case, data: pd.DataFrame) -> Answer:
-    return live.ask(case.check.scripts, data, case.check.analysis, case.check.options)
-
-
-def _stored(case: Case, outcome: Outcome, required: bool) -> Golden | None:
+def _stored(case: Case, check: Check, outcome: Outcome, required: bool) -> Golden | None:
     try:
-        golden = read_golden(case)
+        golden = read_golden(case, check.scripts)
     except CrosscheckError as error:
         (outcome.errors if required else outcome.warnings).append(str(error))
         return None
@@ -62,15 +57,17 @@ def _note_drift(outcome: Outcome, rows: list[Row]) -> None:
 
 def _check(outcome: Outcome, path: Path, oracle: str, live: LiveOracle) -> None:
     case = outcome.case = load_case(path, outcome.name)
+    check = outcome.check = check_of(case)
     data = case.data()
-    ours, outcome.warnings = our_values(case.check, data)
-    outcome.known_difference = known_difference(case.check, data, ours)
+    ours, outcome.warnings = our_values(check, data)
+    outcome.known_difference = known_difference(check, data, ours)
     # A case can be tried live before it is recorded, but a golden output that exists must be valid.
-    golden = _stored(case, outcome, oracle != "live" or (case.folder / "expected.csv").exists())
+    is_required = oracle != "live" or (case.folder / "expected.csv").exists()
+    golden = _stored(case, check, outcome, is_required)
     source: Answer | Golden | None = golden
     if oracle != "golden":
         try:
-            source = ask(live, case, data)
+            source = check.ask(live, data)
         except OracleUnavailable as error:
             if oracle == "live":
                 raise OracleUnavailable(
@@ -80,13 +77,13 @@ def _check(outcome: Outcome, path: Path, oracle: str, live: LiveOracle) -> None:
     if source is None:
         return
     outcome.oracle = "live" if isinstance(source, Answer) else "golden"
-    outcome.reference, outcome.versions = source.values, source.versions
+    outcome.r_values, outcome.versions = source.values, source.versions
     if isinstance(source, Golden):
-        outcome.rows = _compare_with_golden(ours, source, case.check)
+        outcome.rows = _compare_with_golden(ours, source, check)
         return
-    outcome.rows = compare_values(ours, source.values, case.check.tolerance)
+    outcome.rows = compare_values(ours, source.values, check.tolerance)
     if golden is not None and not golden.is_edited:
-        _note_drift(outcome, _compare_with_golden(source.values, golden, case.check))
+        _note_drift(outcome, _compare_with_golden(source.values, golden, check))
 
 
 def check_case(name: str, path: Path, oracle: str, live: LiveOracle) -> Outcome:

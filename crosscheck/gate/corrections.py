@@ -7,11 +7,11 @@ docs/upgrading.md describes each correction under the same name.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from crosscheck.cases.case import Check
-from crosscheck.cases.values import Values
+from crosscheck.cases.native import InverseOdds, Mediate, NativeAnalysis
+from crosscheck.cases.values import Values, first_part
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.gate.differences import Row
-from crosscheck.references.registry import option_of, uses_family
+from crosscheck.references.check import Check
 
 # Effects that the earlier scripts did not give.
 _ADDED_EFFECTS = ("prop_mediated_log",)
@@ -21,56 +21,55 @@ class Correction(NamedTuple):
     """`explains` says whether the correction moves that row of that analysis."""
 
     name: str
-    explains: Callable[[Check, Row], bool]
+    explains: Callable[[NativeAnalysis, Row], bool]
 
 
 def _is_uncertainty(row: Row) -> bool:
     return row.stage not in ("coefficients", "effects")
 
 
-def _has_ratio_weights(check: Check) -> bool:
-    if check.function != "inverse_odds":
+def _dependent_models(analysis: NativeAnalysis, row: Row) -> bool:
+    return isinstance(analysis, Mediate) and bool(analysis.intermediate) and _is_uncertainty(row)
+
+
+def _false_variance(analysis: NativeAnalysis, row: Row) -> bool:
+    may_be_false = analysis.uses_family("poisson", "bridge", "linear")
+    return isinstance(analysis, Mediate) and may_be_false and _is_uncertainty(row)
+
+
+def _firth_sandwich(analysis: NativeAnalysis, row: Row) -> bool:
+    return isinstance(analysis, Mediate) and bool(analysis.firth) and _is_uncertainty(row)
+
+
+def _scale_of_weights(analysis: NativeAnalysis, row: Row) -> bool:
+    return analysis.sampling is not None and analysis.sampling.weights is not None
+
+
+def _survey_freedom(analysis: NativeAnalysis, row: Row) -> bool:
+    is_survey = analysis.sampling is not None and analysis.sampling.kind == "survey"
+    return is_survey and row.stage in ("limits", "p-values", "missing information")
+
+
+def _odds_ratio_weights(analysis: NativeAnalysis, row: Row) -> bool:
+    if not isinstance(analysis, InverseOdds):
         return False
     # A continuous exposure needs `treated`, and has these weights by default.
-    default = "odds_ratio" if "treated" in check.analysis else "odds"
-    return check.analysis.get("weighting", default) == "odds_ratio"
+    default = "odds" if analysis.treated is None else "odds_ratio"
+    return (analysis.weighting or default) == "odds_ratio"
+
+
+def _proportion(analysis: NativeAnalysis, row: Row) -> bool:
+    return isinstance(analysis, InverseOdds) and row.name.startswith("prop_mediated | odds_ratio")
 
 
 CORRECTIONS = (
-    Correction(
-        "Dependent models",
-        lambda check, row: "intermediate" in check.analysis and _is_uncertainty(row),
-    ),
-    Correction(
-        "False model variance",
-        lambda check, row: (
-            check.function == "mediate"
-            and uses_family(check.analysis, "poisson", "bridge", "linear")
-            and _is_uncertainty(row)
-        ),
-    ),
-    Correction(
-        "Firth with a sandwich",
-        lambda check, row: bool(check.analysis.get("firth")) and _is_uncertainty(row),
-    ),
-    Correction(
-        "Scale of weights",
-        lambda check, row: option_of(check.analysis, "sampling", "weights") is not None,
-    ),
-    Correction(
-        "Survey degrees of freedom",
-        lambda check, row: (
-            option_of(check.analysis, "sampling", "kind") == "survey"
-            and row.stage in ("limits", "p-values", "missing information")
-        ),
-    ),
-    Correction("Inverse odds ratio weights", lambda check, row: _has_ratio_weights(check)),
-    Correction(
-        "Proportion mediated",
-        lambda check, row: (
-            check.function == "inverse_odds" and row.name.startswith("prop_mediated | odds_ratio")
-        ),
-    ),
+    Correction("Dependent models", _dependent_models),
+    Correction("False model variance", _false_variance),
+    Correction("Firth with a sandwich", _firth_sandwich),
+    Correction("Scale of weights", _scale_of_weights),
+    Correction("Survey degrees of freedom", _survey_freedom),
+    Correction("Inverse odds ratio weights", _odds_ratio_weights),
+    Correction("Proportion mediated", _proportion),
 )
 
 
@@ -78,16 +77,17 @@ def without_added_effects(values: Values) -> Values:
     return {
         (stage, name): value
         for (stage, name), value in values.items()
-        if name.partition(" | ")[0] not in _ADDED_EFFECTS
+        if first_part(name) not in _ADDED_EFFECTS
     }
 
 
 def refuse_if_corrected(check: Check, rows: list[Row]) -> None:
     """Ask for a new recording if corrections account for every row that differs."""
-    if not check.reference.is_ours:
+    analysis = check.analysis
+    if not (check.reference.is_ours and isinstance(analysis, NativeAnalysis)):
         return
     causes = [
-        [correction.name for correction in CORRECTIONS if correction.explains(check, row)]
+        [correction.name for correction in CORRECTIONS if correction.explains(analysis, row)]
         for row in rows
         if row.verdict != "agrees"
     ]

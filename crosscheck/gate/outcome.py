@@ -6,10 +6,12 @@ from crosscheck.cases.case import Case
 from crosscheck.cases.values import Values
 from crosscheck.gate.differences import Row
 from crosscheck.gate.pymed_side import KnownDifference
+from crosscheck.references.check import Check
 
 AGREES = "agrees"
 DISAGREES = "disagrees"
 COULD_NOT_RUN = "could not run"
+_ROWS_SHOWN = 5
 
 
 @dataclass
@@ -18,9 +20,10 @@ class Outcome:
 
     name: str
     case: Case | None = None
+    check: Check | None = None
     oracle: str = "none"
     rows: list[Row] = field(default_factory=list)
-    reference: Values = field(default_factory=dict)
+    r_values: Values = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     # Why live R was not used, although it was wanted.
     replayed_because: str = ""
@@ -57,5 +60,7 @@ class Outcome:
             f"{row.stage}, {row.name}: {row.verdict} (pymed {row.ours:.10g}, R {row.theirs:.10g})"
             for row in self.failures
         ]
-        more = [f"and {len(rows) - 5} more rows"] * (len(rows) > 5)
-        return [*self.errors, *self.disagreements, *rows[:5], *more]
+        problems = [*self.errors, *self.disagreements, *rows[:_ROWS_SHOWN]]
+        if len(rows) > _ROWS_SHOWN:
+            problems.append(f"and {len(rows) - _ROWS_SHOWN} more rows")
+        return problems

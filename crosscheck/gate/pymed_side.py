@@ -6,12 +6,13 @@ from typing import NamedTuple
 import pandas as pd
 
 import pymed
-from crosscheck.cases.calls import NATIVE
-from crosscheck.cases.case import Check
-from crosscheck.cases.values import FUNCTIONS, Analysis, Values
+from crosscheck.cases.analysis import Analysis
+from crosscheck.cases.native import NativeAnalysis
+from crosscheck.cases.values import Values
 from crosscheck.common.checks import one_of
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.gate.differences import compare_values
+from crosscheck.references.check import Check
 
 
 class KnownDifference(NamedTuple):
@@ -24,30 +25,33 @@ class KnownDifference(NamedTuple):
     reason: str
 
 
-def _require_own_family_names(check: Check) -> None:
+def _require_own_family_names(analysis: NativeAnalysis) -> None:
     """pymed also takes other tools' names for its families, but R's side of a case does not."""
-    options = pymed.choices(NATIVE[check.function]) if check.function in NATIVE else {}
-    for option, names in options.items():
-        if option.endswith("family") and option in check.analysis:
-            one_of(f"In a case, the {option}", check.analysis[option], names, suggests=False)
+    known = pymed.choices(analysis.estimator())
+    for option, family in analysis.families.items():
+        one_of(f"In a case, the {option}", family, known[option], suggests=False)
 
 
 def _covered_values(
     check: Check, data: pd.DataFrame, analysis: Analysis
 ) -> tuple[Values, list[str]]:
+    reference = check.reference
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        values = FUNCTIONS[check.function](data, analysis, check.reference_name != "mediation")
-    _require_own_family_names(check)
-    if refused := check.reference.refused(check.analysis):
+        # mediation simulates what pymed integrates, so the same resamples would gain nothing.
+        values = analysis.values(data, follows_r=reference.name != "mediation")
+    if isinstance(analysis, NativeAnalysis):
+        _require_own_family_names(analysis)
+    if refused := reference.refused(check.analysis):
         raise CrosscheckError(
-            f"The reference {check.reference_name!r} cannot honour {', '.join(refused)}, so R "
+            f"The reference {reference.name!r} cannot honour {', '.join(refused)}, so R "
             "would answer another question. Leave that out, or choose another reference."
         )
     covered = {
-        key: value for key, value in values.items() if check.reference.covers(*key, check.analysis)
+        key: value for key, value in values.items() if reference.covers(*key, check.analysis)
     }
-    return covered, list(dict.fromkeys(str(warning.message) for warning in caught))
+    messages = dict.fromkeys(str(warning.message) for warning in caught)
+    return covered, list(messages)
 
 
 def our_values(check: Check, data: pd.DataFrame) -> tuple[Values, list[str]]:

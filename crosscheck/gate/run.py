@@ -1,12 +1,14 @@
 """`run`: checking a folder of cases."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from crosscheck.cases.case import Paths, find_cases
+from crosscheck.cases.discovery import Paths, find_cases
 from crosscheck.common.checks import one_of
 from crosscheck.common.progress import track
 from crosscheck.gate.checking import ORACLES, check_case
@@ -14,6 +16,31 @@ from crosscheck.gate.outcome import COULD_NOT_RUN, DISAGREES, Outcome
 from crosscheck.gate.report import document as report
 from crosscheck.oracles.live import TIMEOUT, LiveOracle
 from crosscheck.references.tolerances import TOLERANCES
+
+_COLUMNS = "case reference oracle stage name pymed r difference digits error tolerance verdict"
+
+
+def _records(outcome: Outcome) -> Iterator[dict[str, Any]]:
+    check = outcome.check
+    label = None if check is None else check.reference.label
+    shared = {"case": outcome.name, "reference": label, "oracle": outcome.oracle}
+    for row in outcome.rows:
+        assert check is not None
+        yield shared | {
+            "stage": row.stage,
+            "name": row.name,
+            "pymed": row.ours,
+            "r": row.theirs,
+            "difference": row.ours - row.theirs,
+            "digits": row.digits,
+            "error": row.error,
+            "tolerance": TOLERANCES[check.tolerance].value,
+            "verdict": row.verdict,
+        }
+    for error in outcome.errors:
+        yield shared | {"stage": "case", "name": error, "verdict": COULD_NOT_RUN}
+    for disagreement in outcome.disagreements:
+        yield shared | {"stage": "case", "name": disagreement, "verdict": "differs"}
 
 
 @dataclass(frozen=True)
@@ -30,39 +57,8 @@ class Agreement:
 
     def tidy(self) -> pd.DataFrame:
         """One row for each number compared, and one for each problem that has no row."""
-        records = []
-        for outcome in self._outcomes:
-            check = outcome.case.check if outcome.case else None
-            shared = {
-                "case": outcome.name,
-                "reference": check and check.reference.label,
-                "oracle": outcome.oracle,
-            }
-            for row in outcome.rows:
-                assert check is not None
-                numbers = {
-                    "pymed": row.ours,
-                    "r": row.theirs,
-                    "difference": row.ours - row.theirs,
-                    "digits": row.digits,
-                }
-                judged = {
-                    "error": row.error,
-                    "tolerance": TOLERANCES[check.tolerance].value,
-                    "verdict": row.verdict,
-                }
-                records.append(shared | {"stage": row.stage, "name": row.name} | numbers | judged)
-            for texts, verdict in (
-                (outcome.errors, COULD_NOT_RUN),
-                (outcome.disagreements, "differs"),
-            ):
-                records += [
-                    shared | {"stage": "case", "name": text, "verdict": verdict} for text in texts
-                ]
-        columns = (
-            "case reference oracle stage name pymed r difference digits error tolerance verdict"
-        )
-        return pd.DataFrame(records, columns=columns.split())
+        records = [record for outcome in self._outcomes for record in _records(outcome)]
+        return pd.DataFrame(records, columns=_COLUMNS.split())
 
     def summary(self) -> str:
         return report.terminal_summary(self._outcomes)
@@ -81,5 +77,5 @@ def run(paths: Paths = (), *, oracle: str = "auto", timeout: float = TIMEOUT) ->
     one_of("The oracle", oracle, ORACLES)
     cases = find_cases(paths)
     with LiveOracle(timeout) as live:
-        found = track(cases.items(), "Checking", len(cases))
-        return Agreement([check_case(name, path, oracle, live) for name, path in found])
+        tracked = track(cases.items(), "Checking", len(cases))
+        return Agreement([check_case(name, path, oracle, live) for name, path in tracked])

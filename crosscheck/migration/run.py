@@ -10,7 +10,8 @@ from pathlib import Path
 import tomli_w
 
 import pymed
-from crosscheck.cases import case as cases
+from crosscheck.cases.case import FORMAT, Case, load_case
+from crosscheck.cases.discovery import CASE_FILE
 from crosscheck.cases.values import Values
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.files import write_files
@@ -21,6 +22,7 @@ from crosscheck.gate.run import Agreement, run
 from crosscheck.migration.observation import Call, observe
 from crosscheck.migration.script import Port, python_script
 from crosscheck.oracles.golden import write_golden
+from crosscheck.references.check import check_of
 from crosscheck.reports.formats import printable
 
 _CASES = {
@@ -93,10 +95,10 @@ def _data_file(call: Call, stored: dict[str, str], draft: Path) -> str:
     return stored[text]
 
 
-def _write_case(call: Call, data: str, draft: Path, tolerance: str | None = None) -> cases.Case:
+def _write_case(call: Call, data: str, draft: Path, tolerance: str | None = None) -> Case:
     function, reference = _CASES[(call.parent or call).kind]
     content = {
-        "format": cases.FORMAT,
+        "format": FORMAT,
         "title": f"Call {call.number} of the R script, to {call.kind}",
         "data": f"../../{data}",
         "read": {"verbatim": True},
@@ -104,9 +106,9 @@ def _write_case(call: Call, data: str, draft: Path, tolerance: str | None = None
         "analysis": {"function": function} | call.analysis(),
         "reference": {"name": reference} | ({"tolerance": tolerance} if tolerance else {}),
     }
-    path = draft / "cases" / call.name / cases.CASE_FILE
+    path = draft / "cases" / call.name / CASE_FILE
     write_files({path: tomli_w.dumps(content)})
-    return cases.load_case(path)
+    return load_case(path)
 
 
 def _polr_stopped_early(call: Call, ours: Values, tolerance: str) -> bool:
@@ -132,8 +134,9 @@ def _port_all(calls: list[Call], draft: Path) -> tuple[list[Port], dict[str, str
                 raise CrosscheckError(call.reason)
             data = _data_file(call, stored, draft)
             case = _write_case(call, data, draft)
-            ours, warned = our_values(case.check, case.data())
-            if _polr_stopped_early(call, ours, case.check.tolerance):
+            check = check_of(case)
+            ours, warned = our_values(check, case.data())
+            if _polr_stopped_early(call, ours, check.tolerance):
                 case = _write_case(call, data, draft, "stopped early")
                 warned.append(
                     "R's polr stopped short of its optimum; run to its end, it agrees with pymed. "
@@ -142,17 +145,17 @@ def _port_all(calls: list[Call], draft: Path) -> tuple[list[Port], dict[str, str
                 )
         except pymed.PymedError as error:
             skipped[call.name] = str(error)
-            (draft / "cases" / call.name / cases.CASE_FILE).unlink(missing_ok=True)
+            (draft / "cases" / call.name / CASE_FILE).unlink(missing_ok=True)
             continue
         for message in warned:
             print(f"Warning: {call.name}: {printable(message)}", file=sys.stderr)
-        write_golden(case, call.answer())
+        write_golden(case, call.answer(), check.scripts)
         roles = call.content.get("roles", {})
         ports.append(
             Port(
                 call.name,
                 call.kind,
-                call.analysis(),
+                case.analysis,
                 data,
                 call.factors(),
                 _stream_line(call, previous, draft, mixed),
@@ -206,7 +209,7 @@ def migrate(
     files[name] = python_script(ports, skipped).encode()
     check_free([*files, *_REPORTS])
     write_files({folder / path: content for path, content in files.items()})
-    for old in (folder / "cases").glob(f"*/{cases.CASE_FILE}"):
+    for old in (folder / "cases").glob(f"*/{CASE_FILE}"):
         if (
             re.fullmatch(r"\d+-\w+", old.parent.name)
             and old.relative_to(folder).as_posix() not in files

@@ -1,29 +1,16 @@
-"""The Python script that repeats the captured calls. Users' text reaches it only through repr."""
+"""The Python script that repeats the captured calls."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-from crosscheck.cases.calls import STREAM_KEYS, without
+from crosscheck.cases.analysis import Analysis
+from crosscheck.cases.ported.fits import ModelCall, PolrCall
+from crosscheck.cases.ported.medflex import NeModelCall
+from crosscheck.cases.ported.mediation import MediateCall
+from crosscheck.migration.code import Code, call_of
+from crosscheck.migration.native_calls import native_mediate, native_ne_model
 
-_DEFAULTS = {
-    "boot": False,
-    "boot_ci_type": "perc",
-    "conf_level": 0.95,
-    "control_value": 0,
-    "treat_value": 1,
-    "eps": 2.0**-26,
-    "nMed": 1,
-}
-_FAMILIES = {
-    ("gaussian", "identity"): "linear",
-    ("poisson", "log"): "poisson",
-    ("Gamma", "log"): "gamma",
-    ("binomial", "log"): "log_binomial",
-}
-_FAMILIES |= {("binomial", link): link for link in ("logit", "probit", "cloglog", "cauchit")}
-_FAMILIES |= {("polr", "logistic"): "ordinal_logit", ("polr", "probit"): "ordinal_probit"}
 _FOLLOW_UPS = ("test_TMint", "test_modmed", "neEffdecomp", "neLht")
 _HEADER = '''"""An R analysis, repeated with pymed.rcompat. It needs no R.
 
@@ -59,18 +46,13 @@ def restore(path):
 '''
 
 
-class Code(str):
-    def __repr__(self) -> str:
-        return str(self)
-
-
 @dataclass(frozen=True)
 class Port:
     """`stream` is the line that sets the random state, if one is needed."""
 
     name: str
     kind: str
-    analysis: Mapping[str, Any]
+    analysis: Analysis
     data: str
     factors: Mapping[str, Any]
     stream: str
@@ -78,200 +60,136 @@ class Port:
     roles: Mapping[str, Any]
 
 
-def _call(function: str, *arguments: Any, **options: Any) -> Code:
-    """On one line if it fits, and otherwise with an argument to a line."""
-    kept = {
-        key: value
-        for key, value in options.items()
-        if value is not None and (key, value) not in _DEFAULTS.items()
-    }
-    parts = [*map(repr, arguments), *(f"{key}={value!r}" for key, value in kept.items())]
-    line = f"{function}({', '.join(parts)})"
-    if len(line) <= 84 and "\n" not in line:
-        return Code(line)
-    return Code(
-        f"{function}(\n"
-        + "".join("    " + part.replace("\n", "\n    ") + ",\n" for part in parts)
-        + ")"
-    )
+class Lines(NamedTuple):
+    """The lines that repeat R's call, and those of the native call that we recommend instead."""
+
+    ported: list[str]
+    native: list[str]
 
 
-def _family(spec: Mapping[str, Any]) -> Code:
-    # The names are known ones, because the call has been run by now.
-    return _call(f"r.{spec['family']}", spec["link"])
+def _family(model: ModelCall | NeModelCall) -> Code:
+    return call_of(f"r.{model.family}", model.link)
 
 
-def _fit(spec: Mapping[str, Any]) -> Code:
-    family = [_family(spec)] if spec["fit"] == "glm" else []
-    control = spec.get("control") if family else None
-    return _call(
-        f"r.{spec['fit']}",
-        spec["formula"],
+def _fit(model: ModelCall) -> Code:
+    is_glm = model.fit == "glm"
+    family = [_family(model)] if is_glm else []
+    return call_of(
+        f"r.{model.fit}",
+        model.formula,
         *family,
         Code("data"),
-        weights=spec.get("weights"),
-        method=spec.get("method"),
-        control=control,
+        weights=model.weights,
+        method=model.method,
+        control=model.control if is_glm else None,
     )
 
 
-def _native_family(spec: Mapping[str, Any]) -> str | None:
-    if spec.get("fit") == "polr":
-        return _FAMILIES.get(("polr", spec["method"]))
-    return _FAMILIES.get(
-        (spec.get("family", "gaussian").removeprefix("quasi"), spec.get("link", "identity"))
+def _what_medsens_uses(call: MediateCall) -> MediateCall:
+    undrawn = replace(
+        call, sims=None, boot_ci_type=None, seed=None, sample_kind=None, random_state=None
     )
+    return replace(undrawn, medsens=None, test_modmed=None, test_TMint=None)
 
 
-def _native_mediate(analysis: Mapping[str, Any]) -> Code:
-    first, second = analysis["model_m"], analysis["model_y"]
-    design = {"weights": first.get("weights"), "cluster": analysis.get("cluster")}
-    inference = (
-        _call("pymed.Delta", cov="HC3")
-        if analysis.get("robustSE") and not any(design.values())
-        else None
-    )
-    if analysis["boot"]:
-        inference = _call(
-            "pymed.Bootstrap",
-            draws=analysis["sims"],
-            seed=1,
-            interval="bca" if analysis.get("boot_ci_type") == "bca" else None,
-        )
-    return _call(
-        "pymed.mediate",
-        Code("data"),
-        outcome=second["formula"],
-        mediator=first["formula"],
-        exposure=re.sub(r"^(?:as\.)?factor\((.*)\)$", r"\1", analysis["treat"]),
-        outcome_family=_native_family(second),
-        mediator_family=_native_family(first),
-        control=analysis["control_value"],
-        treated=analysis["treat_value"],
-        at=analysis.get("covariates"),
-        inference=inference,
-        sampling=_call("pymed.Survey", **design) if any(design.values()) else None,
-        level=None if analysis["conf_level"] == 0.95 else analysis["conf_level"],
-    )
-
-
-def _is_about(port: Port, previous: Port | None) -> bool:
+def _is_about(call: MediateCall, data: str, previous: Port | None) -> bool:
     """Whether a medsens call is on the result of the call just before it."""
-    if previous is None or previous.kind == "polr" or previous.data != port.data:
+    if previous is None or previous.data != data or not isinstance(previous.analysis, MediateCall):
         return False
-    ignored = ("sims", "boot_ci_type", "medsens", *_FOLLOW_UPS, *STREAM_KEYS)
-    return without(previous.analysis, *ignored) == without(port.analysis, *ignored)
+    return _what_medsens_uses(previous.analysis) == _what_medsens_uses(call)
 
 
-def _mediate(port: Port, previous: Port | None) -> tuple[list[str], list[str]]:
-    analysis = port.analysis
-    options = without(analysis, "model_m", "model_y", "medsens", *STREAM_KEYS)
-    lines = [f"{name} = {_fit(analysis[name])}" for name in ("model_m", "model_y")]
-    call, native = (
-        f"out = {_call('r.mediate', Code('model_m'), Code('model_y'), **options)}",
-        [f"fit = {_native_mediate(analysis)}"],
-    )
-    if "medsens" not in analysis:
-        return [*lines, port.stream, call, "print(r.summary(out))"], native
-    sensitivity = _call("r.medsens", Code("out"), **without(analysis["medsens"], *STREAM_KEYS))
-    if _is_about(port, previous):
-        lines, native = [], []
-    else:
-        lines.append(call)
-    lines += [port.stream, f"sensitivity = {sensitivity}", "print(r.summary(sensitivity))"]
-    return lines, [*native, "pymed.sensitivity.error_correlation(fit)"]
+def _mediate(port: Port, call: MediateCall, previous: Port | None) -> Lines:
+    models = [f"model_m = {_fit(call.model_m)}", f"model_y = {_fit(call.model_y)}"]
+    mediate = f"out = {call_of('r.mediate', Code('model_m'), Code('model_y'), **call.arguments)}"
+    native = [f"fit = {native_mediate(call)}"]
+    if call.medsens is None:
+        return Lines([*models, port.stream, mediate, "print(r.summary(out))"], native)
+    medsens = call_of("r.medsens", Code("out"), **call.medsens.arguments)
+    sensitivity = [port.stream, f"sensitivity = {medsens}", "print(r.summary(sensitivity))"]
+    native_sensitivity = ["pymed.sensitivity.error_correlation(fit)"]
+    if _is_about(call, port.data, previous):
+        return Lines(sensitivity, native_sensitivity)
+    return Lines([*models, mediate, *sensitivity], native + native_sensitivity)
 
 
-def _ne_model(port: Port) -> tuple[list[str], list[str]]:
-    analysis, step = port.analysis, port.analysis["expData"]
-    population = analysis.get("xFit")
-    expanded = _call(f"r.{step['step']}", _fit(step["object"]), **without(step, "step", "object"))
-    model = _call(
+def _ne_model(port: Port, call: NeModelCall) -> Lines:
+    expansion = call.expData
+    expanded = call_of(f"r.{expansion.step}", _fit(expansion.object), **expansion.arguments)
+    model = call_of(
         "r.neModel",
-        analysis["formula"],
-        _family(analysis),
+        call.formula,
+        _family(call),
         Code("expanded"),
-        xFit=population and _fit(population),
-        se=analysis["se"],
-        nBoot=analysis.get("nBoot"),
+        xFit=call.xFit and _fit(call.xFit),
+        se=call.se,
+        nBoot=call.nBoot,
     )
-    lines = [
+    ported = [
         f"expanded = {expanded}",
         port.stream,
         f"out = {model}",
         "print(r.summary(out))",
         "print(r.summary(r.neEffdecomp(out)))",
     ]
-    way, family = (
-        ("weighting", "mediator_family")
-        if step["step"] == "neWeight"
-        else ("imputation", "outcome_family")
-    )
-    options = {
-        way: step["object"]["formula"],
-        "family": _native_family(analysis),
-        family: _native_family(step["object"]),
-    }
-    values = {"control": 0, "treated": 1} if "nRep" in step else {}
-    native = _call(
-        "pymed.natural_effects",
-        Code("data"),
-        model=analysis["formula"],
-        **port.roles,
-        **options,
-        **values,
-        exposure_model=population and population["formula"],
-    )
-    return lines, [f"fit = {native}"]
+    return Lines(ported, [f"fit = {native_ne_model(call, port.roles)}"])
 
 
-def _follow_up(port: Port) -> list[str]:
+def _follow_up(port: Port) -> Lines:
     """A test or decomposition of the result just before it."""
-    analysis, options = port.analysis, dict[str, Any]()
-    if port.kind == "test_modmed":
-        options = without(analysis["test_modmed"], *STREAM_KEYS)
-    elif port.kind != "test_TMint":
-        options = {key: analysis.get(key) for key in ("xRef", "covLev", "linfct")}
+    call = port.analysis
+    options: dict[str, Any] = {}
+    if isinstance(call, NeModelCall):
+        options = {"xRef": call.xRef, "covLev": call.covLev, "linfct": call.linfct}
+    elif isinstance(call, MediateCall) and call.test_modmed is not None:
+        options = call.test_modmed.arguments
     # The level is given even if it is the usual one, because here the default is the result's.
     level = [Code(f"conf_level={options.pop('conf_level')!r}")] if "conf_level" in options else []
-    return [port.stream, f"print({_call(f'r.{port.kind}', Code('out'), *level, **options)})"]
+    test = call_of(f"r.{port.kind}", Code("out"), *level, **options)
+    return Lines([port.stream, f"print({test})"], [])
+
+
+def _lines_for(port: Port, previous: Port | None) -> Lines:
+    call = port.analysis
+    if port.kind in _FOLLOW_UPS:
+        return _follow_up(port)
+    if isinstance(call, MediateCall):
+        return _mediate(port, call, previous)
+    if isinstance(call, NeModelCall):
+        return _ne_model(port, call)
+    assert isinstance(call, PolrCall)
+    return Lines([f"out = {_fit(call.model)}", "print(r.summary(out))"], [])
+
+
+def _loading(port: Port) -> str:
+    factors = {name: (factor["levels"], factor["ordered"]) for name, factor in port.factors.items()}
+    shown = repr(factors)
+    if len(shown) > 70:
+        entries = "".join(f"    {name!r}: {factor!r},\n" for name, factor in factors.items())
+        shown = "{\n" + entries + "}"
+    return f"data = {call_of('load', port.data, Code(shown))}"
 
 
 def _comment(text: str) -> str:
     return "\n".join(f"#   {line}" for line in text.split("\n"))
 
 
+def _section(port: Port, previous: Port | None) -> str:
+    lines = [f"# {port.name}", f'print("\\n== {port.name} ==")']
+    if previous is None or (port.data, port.factors) != (previous.data, previous.factors):
+        lines.append(_loading(port))
+    ported, native = _lines_for(port, previous)
+    lines += [line for line in ported if line]
+    if native:
+        lines.append("# For new work we recommend the native call, whose estimates need no seed:")
+        lines += map(_comment, native)
+    return "\n".join(lines) + "\n"
+
+
 def python_script(ports: Sequence[Port], skipped: Mapping[str, str]) -> str:
-    sections = [_HEADER + _RESTORE * any(port.stream.startswith("restore") for port in ports)]
-    loaded = None
-    for previous, port in zip([None, *ports], ports, strict=False):
-        lines = [f"# {port.name}", f'print("\\n== {port.name} ==")']
-        if (port.data, port.factors) != loaded:
-            factors = {
-                name: (each["levels"], each["ordered"]) for name, each in port.factors.items()
-            }
-            shown = (
-                "{\n" + "".join(f"    {k!r}: {v!r},\n" for k, v in factors.items()) + "}"
-                if len(repr(factors)) > 70
-                else repr(factors)
-            )
-            lines.append(f"data = {_call('load', port.data, Code(shown))}")
-        loaded = (port.data, port.factors)
-        if port.kind == "polr":
-            body, native = (
-                [f"out = {_fit(port.analysis['model'])}", "print(r.summary(out))"],
-                list[str](),
-            )
-        elif port.kind in _FOLLOW_UPS:
-            body, native = _follow_up(port), []
-        else:
-            body, native = _ne_model(port) if port.kind == "neModel" else _mediate(port, previous)
-        advice = [
-            "# For new work we recommend the native call, whose estimates need no seed:",
-            *map(_comment, native),
-        ]
-        sections.append(
-            "\n".join(line for line in (*lines, *body, *(advice if native else ())) if line) + "\n"
-        )
+    header = _HEADER
+    if any(port.stream.startswith("restore") for port in ports):
+        header += _RESTORE
+    sections = list(map(_section, ports, [None, *ports]))
     sections += [f"# {name} is not ported: {reason!r}\n" for name, reason in skipped.items()]
-    return sections[0] + "\n\n" + "\n".join(sections[1:])
+    return header + "\n\n" + "\n".join(sections)

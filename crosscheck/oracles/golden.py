@@ -15,6 +15,7 @@ from crosscheck.cases.values import Values
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.files import digest, shipped, write_files
 from crosscheck.common.toml import check_format
+from crosscheck.common.typed import as_table
 from crosscheck.oracles.live import Answer
 
 FORMAT = 1
@@ -57,7 +58,7 @@ def _seeds(table: Any) -> list[Any]:
     return own + [seed for value in table.values() for seed in _seeds(value)]
 
 
-def write_golden(case: Case, answer: Answer) -> None:
+def write_golden(case: Case, answer: Answer, scripts: list[Path]) -> None:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["stage", "name", "value"])
@@ -65,17 +66,16 @@ def write_golden(case: Case, answer: Answer) -> None:
         writer.writerow(
             [stage, "'" + name if name.startswith(tuple("=+-@'")) else name, repr(value)]
         )
-    check = case.check
     provenance = {
         "format": FORMAT,
         "recorded": datetime.now(UTC).date().isoformat(),
-        "reference": check.reference_name,
+        "reference": case.reference.name,
         "versions": answer.versions,
         "seed": next(
-            iter(_seeds({"analysis": dict(check.analysis), "options": dict(check.options)})), None
+            iter(_seeds({"analysis": as_table(case.analysis), "options": case.options_for_r})), None
         ),
         "sha256": case.hashes()
-        | {"script": script_hash(check.scripts), "values": _values_hash(answer.values)},
+        | {"script": script_hash(scripts), "values": _values_hash(answer.values)},
     }
     files = {
         "expected.csv": text.getvalue(),
@@ -94,7 +94,7 @@ def _read_values(path: Path) -> Values:
     return values
 
 
-def read_golden(case: Case) -> Golden:
+def read_golden(case: Case, scripts: list[Path]) -> Golden:
     expected, record = case.folder / "expected.csv", case.folder / "provenance.json"
     if not (expected.is_file() and record.is_file()):
         raise CrosscheckError(f"There is no golden output in {case.folder}. {_REMEDY}")
@@ -107,7 +107,7 @@ def read_golden(case: Case) -> Golden:
             dict(provenance["versions"]),
         )
         changed = [name for name, found in case.hashes().items() if stored[name] != found]
-        is_earlier = stored["script"] != script_hash(case.check.scripts)
+        is_earlier = stored["script"] != script_hash(scripts)
         if is_earlier and stored["script"] not in _earlier_scripts():
             changed.append("R script")
         is_edited = stored["values"] != _values_hash(values)

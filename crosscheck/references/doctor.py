@@ -6,11 +6,22 @@ from importlib import metadata
 import pymed
 from crosscheck.common.errors import OracleError
 from crosscheck.oracles.live import LiveOracle, find_rscript
+from crosscheck.references.registry import REFERENCES
 
-FROM_DEBIAN = ("MASS", "sandwich", "boot", "nnet", "VGAM", "ordinal", "brglm2", "mice", "survey")
-FROM_CRAN = ("mediation", "medflex", "ExactMed", "regmedint")
+PACKAGES = tuple(dict.fromkeys(name for reference in REFERENCES for name in reference.packages))
+# Every other package is on CRAN.
 FROM_GITHUB = {"CMAverse": "BS1125/CMAverse"}
-PACKAGES = (*FROM_CRAN, *FROM_GITHUB, *FROM_DEBIAN)
+_ALSO_IN_DEBIAN = (
+    "MASS",
+    "sandwich",
+    "boot",
+    "nnet",
+    "VGAM",
+    "ordinal",
+    "brglm2",
+    "mice",
+    "survey",
+)
 
 
 def _r_version(rscript: str) -> tuple[int, ...]:
@@ -58,6 +69,6 @@ def diagnosis() -> tuple[list[str], bool]:
         lines.append(f"In R: install.packages(c({quoted}))")
     for name in (name for name in missing if name in FROM_GITHUB):
         lines.append(f'In R: remotes::install_github("{FROM_GITHUB[name]}")')
-    if packaged := [f"r-cran-{name.lower()}" for name in missing if name in FROM_DEBIAN]:
+    if packaged := [f"r-cran-{name.lower()}" for name in missing if name in _ALSO_IN_DEBIAN]:
         lines.append(f"Debian has some of them: apt-get install {' '.join(packaged)}")
     return [*lines, replay], False

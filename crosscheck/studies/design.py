@@ -45,7 +45,7 @@ _MEDIATOR_NODES = np.arange(-9, 9.01, 0.05)
 
 
 @dataclass(frozen=True)
-class Variable:
+class Equation:
     """`coefficients` maps each product of earlier variables to its slope; () is the intercept."""
 
     name: str
@@ -110,7 +110,7 @@ class Variable:
 class Design:
     """With `conditional`, effects are taken at the covariates' population means."""
 
-    variables: Mapping[str, Variable]
+    variables: Mapping[str, Equation]
     exposure: str
     mediator: str
     outcome: str
@@ -125,7 +125,7 @@ class Design:
         return pd.DataFrame(columns)
 
     @property
-    def covariates(self) -> list[Variable]:
+    def covariates(self) -> list[Equation]:
         roles = (self.exposure, self.mediator, self.outcome)
         return [variable for name, variable in self.variables.items() if name not in roles]
 

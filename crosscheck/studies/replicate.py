@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -11,11 +12,12 @@ import pandas as pd
 from scipy import special
 
 import pymed
-from crosscheck.cases import calls
+from crosscheck.cases.native import Mediate
+from crosscheck.cases.options import Inference
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.files import digest
 from crosscheck.studies.design import SCALES, Design
-from crosscheck.studies.spec import Decomposition, Method, Study
+from crosscheck.studies.spec import Decomposition, Method, NativeMethod, OwnMethod, Study
 from pymed import rcompat
 
 BLOCK_SIZE = 10
@@ -51,21 +53,9 @@ def sample(study: Study, scenario: int, n: int, replicate: int) -> tuple[pd.Data
 
 def inferences_of(study: Study, method: Method) -> list[str]:
     """Without draws, a bootstrapped method keeps its estimate, and quasi-Bayes is left out."""
-    if study.draws or not method.is_native:
+    if study.draws or isinstance(method, OwnMethod):
         return list(method.inference)
     return [] if method.inference == ("quasi_bayes",) else ["delta"]
-
-
-def options_of(method: Method, design: Design) -> dict[str, Any]:
-    shared: dict[str, Any] = {"control": design.control, "treated": design.treated}
-    if method.function != "inverse_odds":
-        shared["exposure"] = design.exposure
-    shared |= (
-        {"conditional": design.conditional}
-        if method.function == "mediate"
-        else {"mediators": design.mediator}
-    )
-    return shared | dict(method.options)
 
 
 @cache
@@ -84,32 +74,34 @@ def _users_function(source: str, name: str) -> Callable[..., Any]:
 class _Fits:
     """The fits on one sample. Those that differ only in `method` share their replicates."""
 
-    def __init__(self, study: Study, design: Design, data: pd.DataFrame, seed: int) -> None:
-        self.study, self.design, self.data, self.seed = study, design, data, seed
+    def __init__(self, study: Study, data: pd.DataFrame, seed: int) -> None:
+        self.study, self.data, self.seed = study, data, seed
         self._earlier: dict[str, pymed.Result] = {}
 
     def table(self, method: Method, kind: str) -> pd.DataFrame:
-        if not method.is_native:
-            function = (
-                method.function
-                if callable(method.function)
-                else _users_function(method.source or "", method.function)
-            )
-            found = function(self.data.copy(), **method.options)
-            return found.tidy() if isinstance(found, pymed.Result) else pd.DataFrame(found)
-        options = options_of(method, self.design)
-        inference = {"kind": kind} | ({"cov": options.pop("cov")} if "cov" in options else {})
-        if kind != "delta":
-            inference |= {"draws": self.study.draws, "seed": self.seed, "workers": 1}
-        if kind == "bootstrap":
-            inference.pop("cov", None)
-        key = repr([method.function, inference, calls.without(options, "method")])
-        if key in self._earlier and method.function == "mediate":
-            return self._earlier[key].with_method(options.get("method", "exact")).tidy()
-        self._earlier[key] = calls.native(
-            str(method.function), self.data, options | {"inference": inference}
-        )
-        return self._earlier[key].tidy()
+        if isinstance(method, OwnMethod):
+            return self._own_table(method)
+        analysis = replace(method.analysis, inference=self._inference(method, kind))
+        if not isinstance(analysis, Mediate):
+            return analysis.fit(self.data).tidy()
+        models = repr(replace(analysis, method=None))
+        if models in self._earlier:
+            return self._earlier[models].with_method(analysis.method or "exact").tidy()
+        self._earlier[models] = analysis.fit(self.data)
+        return self._earlier[models].tidy()
+
+    def _inference(self, method: NativeMethod, kind: str) -> Inference:
+        if kind == "delta":
+            return Inference(kind="delta", cov=method.cov)
+        draws = Inference(kind="bootstrap", draws=self.study.draws, seed=self.seed, workers=1)
+        return draws if kind == "bootstrap" else replace(draws, kind="quasi_bayes", cov=method.cov)
+
+    def _own_table(self, method: OwnMethod) -> pd.DataFrame:
+        function = method.function
+        if isinstance(function, str):
+            function = _users_function(method.source or "", function)
+        answer = function(self.data.copy(), **method.options)
+        return answer.tidy() if isinstance(answer, pymed.Result) else pd.DataFrame(answer)
 
 
 def _wanted_rows(table: pd.DataFrame, method: Method, effects: list[str]) -> Iterator[list[Any]]:
@@ -197,7 +189,7 @@ def run_block(study: Study, block: Block) -> tuple[Block, Records]:
         warnings.simplefilter("ignore")
         for replicate in range(block.start, block.stop):
             data, seed = sample(study, block.scenario, block.n, replicate)
-            fits = _Fits(study, design, data, seed)
+            fits = _Fits(study, data, seed)
             for method in study.methods:
                 found = _attempt(partial(rows, fits, method), method.name, replicate, records)
                 records.estimates.extend([replicate, *row] for row in found)

@@ -19,7 +19,7 @@ from crosscheck.studies import summary
 from crosscheck.studies.execution import check_workers, run_blocks
 from crosscheck.studies.published import beside_published
 from crosscheck.studies.replicate import inferences_of
-from crosscheck.studies.spec import Method, Study, check_limit, load_study
+from crosscheck.studies.spec import OwnMethod, Study, check_limit, load_study
 from crosscheck.studies.with_r import agreement_with_r
 
 
@@ -54,8 +54,7 @@ def configured(
                 f"The study already has a method named {min(taken)!r}. Choose another name."
             )
         own = [
-            Method(key, tuple(study.scales), function, ("own",))
-            for key, function in estimators.items()
+            OwnMethod(key, tuple(study.scales), function) for key, function in estimators.items()
         ]
         sources = [(key, _source_of(function)) for key, function in estimators.items()]
         changes |= {

@@ -5,15 +5,18 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, get_args
 
 import pymed
-from crosscheck.cases.calls import NATIVE
+from crosscheck.cases.native import OUTPUT_KEYS, NativeAnalysis
+from crosscheck.cases.options import InferenceKind
+from crosscheck.cases.registry import NATIVE
 from crosscheck.common.checks import one_of
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.files import beside, digest
 from crosscheck.common.toml import Section, read_toml
-from crosscheck.studies.design import EFFECTS, FAMILIES, SCALES, Design, Variable
+from crosscheck.common.typed import from_table
+from crosscheck.studies.design import EFFECTS, FAMILIES, SCALES, Design, Equation
 
 FORMAT = 1
 SHIPPED = Path(__file__).with_name("shipped")
@@ -23,7 +26,6 @@ LIMITS = {
     "draws": (0, 1_000_000),
     "seed": (0, 2**63),
 }
-INFERENCES = ("delta", "bootstrap", "quasi_bayes")
 
 _KEYS = (
     "title",
@@ -55,23 +57,33 @@ class Scenario:
 
 
 @dataclass(frozen=True)
-class Method:
-    """One of pymed's estimators with its `options`, or a user's own.
+class NativeMethod:
+    """One of pymed's estimators, under each kind of `inference`. The bootstrap has no `cov`."""
 
-    A user's is a callable, or the `source` of a file with the function's name, which travels with
+    name: str
+    scales: tuple[str, ...]
+    analysis: NativeAnalysis
+    inference: tuple[InferenceKind, ...]
+    cov: str | None = None
+
+
+@dataclass(frozen=True)
+class OwnMethod:
+    """A user's estimator, which is called with a sample and `options`.
+
+    It is a callable, or the name of a function in the `source` of a file. The source travels with
     the work to wherever it runs.
     """
 
     name: str
     scales: tuple[str, ...]
     function: Callable[..., Any] | str
-    inference: tuple[str, ...] = ("delta",)
     options: Mapping[str, Any] = field(default_factory=dict)
     source: str | None = None
+    inference: ClassVar[tuple[str, ...]] = ("own",)
 
-    @property
-    def is_native(self) -> bool:
-        return self.source is None and isinstance(self.function, str)
+
+Method = NativeMethod | OwnMethod
 
 
 @dataclass(frozen=True)
@@ -112,8 +124,8 @@ def check_limit(name: str, value: Any) -> int:
 
 
 def _variable(
-    table: Any, earlier: Mapping[str, Variable], parameters: Mapping[str, Any], where: str
-) -> Variable:
+    table: Any, earlier: Mapping[str, Equation], parameters: Mapping[str, Any], where: str
+) -> Equation:
     family = one_of(f"In {where}, the family", table.get("family"), FAMILIES)
     section = Section(
         table,
@@ -163,13 +175,13 @@ def _variable(
             )
     if sd <= 0:
         raise CrosscheckError(f"In {where}, sd must be positive.")
-    return Variable(section.get("name", str), family, coefficients, sd, values, thresholds, shares)
+    return Equation(section.get("name", str), family, coefficients, sd, values, thresholds, shares)
 
 
 def _design(table: Any, parameters: Mapping[str, Any]) -> Design:
     roles = ("exposure", "mediator", "outcome")
     section = Section(table, "[design]", (*roles, "control", "treated", "conditional", "variables"))
-    variables: dict[str, Variable] = {}
+    variables: dict[str, Equation] = {}
     for number, each in enumerate(section.list_of("variables", dict), start=1):
         variable = _variable(each, variables, parameters, f"variable {each.get('name', number)!r}")
         if variables.setdefault(variable.name, variable) is not variable:
@@ -200,41 +212,56 @@ def _design(table: Any, parameters: Mapping[str, Any]) -> Design:
     return design
 
 
-def _method(table: Any, scales: list[str], path: Path) -> Method:
-    section = Section(
-        table,
-        f"method {table.get('name')!r}",
-        ("name", "function", "callable", "inference", "scales", "options"),
-    )
-    own = tuple(
+def _method(table: Any, scales: list[str], design: Design, path: Path) -> Method:
+    keys = ("name", "function", "callable", "inference", "scales", "options")
+    section = Section(table, f"method {table.get('name')!r}", keys)
+    own_scales = section.list_of("scales", str, scales)
+    for scale in own_scales:
         one_of("The method's scale", scale, scales)
-        for scale in section.list_of("scales", str, scales)
-    )
-    name, options = section.get("name", str), section.get("options", dict, {})
-    if "callable" not in table:
-        inference = tuple(
-            one_of("The inference", kind, INFERENCES)
-            for kind in section.list_of("inference", str, ["delta"])
-        )
-        return Method(
-            name,
-            own,
-            one_of("The function", section.get("function", str, "mediate"), NATIVE),
-            inference,
-            options,
-        )
+    if "callable" in table:
+        return _own_method(section, tuple(own_scales), path)
+    return _native_method(section, tuple(own_scales), design)
+
+
+def _native_method(section: Section, scales: tuple[str, ...], design: Design) -> NativeMethod:
+    inference = section.list_of("inference", str, ["delta"])
+    for kind in inference:
+        one_of("The inference", kind, get_args(InferenceKind))
+    function = one_of("The function", section.get("function", str, "mediate"), NATIVE)
+    options = _roles(function, design) | section.get("options", dict, {})
+    cov = options.pop("cov", None)
+    if outputs := [key for key in OUTPUT_KEYS if key in options]:
+        raise CrosscheckError(f"In {section.where}, {outputs[0]} is for cases. Leave it out.")
+    analysis = from_table(NATIVE[function], options, section.where)
+    return NativeMethod(section.get("name", str), scales, analysis, tuple(inference), cov)
+
+
+def _roles(function: str, design: Design) -> dict[str, Any]:
+    """The arguments of an estimator that the design already settles."""
+    roles: dict[str, Any] = {"control": design.control, "treated": design.treated}
+    if function != "inverse_odds":
+        roles["exposure"] = design.exposure
+    if function == "mediate":
+        roles["conditional"] = design.conditional
+    else:
+        roles["mediators"] = design.mediator
+    return roles
+
+
+def _own_method(section: Section, scales: tuple[str, ...], path: Path) -> OwnMethod:
     place, _, function = section.get("callable", str).rpartition(":")
-    if not place or not function.isidentifier() or "inference" in table or "function" in table:
+    has_native_keys = "inference" in section.values or "function" in section.values
+    if not place or not function.isidentifier() or has_native_keys:
         raise CrosscheckError(
             f"In {section.where}, write callable = 'file.py:function' or 'module:function', "
             "without function or inference."
         )
-    source = (
-        pymed.io.read_text(beside(path, place))
-        if place.endswith(".py")
-        else f"from {place} import {function}"
-    )
-    return Method(name, own, function, ("own",), options, source)
+    if place.endswith(".py"):
+        source = pymed.io.read_text(beside(path, place))
+    else:
+        source = f"from {place} import {function}"
+    options = section.get("options", dict, {})
+    return OwnMethod(section.get("name", str), scales, function, options, source)
 
 
 def study_path(name: str | Path) -> Path:
@@ -265,7 +292,7 @@ def load_study(name: str | Path) -> Study:
         one_of(f"For a {family} outcome, the scale", x, suited)
         for x in top.list_of("scales", str, ["difference"])
     ]
-    methods = [_method(table, scales, path) for table in top.list_of("methods", dict, [])]
+    methods = [_method(table, scales, design, path) for table in top.list_of("methods", dict, [])]
     claimed = [(method.name, scale) for method in methods for scale in method.scales]
     if len(set(claimed)) < len(claimed):
         raise CrosscheckError(f"In {path}, two methods have the same name and scale. Rename one.")
@@ -294,6 +321,7 @@ def load_study(name: str | Path) -> Study:
         top.values.get(key)
         for key in ("scales", "effects", "design", "scenarios", "methods", "decompositions")
     ]
+    sources = [method.source if isinstance(method, OwnMethod) else None for method in methods]
     return Study(
         name=path.stem,
         title=top.get("title", str, path.stem),
@@ -312,7 +340,5 @@ def load_study(name: str | Path) -> Study:
         methods=methods,
         decompositions=decompositions,
         published=published.values | files,
-        fingerprint=digest(
-            json.dumps([content, [m.source for m in methods]], sort_keys=True, default=str)
-        ),
+        fingerprint=digest(json.dumps([content, sources], sort_keys=True, default=str)),
     )

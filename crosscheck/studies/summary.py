@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from crosscheck.studies.replicate import Block, Records, inferences_of
-from crosscheck.studies.spec import INFERENCES, Study
+from crosscheck.studies.spec import Study
 
 KEYS = ["scenario", "n", "method", "scale", "effect", "category"]
 DECOMPOSITION_KEYS = ["covariates", "scenario", "n", "method", "scale"]
@@ -62,7 +62,7 @@ def _performance(
     found |= {"rmse": rmse, "rmse_mcse": squares["mean_mcse"] / (2 * rmse)} | _coverage(
         first, truth, "coverage_pct"
     )
-    for kind in INFERENCES[:2]:
+    for kind in ("delta", "bootstrap"):
         found |= _coverage(rows[rows["inference"] == kind], truth, f"coverage_{kind}_pct")
     return found
 

@@ -15,8 +15,8 @@ import pytest
 import pymed
 from crosscheck.calibration.cell import Cell
 from crosscheck.calibration.run import every_cell
-from crosscheck.cases.case import find_cases, load_case
-from crosscheck.cases.values import FUNCTIONS
+from crosscheck.cases.case import load_case
+from crosscheck.cases.discovery import find_cases
 from crosscheck.common.files import digest, shipped
 from crosscheck.testing import case_tests
 from pymed import sensitivity
@@ -47,7 +47,7 @@ def assert_unchanged(request: pytest.FixtureRequest) -> Callable[[Any], None]:
 def test_probe_every_number_of_a_case(name: str, assert_unchanged: Any) -> None:
     """The numbers that its reference does not give, too."""
     case = load_case(find_cases()[name])
-    values = FUNCTIONS[case.check.function](case.data(), case.check.analysis, False)
+    values = case.analysis.values(case.data(), follows_r=False)
     assert_unchanged(list(values.values()))
 
 

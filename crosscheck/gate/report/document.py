@@ -58,7 +58,7 @@ def headline(outcomes: list[Outcome]) -> list[str]:
         f"Live R answered {oracles['live']}, and {oracles['golden']} were replayed from golden "
         "outputs.",
     ]
-    references = [o.case.check.reference for o in outcomes if o.case]
+    references = [o.check.reference for o in outcomes if o.check]
     ours = sum(reference.is_ours for reference in references)
     lines.append(
         f"In {len(references) - ours} the reference is a package that others wrote, and in {ours} "
@@ -71,9 +71,9 @@ def headline(outcomes: list[Outcome]) -> list[str]:
 
 
 def _tolerance(outcome: Outcome) -> str:
-    if outcome.case is None:
+    if outcome.check is None:
         return ""
-    tolerance = TOLERANCES[outcome.case.check.tolerance]
+    tolerance = TOLERANCES[outcome.check.tolerance]
     suffix = " MCE" * (tolerance.unit == "monte carlo errors")
     return (
         f"{tolerance.value:g}{suffix}" if tolerance.value > 1 else f"{tolerance.value:.0e}{suffix}"
@@ -81,7 +81,7 @@ def _tolerance(outcome: Outcome) -> str:
 
 
 def _label(outcome: Outcome) -> str:
-    return outcome.case.check.reference.label if outcome.case else ""
+    return outcome.check.reference.label if outcome.check else ""
 
 
 def _worst(rows: list[Row]) -> float:
@@ -147,7 +147,7 @@ def _by_method(outcomes: list[Outcome]) -> list[Block]:
     """For each data set, the direct, indirect and total effect by each method."""
     tables: dict[str, list[list[str]]] = {}
     for outcome in outcomes:
-        if outcome.case is None or outcome.case.known_difference:
+        if outcome.case is None or outcome.case.known_fault:
             continue
         main: dict[str, Row] = {}
         for row in outcome.rows:
@@ -207,25 +207,25 @@ def _details(outcome: Outcome) -> list[Block]:
 def _known_differences(outcomes: list[Outcome]) -> list[Block]:
     rows = []
     for outcome in outcomes:
-        known = outcome.case.known_difference if outcome.case else None
+        known = outcome.case.known_fault if outcome.case else None
         evidence = [
             (name, value)
-            for (stage, name), value in outcome.reference.items()
+            for (stage, name), value in outcome.r_values.items()
             if stage == "evidence"
         ]
         if known and evidence:
             name, value = evidence[0]
             right = next(
-                (r.ours for r in outcome.rows if (r.stage, r.name) == ("effects", known["row"])),
+                (r.ours for r in outcome.rows if (r.stage, r.name) == ("effects", known.row)),
                 math.nan,
             )
             observed = f"{name} {significant(value)}" if name == "R gives" else name
             rows.append(
                 [
-                    known["input"],
+                    known.input,
                     f"{observed} ({outcome.oracle})",
                     significant(right),
-                    known["reason"],
+                    known.reason,
                 ]
             )
     caption = (
@@ -267,7 +267,7 @@ def _versions(outcomes: list[Outcome]) -> Table:
 
 
 def document(outcomes: list[Outcome]) -> Document:
-    used = {o.case.check.tolerance for o in outcomes if o.case}
+    used = {o.check.tolerance for o in outcomes if o.check}
     tolerances = [
         [name, f"{t.value:g}", t.unit, t.reason] for name, t in TOLERANCES.items() if name in used
     ]

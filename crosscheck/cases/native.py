@@ -1,0 +1,142 @@
+"""Analyses by pymed's own estimators. Their fields are the estimators' arguments."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import pandas as pd
+
+import pymed
+from crosscheck.cases import result_values
+from crosscheck.cases.analysis import Analysis
+from crosscheck.cases.options import Imputation, Inference, Option, Sampling, pymed_option
+from crosscheck.cases.values import Values
+from crosscheck.common.typed import given_fields
+from pymed import rcompat
+
+# These keys are no arguments of an estimator. They say which of its numbers a case compares.
+OUTPUT_KEYS = (
+    "four_way",
+    "omnibus",
+    "hypotheses",
+    "error_correlation",
+    "coefficient_tests",
+    "as_medflex",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NativeAnalysis(Analysis):
+    exposure: str
+    control: Any = None
+    treated: Any = None
+    event: Any = None
+    at: Any = None
+    inference: Inference | None = None
+    sampling: Sampling | None = None
+    missing: Imputation | str | None = None
+    level: float | None = None
+
+    four_way: bool | None = None
+    omnibus: bool | None = None
+    hypotheses: str | list[str] | None = None
+    error_correlation: bool | None = None
+    coefficient_tests: bool | None = None
+    as_medflex: bool | None = None
+
+    @classmethod
+    def estimator(cls) -> Callable[..., pymed.Result]:
+        return getattr(pymed, cls.function)
+
+    @property
+    def is_bootstrap(self) -> bool:
+        return self.inference is not None and self.inference.kind == "bootstrap"
+
+    @property
+    def families(self) -> dict[str, str]:
+        """The families that the analysis names, by the option that names each."""
+        options = given_fields(self)
+        return {option: name for option, name in options.items() if option.endswith("family")}
+
+    def uses_family(self, *families: str) -> bool:
+        return any(name in families for name in self.families.values())
+
+    def fit(self, data: Any) -> pymed.Result:
+        arguments = given_fields(self, *OUTPUT_KEYS)
+        for name, value in arguments.items():
+            if isinstance(value, Option):
+                arguments[name] = pymed_option(value, name)
+        return self.estimator()(data, **arguments)
+
+    def values(self, data: pd.DataFrame, *, follows_r: bool) -> Values:
+        analysis = self._on_resamples_of_r(data) if follows_r and self.is_bootstrap else self
+        result = analysis.fit(data)
+        if self.as_medflex:
+            result = rcompat.as_medflex(result)
+        if self.error_correlation:
+            return result_values.under_error_correlation(result)
+        values = result_values.estimates(result.four_way() if self.four_way else result)
+        if self.omnibus:
+            values |= result_values.omnibus(result)
+        if self.coefficient_tests:
+            values |= result_values.coefficient_tests(result)
+        if self.hypotheses is not None:
+            values |= result_values.hypothesis_tests(result, self.hypotheses)
+        return values
+
+    def _on_resamples_of_r(self, data: pd.DataFrame) -> Self:
+        assert self.inference is not None
+        if replace(self, inference=None).fit(data).rows_dropped:
+            raise pymed.DataError(
+                "A bootstrap case needs data without missing values. Drop those rows."
+            )
+        self.inference.start_stream()
+        draws = pymed.Bootstrap.draws if self.inference.draws is None else self.inference.draws
+        counts = rcompat.boot_counts(len(data), draws)
+        unseeded = replace(self.inference, seed=None, sample_kind=None, random_state=None)
+        return replace(self, inference=replace(unseeded, replicate_weights=counts))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mediate(NativeAnalysis):
+    function = "mediate"
+
+    outcome: str
+    mediator: str
+    outcome_family: str | None = None
+    mediator_family: str | None = None
+    method: str | None = None
+    probit_scale: float | str | None = None
+    conditional: bool | None = None
+    cde_at: Any = None
+    firth: bool | None = None
+    nonproportional: bool | str | list[str] | None = None
+    intermediate: str | None = None
+    intermediate_family: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class NaturalEffects(NativeAnalysis):
+    function = "natural_effects"
+
+    model: str
+    mediators: str | list[str]
+    weighting: str | None = None
+    imputation: str | None = None
+    family: str | None = None
+    mediator_family: str | None = None
+    outcome_family: str | None = None
+    exposure_model: str | None = None
+    exposure_family: str | None = None
+    quantiles: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class InverseOdds(NativeAnalysis):
+    function = "inverse_odds"
+
+    outcome: str
+    mediators: str | list[str]
+    family: str | None = None
+    weighting: str | None = None
+    exposure_family: str | None = None

@@ -1,0 +1,127 @@
+"""A call of `mediation::mediate`, and of what may follow it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from crosscheck.cases.analysis import Analysis
+from crosscheck.cases.options import STREAM_KEYS, Seeded
+from crosscheck.cases.ported.fits import ModelCall, fit_values
+from crosscheck.cases.values import Values, joined, named, named_limits
+from crosscheck.common.typed import given_fields
+from pymed import rcompat
+
+_EFFECTS = ("d0", "d1", "z0", "z1", "tau")
+# R gives these unless the outcome is ordinal.
+_SUMMARIES = ("n0", "n1", "d_avg", "z_avg", "n_avg")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FollowUp(Seeded):
+    """A call on the result of mediate. Without a seed of its own, it goes on with the stream."""
+
+    sims: int | None = None
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return given_fields(self, *STREAM_KEYS)
+
+    def call(self, function: Any, mediation: Any) -> Any:
+        if self.sets_stream:
+            self.start_stream()
+        return function(mediation, **self.arguments)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MedsensCall(FollowUp):
+    rho_by: float | None = None
+    eps: float | None = None
+    effect_type: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModerationTest(FollowUp):
+    covariates_1: Any
+    covariates_2: Any
+    conf_level: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class MediateCall(Seeded, Analysis):
+    function = "rcompat.mediate"
+
+    model_m: ModelCall
+    model_y: ModelCall
+    treat: str
+    mediator: str
+    sims: int | None = None
+    boot: bool | None = None
+    boot_ci_type: str | None = None
+    covariates: Any = None
+    conf_level: float | None = None
+    control_value: Any = None
+    treat_value: Any = None
+    long: bool | None = None
+    dropobs: bool | None = None
+    robustSE: bool | None = None
+    cluster: Any = None
+    type: str | None = None
+
+    medsens: MedsensCall | None = None
+    test_modmed: ModerationTest | None = None
+    test_TMint: bool | None = None
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those of `rcompat.mediate`, after the two models."""
+        follow_ups = ("medsens", "test_modmed", "test_TMint")
+        return given_fields(self, "model_m", "model_y", *STREAM_KEYS, *follow_ups)
+
+    def values(self, data: pd.DataFrame, *, follows_r: bool) -> Values:
+        models = self.model_m.fitted(data), self.model_y.fitted(data)
+        self.start_stream()
+        mediation = rcompat.mediate(*models, **self.arguments)
+        if self.medsens is not None:
+            return _sensitivity_values(self.medsens.call(rcompat.medsens, mediation))
+        if self.test_modmed is not None:
+            return _test_values(self.test_modmed.call(rcompat.test_modmed, mediation))
+        if self.test_TMint:
+            return _test_values([rcompat.test_TMint(mediation)])
+        return _mediation_values(mediation)
+
+
+def _mediation_values(mediation: Any) -> Values:
+    values = fit_values("mediator", mediation.model_m) | fit_values("outcome", mediation.model_y)
+    is_ordinal = np.ndim(mediation.d0) > 0
+    for effect in _EFFECTS if is_ordinal else _EFFECTS + _SUMMARIES:
+        names = [effect]
+        if is_ordinal:
+            names = [joined(effect, category + 1) for category in range(len(mediation.d0))]
+        estimate = getattr(mediation, "tau_coef" if effect == "tau" else effect)
+        values |= named("effects", names, estimate)
+        values |= named_limits(names, *getattr(mediation, f"{effect}_ci"))
+        values |= named("p-values", names, getattr(mediation, f"{effect}_p"))
+    return values
+
+
+def _sensitivity_values(curves: Any) -> Values:
+    explained = (curves.r_square_m, curves.r_square_y)
+    values = named("coefficients", ("r_square_m", "r_square_y"), explained)
+    for effect in ("d0", "d1", "z0", "z1"):
+        if not hasattr(curves, effect):
+            continue
+        # Adding zero turns -0 into 0.
+        names = [joined(effect, f"rho = {rho + 0:.6g}") for rho in curves.rho]
+        low, high = getattr(curves, f"lower_{effect}"), getattr(curves, f"upper_{effect}")
+        values |= named("effects", names, getattr(curves, effect))
+        values |= named_limits(names, low, high)
+    return values
+
+
+def _test_values(tests: list[Any]) -> Values:
+    names = [test.name for test in tests]
+    values = named("effects", names, [test.statistic for test in tests])
+    values |= named("p-values", names, [test.p_value for test in tests])
+    return values | named_limits(names, *np.transpose([test.conf_int for test in tests]))

@@ -1,0 +1,78 @@
+"""The numbers of a pymed `Result`, under the names that R's side gives them."""
+
+import pandas as pd
+
+import pymed
+from crosscheck.cases.values import (
+    Values,
+    is_empty,
+    joined,
+    named,
+    named_coefficients,
+    named_hypotheses,
+    named_limits,
+)
+
+_STAGE_OF_COLUMN = {
+    "estimate": "effects",
+    "std_error": "standard errors",
+    "p_value": "p-values",
+    "fmi": "missing information",
+}
+
+
+def _effect_names(table: pd.DataFrame) -> list[str]:
+    names = []
+    for row in table.itertuples():
+        held = row.mediator_value
+        mediator = held if is_empty(held) else f"m = {joined(held)}"
+        names.append(joined(row.effect, row.scale, row.contrast, row.category, mediator))
+    return names
+
+
+def estimates(result: pymed.Result) -> Values:
+    """The coefficients with their covariance, and the effects with their inference."""
+    values: Values = {}
+    covariance = result.covariance()
+    for model, coefficients in result.coefficients().groupby("model", sort=False):
+        in_model = covariance.index.get_level_values("model") == model
+        by_term = coefficients.set_index("term")["estimate"]
+        values |= named_coefficients(str(model), by_term, covariance.loc[in_model, in_model])
+    effects = result.tidy()
+    names = _effect_names(effects)
+    for column, stage in _STAGE_OF_COLUMN.items():
+        if column in effects:
+            values |= named(stage, names, effects[column])
+    return values | named_limits(names, effects["conf_low"], effects["conf_high"])
+
+
+def under_error_correlation(result: pymed.Result) -> Values:
+    table = pymed.sensitivity.error_correlation(result).tidy().query("effect != 'te'")
+    names = [
+        joined(row.effect, row.scale, row.contrast, f"rho = {row.rho:.6g}")
+        for row in table.itertuples()
+    ]
+    return named("effects", names, table["estimate"])
+
+
+def omnibus(result: pymed.Result) -> Values:
+    table = result.omnibus()
+    names = [joined("omnibus", effect) for effect in table["effect"]]
+    return named("effects", names, table["statistic"]) | named("p-values", names, table["p_value"])
+
+
+def coefficient_tests(result: pymed.Result) -> Values:
+    table = result.coefficients()
+    names = list(map(joined, table["model"], table["term"].str.replace("`", "")))
+    limits = named_limits(names, table["conf_low"], table["conf_high"])
+    return limits | named("p-values", names, table["p_value"])
+
+
+def hypothesis_tests(result: pymed.Result, hypotheses: str | list[str]) -> Values:
+    table = result.hypothesis(hypotheses)
+    single = table[table["hypothesis"] != "joint"]
+    # A lone hypothesis is its own joint test.
+    joint_p_value = table["p_value"].iloc[-1]
+    return named_hypotheses(
+        single["estimate"], single["std_error"], single["p_value"], joint_p_value
+    )

@@ -1,0 +1,61 @@
+"""Our own R scripts. They take R's fits, and share no code with pymed."""
+
+from crosscheck.cases.native import InverseOdds, Mediate, NativeAnalysis, NaturalEffects
+from crosscheck.cases.options import Imputation
+from crosscheck.references.reference import Reference
+
+_SCRIPTS = ("models", "effects", "inference")
+_PACKAGES = ("MASS", "sandwich", "boot", "nnet", "VGAM", "ordinal", "brglm2", "mice", "survey")
+_HONOURED = (
+    "level inference.bootstrap inference.cov sampling.survey sampling.case_control missing.imputed"
+)
+_FINAL_MODELS = ("direct", "total", "natural effect")
+
+
+def _covers(stage: str, name: str, analysis: NativeAnalysis) -> bool:
+    if name.startswith(_FINAL_MODELS) and "log(sigma)" in name:
+        return False
+    if stage == "covariance":
+        return not (analysis.is_bootstrap or isinstance(analysis.missing, Imputation))
+    is_bca = analysis.inference is not None and analysis.inference.interval == "bca"
+    return not (stage == "p-values" and is_bca)
+
+
+INTEGRATED = Reference(
+    name="integrated",
+    label="script of ours, on R's fits",
+    answers=Mediate,
+    revision=2,
+    scripts=(*_SCRIPTS, "formula", "integrated"),
+    packages=_PACKAGES,
+    tolerance=lambda analysis: "optimiser" if analysis.uses_family("negbin") else "converged",
+    covers=_covers,
+    honours=f"{_HONOURED} method probit_scale conditional cde_at firth nonproportional "
+    "intermediate intermediate_family four_way omnibus",
+    options=("step", "nnet"),
+    is_ours=True,
+)
+NATURAL_EFFECT_MODEL = Reference(
+    name="weighted-glm",
+    label="script of ours, on glm and sandwich",
+    answers=NaturalEffects,
+    revision=2,
+    scripts=(*_SCRIPTS, "natural_effects"),
+    packages=_PACKAGES,
+    tolerance=lambda analysis: "converged",
+    covers=_covers,
+    honours=f"{_HONOURED} model weighting imputation exposure_model quantiles",
+    is_ours=True,
+)
+INVERSE_ODDS = Reference(
+    name="weighted-glm",
+    label="script of ours, on glm and sandwich",
+    answers=InverseOdds,
+    revision=2,
+    scripts=(*_SCRIPTS, "inverse_odds"),
+    packages=_PACKAGES,
+    tolerance=lambda analysis: "converged",
+    covers=_covers,
+    honours=f"{_HONOURED} weighting",
+    is_ours=True,
+)

@@ -1,0 +1,3 @@
+"""One module for each R package that others wrote."""
+
+__all__: list[str] = []

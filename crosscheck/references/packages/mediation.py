@@ -1,0 +1,43 @@
+"""mediation, by Tingley, Yamamoto, Hirose, Keele and Imai."""
+
+from crosscheck.cases.native import Mediate
+from crosscheck.cases.ported.mediation import MediateCall
+from crosscheck.references.reference import (
+    MODEL_COVARIANCE,
+    NATURAL_EFFECTS,
+    Reference,
+)
+
+
+def _ported_tolerance(call: MediateCall) -> str:
+    return "optimiser" if "polr" in (call.model_m.fit, call.model_y.fit) else "seeded"
+
+
+def _native_covers(stage: str, name: str, analysis: Mediate) -> bool:
+    stages = ("effects", "standard errors", "limits") if analysis.inference else ("effects",)
+    differences = tuple(f"{effect} | difference" for effect in NATURAL_EFFECTS)
+    return stage in stages and name.startswith(differences)
+
+
+PORTED = Reference(
+    name="mediation",
+    label="mediation",
+    answers=MediateCall,
+    revision=1,
+    scripts=("fits", "mediation"),
+    packages=("mediation", "MASS"),
+    tolerance=_ported_tolerance,
+)
+NATIVE = Reference(
+    name="mediation",
+    label="mediation",
+    answers=Mediate,
+    revision=1,
+    scripts=("fits", "mediation", "mediation_native"),
+    packages=("mediation",),
+    tolerance=lambda analysis: "converged" if analysis.error_correlation else "monte carlo",
+    covers=_native_covers,
+    honours="level cde_at inference.quasi_bayes inference.bootstrap error_correlation",
+    options=("sims", "seed"),
+    convention=MODEL_COVARIANCE,
+)
