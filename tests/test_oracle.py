@@ -6,8 +6,8 @@ import pytest
 from support import command
 
 from crosscheck.common.errors import OracleError, OracleUnavailable
-from crosscheck.common.files import shipped
 from crosscheck.oracles.live import LiveOracle
+from crosscheck.references.reference import script_paths
 from pymed import rcompat
 from pymed.rcompat.stream.generator import STREAM
 
@@ -20,7 +20,7 @@ def ask(tmp_path, r_with):
         (tmp_path / "script.R").write_text(
             f"reference <- function(data, analysis, options) {{{body}}}"
         )
-        scripts = [shipped("r_scripts") / "common.R", tmp_path / "script.R"]
+        scripts = [*script_paths(), tmp_path / "script.R"]
         return (live or shared).ask(scripts, data, analysis, {}).values
 
     shared = r_with()

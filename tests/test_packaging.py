@@ -76,7 +76,7 @@ def test_the_wheel_runs_the_main_job_outside_the_checkout(tmp_path, without_r):
         assert {
             "pymed/py.typed",
             "crosscheck/py.typed",
-            "crosscheck/_shipped/r_scripts/observe.R",
+            "crosscheck/_shipped/r_scripts/migration/observe.R",
         } <= set(wheel.namelist())
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
     (tmp_path / "site" / "crosscheck" / "_shipped" / "golden" / "polr-design").rename(

@@ -20,9 +20,10 @@ import pymed
 from crosscheck.benchmark.jobs import Job, Peer, all_jobs, indirect, make_data
 from crosscheck.common.checks import one_of
 from crosscheck.common.errors import OracleUnavailable
-from crosscheck.common.files import shipped, write_files
+from crosscheck.common.files import write_files
 from crosscheck.common.progress import track
 from crosscheck.oracles.live import LiveOracle
+from crosscheck.references.reference import script_paths
 from crosscheck.references.tolerances import TOLERANCES
 from crosscheck.reports import formats
 from crosscheck.reports.document import Document, Paragraph, Table, fixed, significant
@@ -88,10 +89,9 @@ class _Peers:
                 raise OracleUnavailable(f"{peer.name} is not installed") from None
             seconds, (estimate, error) = _timed(peer.work)
             return Timing(seconds, estimate, math.nan, estimate, error)
-        scripts = [
-            shipped("r_scripts") / f"{name}.R"
-            for name in ("common", "fits", "mediation", "medflex", "bench")
-        ]
+        scripts = script_paths(
+            "common/fits", "packages/mediation", "packages/medflex", "packages/bench"
+        )
         answer = self.live.ask(scripts, job.data, {"steps": peer.work}, {})
         self.versions |= answer.versions
         found = {name: value for (_, name), value in answer.values.items()}

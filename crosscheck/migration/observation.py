@@ -109,7 +109,13 @@ def observe(script: Path, timeout: float | None) -> tuple[list[Call], str | None
         raise OracleUnavailable("migrate runs the script, so it needs R. See `crosscheck doctor`.")
     folder = shipped("r_scripts").resolve()
     with tempfile.TemporaryDirectory() as scratch:
-        command = [rscript, str(folder / "observe.R"), str(folder), str(script.resolve()), scratch]
+        command = [
+            rscript,
+            str(folder / "migration" / "observe.R"),
+            str(folder),
+            str(script.resolve()),
+            scratch,
+        ]
         # In the C locale R cannot read accented names; any locale that the user has set is kept.
         has_locale = any(os.environ.get(name) for name in ("LC_ALL", "LC_CTYPE", "LANG"))
         environment = os.environ | (

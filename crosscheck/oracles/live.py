@@ -87,7 +87,7 @@ class LiveOracle:
             sys.executable,
             "-P",
             str(Path(__file__).with_name("worker.py")),
-            str(shipped("r_scripts") / "dispatch.R"),
+            str(shipped("r_scripts") / "common" / "dispatch.R"),
         ]
         environment = os.environ | {"TMPDIR": self._scratch.name, "LANGUAGE": "en"}
         pipe = subprocess.PIPE

@@ -33,7 +33,7 @@ class Check:
 
     @property
     def scripts(self) -> list[Path]:
-        demonstration = ("fits", "faults") if "fault" in self.options else ()
+        demonstration = ("common/fits", "packages/faults") if "fault" in self.options else ()
         return script_paths(*self.reference.scripts, *demonstration)
 
     def ask(self, live: LiveOracle, data: pd.DataFrame) -> Answer:

@@ -4,7 +4,7 @@ from crosscheck.cases.native import InverseOdds, Mediate, NativeAnalysis, Natura
 from crosscheck.cases.options import Imputation
 from crosscheck.references.reference import Reference
 
-_SCRIPTS = ("models", "effects", "inference")
+_SCRIPTS = ("independent/models", "independent/effects", "independent/inference")
 _PACKAGES = ("MASS", "sandwich", "boot", "nnet", "VGAM", "ordinal", "brglm2", "mice", "survey")
 _HONOURED = (
     "level inference.bootstrap inference.cov sampling.survey sampling.case_control missing.imputed"
@@ -26,7 +26,7 @@ INTEGRATED = Reference(
     label="script of ours, on R's fits",
     answers=Mediate,
     revision=2,
-    scripts=(*_SCRIPTS, "formula", "integrated"),
+    scripts=(*_SCRIPTS, "independent/formula", "independent/integrated"),
     packages=_PACKAGES,
     tolerance=lambda analysis: "optimiser" if analysis.uses_family("negbin") else "converged",
     covers=_covers,
@@ -40,7 +40,7 @@ NATURAL_EFFECT_MODEL = Reference(
     label="script of ours, on glm and sandwich",
     answers=NaturalEffects,
     revision=2,
-    scripts=(*_SCRIPTS, "natural_effects"),
+    scripts=(*_SCRIPTS, "independent/natural_effects"),
     packages=_PACKAGES,
     tolerance=lambda analysis: "converged",
     covers=_covers,
@@ -52,7 +52,7 @@ INVERSE_ODDS = Reference(
     label="script of ours, on glm and sandwich",
     answers=InverseOdds,
     revision=2,
-    scripts=(*_SCRIPTS, "inverse_odds"),
+    scripts=(*_SCRIPTS, "independent/inverse_odds"),
     packages=_PACKAGES,
     tolerance=lambda analysis: "converged",
     covers=_covers,

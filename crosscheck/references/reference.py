@@ -70,7 +70,7 @@ class Reference(Generic[A]):
 
 def script_paths(*names: str) -> list[Path]:
     """The R files to load, each once, after the one that all of them need."""
-    return [shipped("r_scripts") / f"{name}.R" for name in dict.fromkeys(("common", *names))]
+    return [shipped("r_scripts") / f"{name}.R" for name in dict.fromkeys(("common/common", *names))]
 
 
 def _options_in_use(analysis: Analysis) -> list[str]:

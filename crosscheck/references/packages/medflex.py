@@ -55,7 +55,7 @@ PORTED = Reference(
     label="medflex",
     answers=NeModelCall,
     revision=1,
-    scripts=("fits", "medflex"),
+    scripts=("common/fits", "packages/medflex"),
     packages=("medflex",),
     tolerance=_ported_tolerance,
 )
@@ -64,7 +64,7 @@ NATIVE = Reference(
     label="medflex",
     answers=NaturalEffects,
     revision=1,
-    scripts=("fits", "medflex", "medflex_native"),
+    scripts=("common/fits", "packages/medflex", "packages/medflex_native"),
     packages=("medflex", "VGAM"),
     tolerance=_native_tolerance,
     covers=_native_covers,

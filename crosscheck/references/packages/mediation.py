@@ -24,7 +24,7 @@ PORTED = Reference(
     label="mediation",
     answers=MediateCall,
     revision=1,
-    scripts=("fits", "mediation"),
+    scripts=("common/fits", "packages/mediation"),
     packages=("mediation", "MASS"),
     tolerance=_ported_tolerance,
 )
@@ -33,7 +33,7 @@ NATIVE = Reference(
     label="mediation",
     answers=Mediate,
     revision=1,
-    scripts=("fits", "mediation", "mediation_native"),
+    scripts=("common/fits", "packages/mediation", "packages/mediation_native"),
     packages=("mediation",),
     tolerance=lambda analysis: "converged" if analysis.error_correlation else "monte carlo",
     covers=_native_covers,

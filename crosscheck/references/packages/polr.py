@@ -10,7 +10,7 @@ POLR = Reference(
     label="MASS::polr",
     answers=PolrCall,
     revision=1,
-    scripts=("fits", "polr"),
+    scripts=("common/fits", "packages/polr"),
     packages=("MASS",),
     tolerance=lambda analysis: "optimiser",
 )

@@ -1,11 +1,15 @@
 # Runs a user's script unchanged, and writes down each mediation call as it happens.
-# Usage: Rscript observe.R THIS_FOLDER SCRIPT OUT_FOLDER
+# Usage: Rscript observe.R R_SCRIPTS_FOLDER SCRIPT OUT_FOLDER
 
 local({
   paths <- commandArgs(trailingOnly = TRUE)
   # Above the base environment, so that nothing the script defines can hide a function used here.
   kit <- new.env(parent = asNamespace("stats"))
-  for (file in c("common", "fits", "mediation", "medflex", "capture_fits", "capture")) {
+  files <- c(
+    "common/common", "common/fits", "packages/mediation", "packages/medflex",
+    "migration/capture_fits", "migration/capture"
+  )
+  for (file in files) {
     sys.source(file.path(paths[1], paste0(file, ".R")), kit, keep.source = FALSE)
   }
   seen <- new.env()
