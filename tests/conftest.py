@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 from scipy.special import expit
-from support import GOLDEN
+from support import GOLDEN, shipped_case
 
 from crosscheck.common.errors import OracleUnavailable
 from crosscheck.oracles.live import LiveOracle
@@ -84,7 +84,7 @@ def r_with(_oracle):
 def copy_case(tmp_path):
     def copy(name):
         shutil.copytree(GOLDEN / "data", tmp_path / "data", dirs_exist_ok=True)
-        return shutil.copytree(GOLDEN / name, tmp_path / name)
+        return shutil.copytree(shipped_case(name), tmp_path / "cases" / name)
 
     return copy
 

@@ -13,6 +13,11 @@ GOLDEN = ROOT / "golden"
 NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]
 
 
+def shipped_case(name):
+    (folder,) = GOLDEN.glob(f"*/{name}")
+    return folder
+
+
 def fit(data, y="yb", m="m", rest=" + c", **options):
     formulas = {"outcome": f"{y} ~ a * {m}{rest}", "mediator": f"{m} ~ a{rest}", "exposure": "a"}
     return pymed.mediate(data, **(formulas | options))

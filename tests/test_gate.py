@@ -8,10 +8,11 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
-from support import GOLDEN, command
+from support import GOLDEN, command, shipped_case
 
 import crosscheck
 from crosscheck.cases.case import load_case
+from crosscheck.cases.discovery import find_cases
 from crosscheck.gate.differences import compare_values
 from crosscheck.oracles.golden import read_golden, write_golden
 from crosscheck.oracles.live import Answer
@@ -25,7 +26,7 @@ CASE = "exact-logit-conditional"
 PNDE, TNIE, TE = 0, 1, 4
 
 
-def failing(folder=GOLDEN / CASE):
+def failing(folder=CASE):
     agreement = crosscheck.run(folder, oracle="golden")
     table = agreement.tidy()
     return agreement.exit_status, table[table["verdict"] != "agrees"]
@@ -136,7 +137,7 @@ def test_nan_on_both_sides_is_no_agreement():
 @pytest.mark.parametrize(
     ("file", "old", "new", "cause"),
     [
-        (f"{CASE}/case.toml", "age = 40", "age = 41", "the case"),
+        (f"cases/{CASE}/case.toml", "age = 40", "age = 41", "the case"),
         ("data/anes96.csv", "\n7,7,1,6,6,36", "\n7,7,1,6,6,37", "the data"),
     ],
 )
@@ -165,7 +166,7 @@ def test_a_golden_output_of_another_script_or_a_later_format(copy_case):
 def test_windows_editors_do_not_make_a_case_stale(copy_case, tmp_path, encoding):
     folder = copy_case(CASE)
     for path in (*folder.iterdir(), tmp_path / "data" / "anes96.csv"):
-        text = path.read_text().replace("../data/", "..\\\\data\\\\") + "# é\n" * (
+        text = path.read_text().replace("../../data/", "..\\\\..\\\\data\\\\") + "# é\n" * (
             path.suffix == ".toml"
         )
         path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
@@ -181,10 +182,10 @@ def test_a_missing_golden_output_is_never_made_from_pymed(copy_case, without_r):
 
 
 def test_a_replay_says_so_and_live_refuses_it(without_r):
-    replay = crosscheck.run(GOLDEN / CASE)
+    replay = crosscheck.run(CASE)
     assert (replay.exit_status, set(replay.tidy()["oracle"])) == (0, {"golden"})
     assert "R is not installed" in replay.summary()
-    assert crosscheck.run(GOLDEN / CASE, oracle="live").exit_status == 2
+    assert crosscheck.run(CASE, oracle="live").exit_status == 2
 
 
 def test_drift_of_live_r_from_the_stored_output(copy_case, r_with):
@@ -218,6 +219,12 @@ def test_the_command_goes_on_past_a_bad_case(copy_case, tmp_path):
     assert [suite.get(name) for name in ("tests", "failures", "errors")] == ["2", "0", "1"]
 
 
+def test_a_shipped_case_is_found_by_its_name_and_by_its_path_without_the_reference():
+    expected = {CASE: shipped_case(CASE) / "case.toml"}
+    assert find_cases(CASE) == find_cases(GOLDEN / CASE) == expected
+    assert CASE in find_cases("integrated")
+
+
 def test_an_empty_folder_is_no_pass(tmp_path):
     with pytest.raises(crosscheck.CrosscheckError, match="holds no case.toml"):
         crosscheck.run(tmp_path)
@@ -241,8 +248,8 @@ def test_pytest_cannot_regenerate_a_golden_output(copy_case, tmp_path, flag):
 
 
 def write_with(line, case, folder):
-    text = (GOLDEN / case / "case.toml").read_text()
-    text = text.replace("../data", (GOLDEN / "data").as_posix())
+    text = (shipped_case(case) / "case.toml").read_text()
+    text = text.replace("../../data", (GOLDEN / "data").as_posix())
     (folder / "case.toml").write_text(text.replace("[analysis]", f"[analysis]\n{line}"))
 
 

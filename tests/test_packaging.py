@@ -79,9 +79,8 @@ def test_the_wheel_runs_the_main_job_outside_the_checkout(tmp_path, without_r):
             "crosscheck/_shipped/r_scripts/migration/observe.R",
         } <= set(wheel.namelist())
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
-    (tmp_path / "site" / "crosscheck" / "_shipped" / "golden" / "polr-design").rename(
-        tmp_path / "site" / "crosscheck" / "_shipped" / "golden" / "only-here"
-    )
+    cases = tmp_path / "site" / "crosscheck" / "_shipped" / "golden" / "polr"
+    (cases / "polr-design").rename(cases / "only-here")
     done = command("crosscheck", "run", "only-here", "medflex-weighting", **options)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "2 were replayed" in done.stdout

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
-from support import GOLDEN, command, fit, value
+from support import GOLDEN, command, fit, shipped_case, value
 
 import crosscheck
 from crosscheck.common.files import write_files
@@ -21,8 +21,8 @@ def report(tmp_path_factory):
     """A failing and a passing case, with awkward text as a title and as a folder's name."""
     root = tmp_path_factory.mktemp("cases")
     shutil.copytree(GOLDEN / "data", root / "data")
-    shutil.copytree(GOLDEN / "known-square", root / "known-square")
-    folder = shutil.copytree(GOLDEN / "polr-design", root / "=1+<b>&%_")
+    shutil.copytree(shipped_case("known-square"), root / "cases" / "known-square")
+    folder = shutil.copytree(shipped_case("polr-design"), root / "cases" / "=1+<b>&%_")
     lines = (folder / "case.toml").read_text().splitlines()
     lines[1] = "title = '" + NASTY[:-1] + "'"
     (folder / "case.toml").write_text("\n".join(lines), encoding="utf-8")
