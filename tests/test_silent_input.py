@@ -1,5 +1,8 @@
 """Input that could be changed or used without a word: it is honoured, or pymed says so."""
 
+import os
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,6 +51,15 @@ def test_statsmodels_response_of_two_columns(data):
         seeded(r.lm("m ~ a", data), model)
 
 
+@pytest.fixture
+def robjects(r_with):
+    """rpy2 sets LD_LIBRARY_PATH, which can give later child processes another Python's library."""
+    r_with()
+    with mock.patch.dict(os.environ):
+        from rpy2 import robjects
+    return robjects
+
+
 @pytest.mark.parametrize("kind", ["int32", "int64", "Int32", "float", "object", "category"])
 def test_rs_missing_integer_is_missing(data, kind):
     from_r = data.assign(g=data["g"].mask(data.index < 10, -(2**31)).astype(kind))
@@ -60,10 +72,7 @@ def test_rs_missing_integer_is_missing(data, kind):
 @pytest.mark.parametrize(
     ("values", "name"), [("pqr", "NA_Character"), ((True, False), "NA_Logical")]
 )
-def test_rpy2s_missing_objects_are_missing(data, r_with, values, name, kind):
-    r_with()
-    from rpy2 import robjects
-
+def test_rpy2s_missing_objects_are_missing(data, robjects, values, name, kind):
     column = [values[code % len(values)] for code in data["g"]]
     complete = data.assign(k=pd.Series(column).astype(kind))[10:]
     column[:10] = [getattr(robjects, name)] * 10
@@ -86,10 +95,7 @@ def test_compare_does_not_hand_rpy2s_codes_to_other_packages(data):
         crosscheck.compare(data, **roles)
 
 
-def test_a_frame_that_is_still_rs_is_named(r_with):
-    r_with()
-    from rpy2 import robjects
-
+def test_a_frame_that_is_still_rs_is_named(robjects):
     with pytest.raises(DataError, match="from rpy2.*pandas2ri"):
         fit(robjects.r("data.frame(a = 1)"))
 
