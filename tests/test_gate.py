@@ -1,6 +1,5 @@
 """The gate must fail when pymed is wrong, and when a golden output cannot be trusted."""
 
-import json
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -16,7 +15,6 @@ from crosscheck.cases.discovery import find_cases
 from crosscheck.gate.differences import compare_values
 from crosscheck.oracles.golden import read_golden, write_golden
 from crosscheck.oracles.live import Answer
-from crosscheck.references.check import check_of
 from pymed.effects.means import Cell
 from pymed.estimators.mediation_formula import MediationFormula
 from pymed.inference.uncertainty import Normal
@@ -151,17 +149,6 @@ def test_a_stale_golden_output(copy_case, tmp_path, file, old, new, cause):
     assert f"stale: {cause} changed" in failed["name"].iloc[0]
 
 
-def test_a_golden_output_of_another_script_or_a_later_format(copy_case):
-    folder = copy_case(CASE)
-    record = json.loads((folder / "provenance.json").read_text())
-    (folder / "provenance.json").write_text(
-        json.dumps(record | {"sha256": record["sha256"] | {"script": "0"}})
-    )
-    assert "R script changed" in failing(folder)[1]["name"].iloc[0]
-    (folder / "provenance.json").write_text(json.dumps(record | {"format": 99}))
-    assert "later release" in failing(folder)[1]["name"].iloc[0]
-
-
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_windows_editors_do_not_make_a_case_stale(copy_case, tmp_path, encoding):
     folder = copy_case(CASE)
@@ -191,11 +178,9 @@ def test_a_replay_says_so_and_live_refuses_it(without_r):
 def test_drift_of_live_r_from_the_stored_output(copy_case, r_with):
     r_with("MASS")
     case = load_case(copy_case("polr-design") / "case.toml")
-    stored = read_golden(case, check_of(case).scripts)
+    stored = read_golden(case, 1)
     write_golden(
-        case,
-        Answer({key: 1.01 * x for key, x in stored.values.items()}, stored.versions),
-        check_of(case).scripts,
+        case, Answer({key: 1.01 * x for key, x in stored.values.items()}, stored.versions), 1, []
     )
     agreement = crosscheck.run(case.folder)
     assert agreement.exit_status == 1

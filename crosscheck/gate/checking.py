@@ -9,7 +9,7 @@ from crosscheck.cases.case import Case, load_case
 from crosscheck.cases.values import Values
 from crosscheck.common.checks import one_of
 from crosscheck.common.errors import CrosscheckError, OracleUnavailable
-from crosscheck.gate.corrections import refuse_if_corrected, without_added_effects
+from crosscheck.gate.corrections import as_of_revision, refuse_if_corrected
 from crosscheck.gate.differences import Row, compare_values
 from crosscheck.gate.outcome import Outcome
 from crosscheck.gate.pymed_side import known_difference, our_values
@@ -22,7 +22,7 @@ ORACLES = ("auto", "live", "golden")
 
 def _stored(case: Case, check: Check, outcome: Outcome, required: bool) -> Golden | None:
     try:
-        golden = read_golden(case, check.scripts)
+        golden = read_golden(case, check.reference.revision)
     except CrosscheckError as error:
         (outcome.errors if required else outcome.warnings).append(str(error))
         return None
@@ -34,10 +34,10 @@ def _stored(case: Case, check: Check, outcome: Outcome, required: bool) -> Golde
 
 
 def _compare_with_golden(values: Values, golden: Golden, check: Check) -> list[Row]:
-    if not golden.is_earlier or golden.is_edited:
+    if golden.revision == check.reference.revision or golden.is_edited:
         return compare_values(values, golden.values, check.tolerance)
-    rows = compare_values(without_added_effects(values), golden.values, check.tolerance)
-    refuse_if_corrected(check, rows)
+    rows = compare_values(as_of_revision(values, golden.revision), golden.values, check.tolerance)
+    refuse_if_corrected(check, golden.revision, rows)
     return rows
 
 

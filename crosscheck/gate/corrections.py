@@ -13,14 +13,15 @@ from crosscheck.common.errors import CrosscheckError
 from crosscheck.gate.differences import Row
 from crosscheck.references.check import Check
 
-# Effects that the earlier scripts did not give.
-_ADDED_EFFECTS = ("prop_mediated_log",)
+# The revision of our own scripts in which they began to give an effect.
+_ADDED_EFFECTS = {"prop_mediated_log": 2}
 
 
 class Correction(NamedTuple):
-    """`explains` says whether the correction moves that row of that analysis."""
+    """It came with `revision`. `explains` says whether it moves that row of that analysis."""
 
     name: str
+    revision: int
     explains: Callable[[NativeAnalysis, Row], bool]
 
 
@@ -63,37 +64,39 @@ def _proportion(analysis: NativeAnalysis, row: Row) -> bool:
 
 
 CORRECTIONS = (
-    Correction("Dependent models", _dependent_models),
-    Correction("False model variance", _false_variance),
-    Correction("Firth with a sandwich", _firth_sandwich),
-    Correction("Scale of weights", _scale_of_weights),
-    Correction("Survey degrees of freedom", _survey_freedom),
-    Correction("Inverse odds ratio weights", _odds_ratio_weights),
-    Correction("Proportion mediated", _proportion),
+    Correction("Dependent models", 2, _dependent_models),
+    Correction("False model variance", 2, _false_variance),
+    Correction("Firth with a sandwich", 2, _firth_sandwich),
+    Correction("Scale of weights", 2, _scale_of_weights),
+    Correction("Survey degrees of freedom", 2, _survey_freedom),
+    Correction("Inverse odds ratio weights", 2, _odds_ratio_weights),
+    Correction("Proportion mediated", 2, _proportion),
 )
 
 
-def without_added_effects(values: Values) -> Values:
+def as_of_revision(values: Values, revision: int) -> Values:
+    """Without the effects that the scripts of that revision did not yet give."""
     return {
         (stage, name): value
         for (stage, name), value in values.items()
-        if first_part(name) not in _ADDED_EFFECTS
+        if _ADDED_EFFECTS.get(first_part(name), 1) <= revision
     }
 
 
-def refuse_if_corrected(check: Check, rows: list[Row]) -> None:
-    """Ask for a new recording if corrections account for every row that differs."""
+def refuse_if_corrected(check: Check, revision: int, rows: list[Row]) -> None:
+    """Ask for a new recording if corrections since `revision` explain every row that differs."""
     analysis = check.analysis
     if not (check.reference.is_ours and isinstance(analysis, NativeAnalysis)):
         return
+    later = [correction for correction in CORRECTIONS if correction.revision > revision]
     causes = [
-        [correction.name for correction in CORRECTIONS if correction.explains(analysis, row)]
+        [correction.name for correction in later if correction.explains(analysis, row)]
         for row in rows
         if row.verdict != "agrees"
     ]
     if not causes or not all(causes):
         return
-    names = dict.fromkeys(name for names in causes for name in names)
+    names = dict.fromkeys(name for of_row in causes for name in of_row)
     raise CrosscheckError(
         f"The golden output is stale: {len(causes)} of its numbers were recorded before a "
         f"correction to pymed and its R script ({'; '.join(names)}: see docs/upgrading.md). "

@@ -1,14 +1,44 @@
 """`record`: writing golden outputs from a live R."""
 
 import pymed
-from crosscheck.cases.case import load_case
+from crosscheck.cases.case import Case, load_case
 from crosscheck.cases.discovery import Paths, find_cases
-from crosscheck.common.errors import OracleUnavailable
+from crosscheck.common.errors import CrosscheckError, OracleUnavailable
+from crosscheck.common.files import shipped
 from crosscheck.common.progress import track
+from crosscheck.gate.differences import compare_values
 from crosscheck.gate.pymed_side import our_values
-from crosscheck.oracles.golden import write_golden
-from crosscheck.oracles.live import TIMEOUT, LiveOracle
-from crosscheck.references.check import check_of
+from crosscheck.oracles.golden import read_golden, write_golden
+from crosscheck.oracles.live import TIMEOUT, Answer, LiveOracle
+from crosscheck.references.check import Check, check_of
+
+
+def _require_same_numbers(case: Case, check: Check, answer: Answer) -> None:
+    """Users' golden outputs rely on a reference keeping its numbers until its revision rises."""
+    try:
+        old = read_golden(case, check.reference.revision)
+    except CrosscheckError:
+        # The case is new or has changed, so there is nothing to keep.
+        return
+    if old.is_edited or (old.revision, old.versions) != (check.reference.revision, answer.versions):
+        return
+    rows = compare_values(answer.values, old.values, check.tolerance)
+    if moved := [row for row in rows if row.verdict != "agrees"]:
+        raise CrosscheckError(
+            f"The same case and R packages now give other numbers, first in {moved[0].stage}, "
+            f"{moved[0].name}. If the R scripts were meant to change them, raise the revision of "
+            f"the reference {check.reference.name!r}, as CONTRIBUTING.md describes."
+        )
+
+
+def _record_case(case: Case, live: LiveOracle) -> None:
+    check, data = check_of(case), case.data()
+    # Only to refuse a faulty case: R would pass over an option that it does not know.
+    our_values(check, data)
+    answer = check.ask(live, data)
+    if case.folder.resolve().is_relative_to(shipped("golden").resolve()):
+        _require_same_numbers(case, check, answer)
+    write_golden(case, answer, check.reference.revision, check.scripts)
 
 
 def record(paths: Paths = (), *, timeout: float = TIMEOUT) -> dict[str, str | None]:
@@ -18,11 +48,7 @@ def record(paths: Paths = (), *, timeout: float = TIMEOUT) -> dict[str, str | No
     with LiveOracle(timeout) as live:
         for name, path in track(cases.items(), "Recording", len(cases)):
             try:
-                case = load_case(path, name)
-                check, data = check_of(case), case.data()
-                # Only to refuse a faulty case: R would pass over a misspelt key.
-                our_values(check, data)
-                write_golden(case, check.ask(live, data), check.scripts)
+                _record_case(load_case(path, name), live)
             except OracleUnavailable as error:
                 errors[name] = f"Recording needs a live R, but {error}. See `crosscheck doctor`."
             except pymed.PymedError as error:

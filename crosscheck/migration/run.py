@@ -23,7 +23,7 @@ from crosscheck.migration.observation import Call, observe
 from crosscheck.migration.script import Port, python_script
 from crosscheck.oracles.golden import write_golden
 from crosscheck.references.check import check_of
-from crosscheck.reports.formats import printable
+from crosscheck.reports.plain_text import printable
 
 _CASES = {
     "mediate": ("rcompat.mediate", "mediation"),
@@ -149,7 +149,7 @@ def _port_all(calls: list[Call], draft: Path) -> tuple[list[Port], dict[str, str
             continue
         for message in warned:
             print(f"Warning: {call.name}: {printable(message)}", file=sys.stderr)
-        write_golden(case, call.answer(), check.scripts)
+        write_golden(case, call.answer(), check.reference.revision, check.scripts)
         roles = call.content.get("roles", {})
         ports.append(
             Port(

@@ -13,111 +13,123 @@ import pymed
 from crosscheck.cases.case import Case
 from crosscheck.cases.values import Values
 from crosscheck.common.errors import CrosscheckError
-from crosscheck.common.files import digest, shipped, write_files
+from crosscheck.common.files import digest, write_files
 from crosscheck.common.toml import check_format
 from crosscheck.common.typed import as_table
 from crosscheck.oracles.live import Answer
 
 FORMAT = 1
 _REMEDY = "Record it from a live R with `crosscheck record`."
+_COLUMNS = ["stage", "name", "value"]
 _R_TOKENS = re.compile(r'"(?:\\.|[^"\\])*"|#.*|[^\s"#]')
 
 
 @dataclass(frozen=True)
 class Golden:
-    """`is_edited`: the numbers are no longer the ones that R wrote.
+    """`revision` is that of the reference when it was recorded.
 
-    `is_earlier`: they come from the scripts of an earlier release.
+    `is_edited` says that the numbers are no longer the ones that R wrote.
     """
 
     values: Values
     versions: dict[str, str]
+    revision: int
     is_edited: bool
-    is_earlier: bool
 
 
 def script_hash(paths: list[Path]) -> str:
-    """Comments and layout do not count."""
+    """It records which scripts wrote an output. Comments and layout do not count."""
     tokens = (token for path in paths for token in _R_TOKENS.findall(path.read_text("utf-8")))
     return digest("".join(token for token in tokens if token[0] != "#"))
-
-
-def _earlier_scripts() -> set[str]:
-    lines = (shipped("r_scripts") / "earlier_hashes.txt").read_text("utf-8").splitlines()
-    return {line.partition("#")[0].strip() for line in lines} - {""}
 
 
 def _values_hash(values: Values) -> str:
     return digest(json.dumps(sorted((*key, repr(value)) for key, value in values.items())))
 
 
-def _seeds(table: Any) -> list[Any]:
-    if not isinstance(table, dict):
-        return []
-    own = [table["seed"]] if "seed" in table else ["random_state"] * ("random_state" in table)
-    return own + [seed for value in table.values() for seed in _seeds(value)]
+def _first_seed(table: dict[str, Any]) -> Any:
+    """A table's own seed, or else the first that a table inside it has."""
+    if "seed" in table:
+        return table["seed"]
+    if "random_state" in table:
+        return "random_state"
+    seeds = (_first_seed(inner) for inner in table.values() if isinstance(inner, dict))
+    return next((seed for seed in seeds if seed is not None), None)
 
 
-def write_golden(case: Case, answer: Answer, scripts: list[Path]) -> None:
+def _as_csv(values: Values) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["stage", "name", "value"])
-    for (stage, name), value in answer.values.items():
-        writer.writerow(
-            [stage, "'" + name if name.startswith(tuple("=+-@'")) else name, repr(value)]
-        )
+    writer.writerow(_COLUMNS)
+    for (stage, name), value in values.items():
+        # A spreadsheet would take these for the start of a formula.
+        inert_name = "'" + name if name.startswith(tuple("=+-@'")) else name
+        writer.writerow([stage, inert_name, repr(value)])
+    return text.getvalue()
+
+
+def write_golden(case: Case, answer: Answer, revision: int, scripts: list[Path]) -> None:
+    hashes = case.hashes() | {"script": script_hash(scripts), "values": _values_hash(answer.values)}
     provenance = {
         "format": FORMAT,
         "recorded": datetime.now(UTC).date().isoformat(),
         "reference": case.reference.name,
+        "revision": revision,
         "versions": answer.versions,
-        "seed": next(
-            iter(_seeds({"analysis": as_table(case.analysis), "options": case.options_for_r})), None
-        ),
-        "sha256": case.hashes()
-        | {"script": script_hash(scripts), "values": _values_hash(answer.values)},
+        "seed": _first_seed({"analysis": as_table(case.analysis), "options": case.options_for_r}),
+        "sha256": hashes,
     }
-    files = {
-        "expected.csv": text.getvalue(),
-        "provenance.json": json.dumps(provenance, indent=2) + "\n",
-    }
-    write_files({case.folder / name: content for name, content in files.items()})
+    write_files(
+        {
+            case.folder / "expected.csv": _as_csv(answer.values),
+            case.folder / "provenance.json": json.dumps(provenance, indent=2) + "\n",
+        }
+    )
 
 
 def _read_values(path: Path) -> Values:
-    rows = [row for row in csv.reader(io.StringIO(pymed.io.read_text(path))) if row]
-    values = {
-        (stage, name.removeprefix("'")): float(value or "nan") for stage, name, value in rows[1:]
-    }
-    if rows[:1] != [["stage", "name", "value"]] or len(values) != len(rows) - 1:
+    lines = csv.reader(io.StringIO(pymed.io.read_text(path)))
+    heading, *rows = [line for line in lines if line]
+    values = {(stage, name.removeprefix("'")): float(value or "nan") for stage, name, value in rows}
+    if heading != _COLUMNS or len(values) != len(rows):
         raise ValueError("it needs the columns stage, name and value, and no row twice")
     return values
 
 
-def read_golden(case: Case, scripts: list[Path]) -> Golden:
+def _revision(provenance: dict[str, Any]) -> int | None:
+    """None if the output has no revision, and its scripts were never released."""
+    if "revision" in provenance:
+        return int(provenance["revision"])
+    lines = Path(__file__).with_name("released_scripts.txt").read_text("utf-8").splitlines()
+    released = {line.split()[0] for line in lines if not line.startswith("#")}
+    return 1 if provenance["sha256"]["script"] in released else None
+
+
+def read_golden(case: Case, newest_revision: int) -> Golden:
     expected, record = case.folder / "expected.csv", case.folder / "provenance.json"
     if not (expected.is_file() and record.is_file()):
         raise CrosscheckError(f"There is no golden output in {case.folder}. {_REMEDY}")
     try:
         provenance = json.loads(pymed.io.read_text(record))
         check_format(provenance["format"], FORMAT, record)
-        values, stored, versions = (
-            _read_values(expected),
-            provenance["sha256"],
-            dict(provenance["versions"]),
-        )
-        changed = [name for name, found in case.hashes().items() if stored[name] != found]
-        is_earlier = stored["script"] != script_hash(scripts)
-        if is_earlier and stored["script"] not in _earlier_scripts():
-            changed.append("R script")
+        values = _read_values(expected)
+        versions = dict(provenance["versions"])
+        revision = _revision(provenance)
+        stored = provenance["sha256"]
+        changed = [name for name, current in case.hashes().items() if stored[name] != current]
         is_edited = stored["values"] != _values_hash(values)
     except (ValueError, KeyError, TypeError, csv.Error) as error:
         raise CrosscheckError(
             f"The golden output in {case.folder} is damaged ({error}). {_REMEDY}"
         ) from None
-    if changed:
+    if changed or revision is None:
         raise CrosscheckError(
-            f"The golden output is stale: the {' and the '.join(changed)} changed after it was "
-            f"recorded. {_REMEDY}"
+            f"The golden output is stale: the {' and the '.join(changed or ['R script'])} changed "
+            f"after it was recorded. {_REMEDY}"
         )
-    return Golden(values, versions, is_edited, is_earlier)
+    if revision > newest_revision:
+        raise CrosscheckError(
+            f"The golden output in {case.folder} has revision {revision} of its reference, from a "
+            "later release. Upgrade this package."
+        )
+    return Golden(values, versions, revision, is_edited)
