@@ -17,7 +17,7 @@ from crosscheck.calibration.paired import paired_cell
 from crosscheck.calibration.settings import Settings, covering_settings
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.files import digest, write_files
-from crosscheck.reports import formats
+from crosscheck.reports import formats, plain_text
 from crosscheck.studies.execution import Checkpoint, check_workers, complete
 from crosscheck.studies.replicate import Block, Records
 from crosscheck.studies.spec import check_limit
@@ -127,4 +127,4 @@ def calibrate(
     report = document(table, Settings._fields, seed)
     files = formats.files_of(report, Path(out), "calibration")
     write_files(files | {Path(out, "calibration.csv"): pymed.io.to_csv(table)})
-    return Calibration(table, formats.as_text(report))
+    return Calibration(table, plain_text.as_text(report))

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from crosscheck.commands.shared import Out
-from crosscheck.reports import formats
+from crosscheck.reports import plain_text
 
 
 def bench(
@@ -27,5 +27,5 @@ def bench(
         document, agrees = scaling(draws, out)
     else:
         document, agrees = against_peers(jobs or [], n, draws, out)
-    print(formats.as_text(document))
+    print(plain_text.as_text(document))
     raise typer.Exit(0 if agrees else 1)

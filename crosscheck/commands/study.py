@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from crosscheck.commands.shared import Out, Scheduler, Workers, say
-from crosscheck.reports import formats
+from crosscheck.reports import plain_text
 from crosscheck.studies.run import carry_out, configured
 
 
@@ -31,7 +31,7 @@ def study(
     """A simulation study. After an interruption, the same command resumes it."""
     chosen = configured(name, replicates, n or None, draws, seed)
     tables, document = carry_out(chosen, out, workers, scheduler, with_r)
-    print(formats.as_text(document))
+    print(plain_text.as_text(document))
     say(f"Wrote {out / 'results.csv'} and {out / 'report.html'}, with .md and .tex beside it.")
     differs_from_r = with_r > 0 and "differs" in set(tables["agreement-with-r"]["verdict"])
     raise typer.Exit(int(differs_from_r))

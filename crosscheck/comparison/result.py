@@ -10,7 +10,7 @@ import pandas as pd
 import pymed
 from crosscheck.common.checks import one_of
 from crosscheck.common.files import write_files
-from crosscheck.reports import formats
+from crosscheck.reports import formats, plain_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +39,7 @@ class Comparison:
         return document(self._table, self.left_out, self.notes, self.plot if pictures else None)
 
     def summary(self) -> str:
-        return formats.as_text(self._document(False))
+        return plain_text.as_text(self._document(False))
 
     def __repr__(self) -> str:
         return self.summary()

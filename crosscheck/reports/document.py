@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -43,6 +43,14 @@ class Table:
                     shown[index][column] = ""
         return shown
 
+    def written_rows(self, escape: Callable[[str], str], flag: str) -> list[list[str]]:
+        """The shown rows in some markup. `flag` is the format of a cell that stands out."""
+        rows = [list(map(escape, row)) for row in self.shown_rows()]
+        for row, column in self.flagged:
+            if rows[row][column]:
+                rows[row][column] = flag.format(rows[row][column])
+        return rows
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -67,12 +75,17 @@ class Document:
 
 
 def significant(value: float, digits: int = 4) -> str:
-    return "" if math.isnan(value) else f"{value:#.{digits}g}".rstrip(".") if value else "0"
+    if math.isnan(value):
+        return ""
+    return f"{value:#.{digits}g}".rstrip(".") if value else "0"
 
 
 def fixed(value: float, decimals: int) -> str:
+    # Adding zero turns -0 into 0.
     return "" if math.isnan(value) else f"{round(value, decimals) + 0.0:.{decimals}f}"
 
 
 def small(value: float | None) -> str:
-    return "" if value is None or math.isnan(value) else f"{value:.1e}" if value else "0"
+    if value is None or math.isnan(value):
+        return ""
+    return f"{value:.1e}" if value else "0"

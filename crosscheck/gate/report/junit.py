@@ -1,0 +1,35 @@
+"""The verdicts in the XML form that CI services read."""
+
+from collections import Counter
+from xml.etree import ElementTree
+
+from crosscheck.gate.outcome import AGREES, COULD_NOT_RUN, DISAGREES, Outcome
+from crosscheck.reports import plain_text
+
+
+def junit_xml(outcomes: list[Outcome]) -> str:
+    verdicts = Counter(outcome.verdict for outcome in outcomes)
+    root = ElementTree.Element("testsuites")
+    suite = ElementTree.SubElement(
+        root,
+        "testsuite",
+        tests=str(len(outcomes)),
+        failures=str(verdicts[DISAGREES]),
+        errors=str(verdicts[COULD_NOT_RUN]),
+        name="crosscheck",
+    )
+    for outcome in outcomes:
+        case = ElementTree.SubElement(
+            suite,
+            "testcase",
+            name=plain_text.printable(outcome.name),
+            classname=f"crosscheck.{outcome.oracle}",
+            time=f"{outcome.seconds:.3f}",
+        )
+        if outcome.verdict != AGREES:
+            lines = [plain_text.printable(problem) for problem in outcome.problems]
+            tag = "failure" if outcome.verdict == DISAGREES else "error"
+            problem = ElementTree.SubElement(case, tag, message=next(iter(lines), ""))
+            problem.text = "\n".join(lines)
+    ElementTree.indent(root)
+    return ElementTree.tostring(root, encoding="unicode", xml_declaration=False) + "\n"
