@@ -66,12 +66,13 @@ def cells(table: pd.DataFrame, level: float, draws: int | None) -> dict[str, lis
 
 
 def aligned(columns: Mapping[str, Sequence[str]], left: Sequence[str] = _LEFT_ALIGNED) -> list[str]:
-    padded = []
-    for heading, values in columns.items():
-        width = max(map(len, (heading, *values)))
-        pad = str.ljust if heading in left else str.rjust
-        padded.append([pad(text, width) for text in (heading, *values)])
-    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+    """The lines of a table. The columns whose headings are in `left` are aligned that way."""
+    from tabulate import tabulate
+
+    # As a row, the headings get no more room than they need.
+    rows = [list(columns), *zip(*columns.values(), strict=True)]
+    sides = ["left" if heading in left else "right" for heading in columns]
+    return tabulate(rows, tablefmt="plain", colalign=sides, disable_numparse=True).splitlines()
 
 
 @dataclass(frozen=True)
