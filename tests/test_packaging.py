@@ -17,6 +17,12 @@ from crosscheck.references.tolerances import TOLERANCES
 from pymed.common import size_limits
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# There should be one formula parser, and one set of names for the effects.
+SHARED_WITH_CROSSCHECK = (
+    "pymed.formulas.expression",
+    "pymed.formulas.formula",
+    "pymed.results.names",
+)
 
 
 def test_import_pymed_loads_nothing_heavy():
@@ -39,8 +45,7 @@ def test_crosscheck_uses_only_public_names():
     for path in (ROOT / "crosscheck").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("pymed"):
-                # A comparison takes users' formulas apart, for which there should be one parser.
-                if path.parent.name == "comparison" and node.module.startswith("pymed.formulas."):
+                if node.module in SHARED_WITH_CROSSCHECK:
                     continue
                 assert (
                     node.module == "pymed" and {name.name for name in node.names} <= public["pymed"]

@@ -19,6 +19,7 @@ from crosscheck.reports.document import (
     fixed,
     significant,
 )
+from pymed.results.names import effect_name
 
 _TOLERANCES = ("bias", "standard error", "coverage", "failed fits", "false alarm")
 _MEASURES = ("Bias / SD", "Mean SE / SD", "Coverage %")
@@ -33,7 +34,7 @@ def _rows_table(caption: str, table: pd.DataFrame, folded: bool) -> Table:
     rows = [
         [
             row.cell,
-            row.effect,
+            effect_name(row.effect),
             row.scale if isinstance(row.scale, str) else "",
             significant(row.truth, 3),
             f"{row.replicates - row.failed:,}",

@@ -12,8 +12,10 @@ from crosscheck.reports.document import (
     Paragraph,
     Picture,
     Table,
+    category_text,
     significant,
 )
+from pymed.results.names import MAIN_EFFECTS, effect_name
 
 _ESTIMANDS = (
     "Averaged rows compare population means, averaged over the covariates. Conditional rows hold "
@@ -23,41 +25,34 @@ _ESTIMANDS = (
 )
 
 
+_HALF = ["SE", "Interval"]
+
+
+def _numbers(row: Any) -> list[str]:
+    limits = f"({significant(row.conf_low, 3)}, {significant(row.conf_high, 3)})"
+    return [significant(row.estimate), significant(row.std_error, 3), limits]
+
+
 def _table(rows: pd.DataFrame, scale: str) -> Table:
-    has_categories, cells = bool(rows["category"].notna().any()), dict[tuple[str, ...], list[str]]()
-    for row in rows.sort_values(
-        "effect", key=lambda x: x.map(["pnde", "tnie", "te"].index), kind="stable"
-    ).to_dict("records"):
-        category = [
-            f"{row['category']:g}" if isinstance(row["category"], float) else str(row["category"])
-        ]
-        line = cells.setdefault(
-            (row["effect"], *category[:has_categories], row["method"], row["estimand"]), [""] * 6
-        )
-        limits = f"({significant(row['conf_low'], 3)}, {significant(row['conf_high'], 3)})"
-        start = 3 * int(row["interaction"])
-        line[start : start + 3] = (
-            significant(row["estimate"]),
-            significant(row["std_error"], 3),
-            limits,
-        )
-    keys = ["Effect", *["Category"] * int(has_categories), "Method", "Estimand"]
-    columns = [*keys, "No interaction", "SE", "Interval", "With interaction", "SE", "Interval"]
-    lines = sorted(
-        ([*key, *line] for key, line in cells.items()), key=_first_seen(list(cells), len(keys) - 2)
-    )
+    """A line for each effect and method, first without the interaction and then with it."""
+    groups = ["Effect", "Category"] if rows["category"].notna().any() else ["Effect"]
+    lines: dict[tuple[str, ...], list[str]] = {}
+    for effect in MAIN_EFFECTS:
+        of_effect = rows[rows["effect"] == effect]
+        for category, of_category in of_effect.groupby("category", sort=False, dropna=False):
+            group = [effect_name(effect), category_text(category)][: len(groups)]
+            for row in of_category.itertuples():
+                line = lines.setdefault((*group, row.method, row.estimand), [""] * 6)
+                start = 3 if row.interaction else 0
+                line[start : start + 3] = _numbers(row)
+    keys = [*groups, "Method", "Estimand"]
     return Table(
         f"Effects on the {scale.replace('_', ' ')} scale.",
-        columns,
-        lines,
+        [*keys, "No interaction", *_HALF, "With interaction", *_HALF],
+        [[*key, *line] for key, line in lines.items()],
         keys=len(keys),
-        grouped=len(keys) - 2,
+        grouped=len(groups),
     )
-
-
-def _first_seen(keys: list[tuple[str, ...]], width: int) -> Callable[[list[str]], int]:
-    order = list(dict.fromkeys(key[:width] for key in keys))
-    return lambda line: order.index(tuple(line[:width]))
 
 
 def document(

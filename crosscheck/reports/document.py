@@ -89,3 +89,10 @@ def small(value: float | None) -> str:
     if value is None or math.isnan(value):
         return ""
     return f"{value:.1e}" if value else "0"
+
+
+def category_text(category: Any) -> str:
+    """An outcome's category, which is NaN where the outcome has none."""
+    if not isinstance(category, float):
+        return str(category)
+    return "" if math.isnan(category) else f"{category:g}"

@@ -20,6 +20,7 @@ from crosscheck.reports.document import (
 from crosscheck.studies.published import CRITICAL_Z
 from crosscheck.studies.spec import Study
 from crosscheck.studies.summary import DECOMPOSITION_KEYS, KEYS
+from pymed.results.names import effect_name
 
 Tables = Mapping[str, pd.DataFrame]
 # Each measure's heading and decimals.
@@ -49,89 +50,75 @@ def _table(
     keys: list[str],
 ) -> Table:
     """Each cell is ours, then any published figure in brackets, starred if the two differ."""
-    published = (
-        {}
-        if beside is None
-        else {
-            tuple(row[key] for key in (*keys, "measure")): row for row in beside.to_dict("records")
-        }
-    )
-    cells, flagged = [], set()
+    records = [] if beside is None else beside.to_dict("records")
+    published = {tuple(row[key] for key in (*keys, "measure")): row for row in records}
+    lines, flagged = [], set()
     for index, row in enumerate(rows.to_dict("records")):
-        line = [str(row[key]) for key in shown]
+        line = [effect_name(row[key]) if key == "effect" else str(row[key]) for key in shown]
         for measure in measures:
-            other, decimals = (
-                published.get((*(row[key] for key in keys), measure)),
-                _MEASURES[measure][1],
-            )
-            line.append(
-                fixed(row[measure], decimals)
-                + (f" ({fixed(other['published'], decimals)})" if other else "")
-            )
-            if other and other["verdict"] == "differs":
-                line[-1] += "*"
-                flagged.add((index, len(line) - 1))
-        cells.append([*line, str(row["failed"])] if "failed" in row else line)
-    columns = [
-        *(key if key == "n" else key.capitalize() for key in shown),
-        *(_MEASURES[m][0] for m in measures),
-    ]
-    columns += ["Failed"] * ("failed" in rows)
+            _, decimals = _MEASURES[measure]
+            cell = fixed(row[measure], decimals)
+            if theirs := published.get((*(row[key] for key in keys), measure)):
+                cell += f" ({fixed(theirs['published'], decimals)})"
+                if theirs["verdict"] == "differs":
+                    cell += "*"
+                    flagged.add((index, len(line)))
+            line.append(cell)
+        lines.append([*line, str(row["failed"])] if "failed" in row else line)
+    columns = [*map(_heading, shown), *(_MEASURES[measure][0] for measure in measures)]
+    if "failed" in rows:
+        columns.append("Failed")
     return Table(
-        caption, columns, cells, keys=len(shown), grouped=len(shown) - 1, flagged=frozenset(flagged)
+        caption, columns, lines, keys=len(shown), grouped=len(shown) - 1, flagged=frozenset(flagged)
     )
+
+
+def _heading(column: str) -> str:
+    return column if column == "n" else column.capitalize()
+
+
+def _measures_to_show(results: pd.DataFrame) -> list[str]:
+    if results["coverage_bootstrap_pct"].isna().all():
+        return ["truth", "mean", "bias", "relative_bias_pct", "sd", "rmse", "coverage_pct"]
+    coverages = ["coverage_delta_pct", "coverage_bootstrap_pct"]
+    has_neither = results[coverages].isna().all(axis=1)
+    if (has_neither & results["coverage_pct"].notna()).any():
+        coverages.append("coverage_pct")
+    return ["truth", "bias", "sd", "rmse", *coverages]
 
 
 def _result_tables(study: Study, tables: Tables) -> list[Block]:
-    results = tables["results"]
-    has_both = results["coverage_bootstrap_pct"].notna().any()
-    measures = ["truth", "mean", "bias", "relative_bias_pct", "sd", "rmse", "coverage_pct"]
-    if has_both:
-        measures = ["truth", "bias", "sd", "rmse", "coverage_delta_pct", "coverage_bootstrap_pct"]
-        measures += ["coverage_pct"] * bool(
-            (results["coverage_pct"].notna() & results[measures[-2:]].isna().all(axis=1)).any()
-        )
+    results, published = tables["results"], tables.get("results-published")
+    measures = _measures_to_show(results)
     split = ["scale", "effect"] if len(study.sizes) > 1 else ["scale"]
-    shown = [
-        key
-        for key in ("scenario", "n", "effect", "category")
-        if key not in split and results[key].nunique() > 1
-    ]
+    keys = [key for key in ("scenario", "n", "effect", "category") if key not in split]
+    shown = [key for key in keys if results[key].nunique() > 1]
     blocks: list[Block] = []
-    for key, rows in results.groupby(split, sort=False):
+    for (scale, *effect), rows in results.groupby(split, sort=False):
         what = (
-            figures.EFFECT_TITLES.get(key[1], key[1]) + " effect"
-            if len(key) > 1
-            else f"Effects at n = {study.sizes[0]:,}"
+            f"{effect_name(effect[0])} effect" if effect else f"Effects at n = {study.sizes[0]:,}"
         )
-        caption = f"{what}, on the {key[0].replace('_', ' ')} scale."
-        blocks.append(
-            _table(
-                caption, rows, [*shown, "method"], measures, tables.get("results-published"), KEYS
-            )
-        )
+        caption = f"{what}, on the {scale.replace('_', ' ')} scale."
+        blocks.append(_table(caption, rows, [*shown, "method"], measures, published, KEYS))
     return blocks
 
 
 def _decomposition_tables(tables: Tables) -> list[Block]:
-    found, blocks = tables.get("decompositions", pd.DataFrame()), list[Block]()
-    for covariates, rows in found.groupby("covariates") if len(found) else ():
+    decompositions = tables.get("decompositions")
+    if decompositions is None or decompositions.empty:
+        return []
+    sizes = ["n"] if decompositions["n"].nunique() > 1 else []
+    shown = ["scenario", *sizes, "method", "scale"]
+    measures, published = list(_MEASURES)[-4:], tables.get("decompositions-published")
+    blocks: list[Block] = [Heading("Decomposition of the total effect")]
+    for covariates, rows in decompositions.groupby("covariates"):
         caption = (
-            f"The product of pnde and tnie less the total effect of a logistic model without the "
-            f"mediator, {'with' if covariates else 'without'} covariates."
+            "The product of the direct (pnde) and indirect (tnie) effects less the total effect of "
+            "a logistic model without the mediator, "
+            f"{'with' if covariates else 'without'} covariates."
         )
-        shown = ["scenario", *["n"] * (found["n"].nunique() > 1), "method", "scale"]
-        blocks.append(
-            _table(
-                caption,
-                rows,
-                shown,
-                list(_MEASURES)[-4:],
-                tables.get("decompositions-published"),
-                DECOMPOSITION_KEYS,
-            )
-        )
-    return [Heading("Decomposition of the total effect"), *blocks] if blocks else []
+        blocks.append(_table(caption, rows, shown, measures, published, DECOMPOSITION_KEYS))
+    return blocks
 
 
 def _reproduced(study: Study, tables: Tables) -> list[Block]:
@@ -144,16 +131,11 @@ def _reproduced(study: Study, tables: Tables) -> list[Block]:
         return []
     cells = pd.concat(parts).assign(agrees=lambda table: table["verdict"] == "agrees")
     counts = cells.groupby(["measure", "n"], sort=False)["agrees"].agg(["sum", "size"])
+    tallies = {key: f"{agreeing} of {total}" for key, agreeing, total in counts.itertuples()}
     rows = [
-        [
-            heading,
-            *(
-                " of ".join(map(str, counts.loc[name, n])) if (name, n) in counts.index else ""
-                for n in study.sizes
-            ),
-        ]
-        for name, (heading, _) in _MEASURES.items()
-        if name in set(cells["measure"])
+        [heading, *(tallies.get((measure, n), "") for n in study.sizes)]
+        for measure, (heading, _) in _MEASURES.items()
+        if measure in set(cells["measure"])
     ]
     text = (
         f"{cells['agrees'].sum():,} of {len(cells):,} published cells are reproduced "
@@ -177,7 +159,7 @@ def _plain(caption: str, table: pd.DataFrame, keys: int, **layout: Any) -> Table
     ]
     return Table(
         caption,
-        [name if name == "n" else name.capitalize() for name in table],
+        list(map(_heading, table.columns)),
         rows,
         keys=keys,
         **layout,
@@ -228,12 +210,14 @@ def _opening(study: Study, tables: Tables) -> list[Block]:
         f"{study.replicates:,} replicates, {draws}, seed {study.seed}. {failed:,} fits failed; "
         "each measure leaves them out."
     )
-    return [
-        *[Paragraph(" ".join(study.description.split()))] * bool(study.description),
+    blocks: list[Block] = [
         Paragraph(run),
         *_reproduced(study, tables),
         *map(Paragraph, study.notes),
     ]
+    if study.description:
+        blocks.insert(0, Paragraph(" ".join(study.description.split())))
+    return blocks
 
 
 def document(study: Study, tables: Tables) -> Document:

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pymed.common.errors import check_choice
-from pymed.results.text import effect_names, shown
+from pymed.results.names import MAIN_EFFECTS
+from pymed.results.text import effect_names, main_effects_first, shown
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 
@@ -50,36 +51,44 @@ def ratio_axis(axis: Any) -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
+def _plotted_rows(table: pd.DataFrame, is_four_way: bool, by_category: bool) -> pd.DataFrame:
+    """Those that can share an axis. Proportions cannot, and nor can a ratio among excess risks."""
+    table = table[~table["effect"].str.startswith("prop_")]
+    if is_four_way:
+        return table[(table["effect"] != "te") | (table["scale"] == "difference")]
+    return table[table["effect"].isin(MAIN_EFFECTS)] if by_category else main_effects_first(table)
+
+
 def effects_figure(table: pd.DataFrame, title: str, level: float, scale: str | None) -> Figure:
+    """A panel for each contrast and scale."""
     scales = list(dict.fromkeys(table["scale"]))
     if scale is not None:
         check_choice("scale", scale, scales)
         scales = [scale]
     is_four_way = "int_med" in set(table["effect"])
-    table = table[~table["effect"].str.startswith("prop_")]
-    if is_four_way:
-        table = table[(table["effect"] != "te") | (table["scale"] == "difference")]
-    by_category = table["category"].notna().any()
-    if by_category and not is_four_way:
-        table = table[table["effect"].isin(["pnde", "tnie", "te"])]
+    by_category = bool(table["category"].notna().any())
+    table = _plotted_rows(table[table["scale"].isin(scales)], is_four_way, by_category)
     contrasts = list(dict.fromkeys(table["contrast"]))
     lines = len(table) / len(contrasts) / len(scales)
     height = 3.4 if by_category else 1.0 + 0.36 * lines
-    width = (5.2 if by_category else 3.3) * len(scales) + 1.2
-    figure, axes = new_figure(len(contrasts), len(scales), (width, 0.4 + height * len(contrasts)))
-    for row, contrast in zip(axes, contrasts, strict=True):
-        for each, name in zip(row, scales, strict=True):
+    width = (5.2 if by_category else 3.0) * len(scales) + 2.6
+    figure, panels = new_figure(len(contrasts), len(scales), (width, 0.4 + height * len(contrasts)))
+    draw = _by_category if by_category else _forest
+    for row, contrast in zip(panels, contrasts, strict=True):
+        for axes, name in zip(row, scales, strict=True):
             part = table[(table["contrast"] == contrast) & (table["scale"] == name)]
-            logged = name != "difference" and not is_four_way
-            unit = (
-                name.replace("_", " ") if logged or name == "difference" else "excess relative risk"
-            )
-            draw = _by_category if by_category else _forest
-            draw(each, part, logged, f"{unit.capitalize()} ({100 * level:g}% interval)")
-            each.set_title(literal(contrast), fontsize=10)
+            is_excess = is_four_way and name != "difference"
+            unit = "Excess relative risk" if is_excess else name.replace("_", " ").capitalize()
+            logged = name != "difference" and not is_excess
+            draw(axes, part, logged, f"{unit} ({100 * level:g}% interval)")
+            axes.set_title(literal(contrast), fontsize=10)
+        if not by_category:
+            # Every scale has the same effects, so one column of names serves the row.
+            for axes in row[1:]:
+                axes.tick_params(labelleft=False)
     if by_category:
-        handles, labels = axes[0, 0].get_legend_handles_labels()
-        figure.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False)
+        handles, labels = panels[0, 0].get_legend_handles_labels()
+        figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle(title)
     return figure
 

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymed.results.names import MAIN_EFFECTS, effect_name
+
 _LEFT_ALIGNED = ("Effect", "Scale", "Contrast", "Category", "effect", "contrast")
 
 
@@ -29,25 +31,41 @@ def number(value: float, digits: int = 4) -> str:
 
 def p_value(value: float, draws: int | None = None) -> str:
     """A resampled p-value of zero says only that it is below one in the number of draws."""
+    if np.isnan(value):
+        return ""
     floor = max(0.001, 1 / draws) if draws else 0.001
-    return f"< {floor:.2g}" if value < floor else "" if np.isnan(value) else f"{value:.3f}"
+    return f"< {floor:.2g}" if value < floor else f"{value:.3f}"
 
 
 def shown(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if np.isnan(value) else f"{value:.0f}" if value.is_integer() else f"{value:.4g}"
-    return str(value)
+    if not isinstance(value, float):
+        return str(value)
+    if np.isnan(value):
+        return ""
+    return f"{value:.0f}" if value.is_integer() else f"{value:.4g}"
+
+
+def main_effects_first(table: pd.DataFrame) -> pd.DataFrame:
+    """The direct, indirect and total effect on every scale, and then the rest in their order."""
+    if "pnde" not in set(table["effect"]):
+        return table
+    is_main = table["effect"].isin(MAIN_EFFECTS)
+    return pd.concat([table[is_main], table[~is_main]])
 
 
 def effect_names(table: pd.DataFrame) -> list[str]:
-    held = map(shown, table["mediator_value"])
-    return [
-        name + (f" (m = {value})" if value else "") + " *" * bool(flag)
-        for name, value, flag in zip(table["effect"], held, table["unstable"], strict=True)
-    ]
+    """With the mediator's value in a controlled effect, and a star on an unstable proportion."""
+    names = []
+    for row in table.itertuples():
+        name = effect_name(row.effect)
+        if held := shown(row.mediator_value):
+            name += f", m = {held}"
+        names.append(f"{name} *" if row.unstable else name)
+    return names
 
 
 def cells(table: pd.DataFrame, level: float, draws: int | None) -> dict[str, list[str]]:
+    table = main_effects_first(table)
     columns = {"Effect": effect_names(table), "Scale": list(table["scale"])}
     if table["contrast"].nunique() > 1:
         columns["Contrast"] = list(table["contrast"])
@@ -86,19 +104,21 @@ class Page:
     def _footnotes(self) -> list[str]:
         has_ratios = any("ratio" in scale for scale in self.columns.get("Scale", ()))
         logged = "The SE of a ratio is that of its logarithm"
-        if "te_excess" in self.columns.get("Effect", ()):
+        if effect_name("te_excess") in self.columns.get("Effect", ()):
             logged = (
                 "On the ratio scale, te is a ratio with the SE of its logarithm; the components "
                 "are excess relative risks"
             )
-        return [*[f"{logged}."] * has_ratios, *self.notes]
+        return [f"{logged}.", *self.notes] if has_ratios else list(self.notes)
 
     def as_text(self) -> str:
         width = max(map(len, self.facts), default=0) + 2
         lines = [self.title, ""]
         for name, value in self.facts.items():
             lines += textwrap.wrap(f"{name:<{width}}{value}", 100, subsequent_indent=" " * width)
-        lines += [""] * bool(self.facts) + aligned(self.columns)
+        if self.facts:
+            lines.append("")
+        lines += aligned(self.columns)
         if self._footnotes:
             lines += ["", *(textwrap.fill(note, 100) for note in self._footnotes)]
         return "\n".join(lines)

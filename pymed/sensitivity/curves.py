@@ -17,6 +17,7 @@ from pymed.data.sample import Sample
 from pymed.effects.decompositions import Decomposition, two_way
 from pymed.estimators.base import Estimator
 from pymed.results import tables, text
+from pymed.results.names import effect_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,6 +54,8 @@ class Sensitivity:
             str(name): [text.number(x) if isinstance(x, float) else str(x) for x in values]
             for name, values in self._tipping.items()
         }
+        if "effect" in columns:
+            columns["effect"] = list(map(effect_name, columns["effect"]))
         return text.Page(self.title, {}, columns, [self._explanation])
 
     def summary(self) -> str:

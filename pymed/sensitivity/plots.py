@@ -5,9 +5,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pymed.common.errors import OptionError
+from pymed.results.names import effect_name
 from pymed.results.plots import COLOURS, literal, new_figure
-
-_PATHS = {"pnde": "Direct (pnde)", "tnie": "Indirect (tnie)"}
 
 
 def curves(title: str, table: pd.DataFrame, tipping: pd.DataFrame) -> Figure:
@@ -19,13 +18,13 @@ def curves(title: str, table: pd.DataFrame, tipping: pd.DataFrame) -> Figure:
     for each, (key, panel) in zip(axes[:, 0], panels, strict=True):
         each.axhline(null, color="0.5", linewidth=0.8)
         points = tipping[(tipping[keys] == list(key)).all(axis=1)].set_index("effect")["estimate"]
-        for (effect, name), colour in zip(_PATHS.items(), COLOURS, strict=False):
+        for effect, colour in zip(("pnde", "tnie"), COLOURS, strict=False):
             rows = panel[panel["effect"] == effect]
             x = rows[parameter]
             each.fill_between(
                 x, rows["conf_low"], rows["conf_high"], color=colour, alpha=0.18, linewidth=0
             )
-            each.plot(x, rows["estimate"], color=colour, label=name)
+            each.plot(x, rows["estimate"], color=colour, label=effect_name(effect))
             if x.min() <= points[effect] <= x.max():
                 each.plot(points[effect], null, "o", color=colour, markerfacecolor="white")
         each.set(xlabel=parameter, ylabel="Risk ratio" if null else "Difference")

@@ -3,11 +3,26 @@
 import math
 from collections.abc import Sequence
 
+from crosscheck.cases.values import SEPARATOR
 from crosscheck.gate.differences import Row
 from crosscheck.gate.outcome import AGREES, Outcome
 from crosscheck.references.tolerances import TOLERANCES
 from crosscheck.reports.document import fixed, significant, small
+from pymed.results.names import effect_name
 
+# The effects of R's mediation, under the names of its result.
+_MEDIATION_WORDS = {
+    "d0": "Indirect, control",
+    "d1": "Indirect, treated",
+    "d_avg": "Indirect, average",
+    "z0": "Direct, control",
+    "z1": "Direct, treated",
+    "z_avg": "Direct, average",
+    "n0": "Proportion mediated, control",
+    "n1": "Proportion mediated, treated",
+    "n_avg": "Proportion mediated, average",
+    "tau": "Total",
+}
 COMPARED_COLUMNS = ("pymed", "R", "Difference", "Digits", "Tolerance", "Verdict")
 
 
@@ -28,8 +43,13 @@ def largest_error(rows: list[Row]) -> str:
     return small(max(errors, default=math.nan))
 
 
-def number_name(stage: str, name: str) -> str:
-    return name.replace(" | ", ", ")
+def number_name(name: str) -> str:
+    """With its effect in words, and with the category where mediation gives only its number."""
+    code, *rest = name.split(SEPARATOR)
+    if code not in _MEDIATION_WORDS:
+        return ", ".join([effect_name(code), *rest])
+    rest = [f"category {part}" if part.isdecimal() else part for part in rest]
+    return ", ".join([f"{_MEDIATION_WORDS[code]} ({code})", *rest])
 
 
 def compared(row: Row, outcome: Outcome) -> list[str]:

@@ -33,7 +33,7 @@ def main_effects(outcomes: list[Outcome]) -> list[Table]:
         if outcome.case is None or outcome.case.known_fault:
             continue
         for row in _main_rows(outcome):
-            keys = [outcome.name, outcome.oracle, cells.number_name(row.stage, row.name)]
+            keys = [outcome.name, outcome.oracle, cells.number_name(row.name)]
             by_data[outcome.case.data_path.name].append(keys + cells.compared(row, outcome))
     columns = ("Method", "Oracle", "Effect", *cells.COMPARED_COLUMNS)
     return [
@@ -63,7 +63,7 @@ def of_case(outcome: Outcome) -> list[Block]:
         shown = [max(rows, key=lambda row: row.error) for rows in stages.values()]
     rows = []
     for row in shown:
-        keys = [row.stage, str(len(stages[row.stage])), cells.number_name(row.stage, row.name)]
+        keys = [row.stage, str(len(stages[row.stage])), cells.number_name(row.name)]
         rows.append(keys + cells.compared(row, outcome))
     caption = (
         f"{outcome.name}: {outcome.case.title.rstrip('.')}. Reference: "

@@ -1,0 +1,30 @@
+"""Each effect in words, for the reader of a summary, a plot or a report."""
+
+# A summary shows these first.
+MAIN_EFFECTS = ("pnde", "tnie", "te")
+
+_WORDS = {
+    "pnde": "Direct",
+    "tnie": "Indirect",
+    "te": "Total",
+    "tnde": "Total direct",
+    "pnie": "Pure indirect",
+    "cde": "Controlled direct",
+    "prop_mediated": "Proportion mediated",
+    "prop_mediated_log": "Proportion of log",
+    "te_excess": "Total excess",
+    "int_ref": "Reference interaction",
+    "int_med": "Mediated interaction",
+    "pie": "Pure indirect",
+    "prop_cde": "Proportion from neither",
+    "prop_int_ref": "Proportion interaction only",
+    "prop_int_med": "Proportion from both",
+    "prop_pie": "Proportion mediation only",
+    "prop_interaction": "Proportion from interaction",
+    "prop_eliminated": "Proportion eliminated",
+}
+
+
+def effect_name(code: str) -> str:
+    """Such as "Indirect (tnie)". Anything that is not an effect's code comes back as it is."""
+    return f"{_WORDS[code]} ({code})" if code in _WORDS else code
