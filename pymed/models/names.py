@@ -60,7 +60,7 @@ def _name_and_link(given: Any) -> tuple[str, str]:
         match = _WITH_LINK.fullmatch(given)
         return (match[1], match[2] or "") if match else ("", "")
     module = str(getattr(given, "__module__", ""))
-    if not module.startswith(("statsmodels.genmod.families.family", "pymed.rcompat.families")):
+    if not module.startswith(("statsmodels.genmod.families.family", "pymed.rcompat.fits.families")):
         return "", ""
     family = given() if callable(given) else given
     if module.startswith("pymed"):
