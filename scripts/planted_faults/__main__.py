@@ -24,7 +24,17 @@ from faults import Fault, sample_of_faults
 
 ROOT = Path(__file__).resolve().parents[2]
 CHECKS = "scripts/planted_faults/checks.py"
-COPIED = ("pymed", "crosscheck", "golden", "r_scripts", "tests", "scripts", "pyproject.toml")
+COPIED = (
+    "pymed",
+    "crosscheck",
+    "golden",
+    "r_scripts",
+    "tests",
+    "scripts",
+    "docs",
+    "README.md",
+    "pyproject.toml",
+)
 CAUGHT, MISSED, HARMLESS = "caught", "missed", "changes no result"
 REQUIRED_SHARE = 0.9
 # A fault that makes a loop endless, or fills the memory, has been noticed.
