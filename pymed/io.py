@@ -28,7 +28,9 @@ _R_ENDINGS = (".rds", ".rda", ".rdata")
 
 def _content(path: Path, size: int = -1) -> bytes:
     if not path.is_file():
-        neighbours = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
+        neighbours = (
+            [neighbour.name for neighbour in path.parent.iterdir()] if path.parent.is_dir() else []
+        )
         problem = "is not a file" if path.exists() else "does not exist"
         raise DataError(
             f"{path} {problem}.{suggestion(path.name, set(neighbours) - {path.name})} Check the "

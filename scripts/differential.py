@@ -151,12 +151,12 @@ def main(count: int = 300, first: int = 0) -> int:
     with LiveOracle() as live:
         for seed in range(first, first + count):
             try:
-                found = problem(seed, live)
+                disagreement = problem(seed, live)
             except pymed.PymedError as error:
-                found = f"{error}; {random_check(seed)[0].analysis}"
-            if found:
+                disagreement = f"{error}; {random_check(seed)[0].analysis}"
+            if disagreement:
                 problems += 1
-                print(f"seed {seed}: {found}", flush=True)
+                print(f"seed {seed}: {disagreement}", flush=True)
     print(f"{count - problems} of {count} random analyses agree with live R.")
     return int(problems > 0)
 

@@ -94,13 +94,13 @@ class _Peers:
         )
         answer = self.live.ask(scripts, job.data, {"steps": peer.work}, {})
         self.versions |= answer.versions
-        found = {name: value for (_, name), value in answer.values.items()}
+        measured = {name: value for (_, name), value in answer.values.items()}
         return Timing(
-            found["seconds"],
-            found["estimate"],
-            found["megabytes"],
-            found.get("mean", math.nan),
-            found.get("error", 0.0),
+            measured["seconds"],
+            measured["estimate"],
+            measured["megabytes"],
+            measured.get("mean", math.nan),
+            measured.get("error", 0.0),
         )
 
 

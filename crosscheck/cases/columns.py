@@ -56,6 +56,6 @@ def as_factor(column: "pd.Series[Any]", spec: Section) -> pd.Categorical:
     if len(set(levels)) < len(levels):
         raise CrosscheckError(f"{spec.where} has a level twice. Remove one.")
 
-    codes, found = pd.factorize(column)
-    recode = np.array([*(_place(value, levels, spec.where) for value in found), -1])
+    codes, distinct = pd.factorize(column)
+    recode = np.array([*(_place(value, levels, spec.where) for value in distinct), -1])
     return pd.Categorical.from_codes(recode[codes], levels, spec.get("ordered", bool, False))

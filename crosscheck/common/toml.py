@@ -38,7 +38,7 @@ class Section:
             return default
         value, kinds = self.values[key], kind if isinstance(kind, tuple) else (kind,)
         if type(value) not in kinds and not (float in kinds and type(value) is int):
-            wanted = " or ".join(TYPE_NAMES[each] for each in kinds)
+            wanted = " or ".join(TYPE_NAMES[allowed] for allowed in kinds)
             raise CrosscheckError(f"In {self.where}, {key} must be {wanted}, not {value!r}.")
         return value
 
@@ -49,12 +49,12 @@ class Section:
         return [Section({key: value}, self.where, [key]).get(key, kind) for value in values]
 
 
-def check_format(found: Any, newest: int, path: Path) -> None:
-    if type(found) is not int or found < 1:
+def check_format(version: Any, newest: int, path: Path) -> None:
+    if type(version) is not int or version < 1:
         raise CrosscheckError(f"{path} needs its format version. Start it with: format = {newest}")
-    if found > newest:
+    if version > newest:
         raise CrosscheckError(
-            f"{path} has format {found}, from a later release. Upgrade this package."
+            f"{path} has format {version}, from a later release. Upgrade this package."
         )
 
 

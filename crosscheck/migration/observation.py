@@ -92,10 +92,10 @@ class Call:
 
     def answer(self, part: str = "found") -> Answer:
         """What the call gave, or with "converged" its polr fits when run to their end."""
-        found = self.content.get(part) or {"stage": [], "name": [], "value": []}
-        numbers = [math.nan if value is None else float(value) for value in found["value"]]
+        rows = self.content.get(part) or {"stage": [], "name": [], "value": []}
+        numbers = [math.nan if value is None else float(value) for value in rows["value"]]
         return Answer(
-            dict(zip(zip(found["stage"], found["name"], strict=True), numbers, strict=True)),
+            dict(zip(zip(rows["stage"], rows["name"], strict=True), numbers, strict=True)),
             self.content["versions"],
         )
 

@@ -48,8 +48,8 @@ def _for_r(column: "pd.Series[Any]") -> dict[str, Any]:
         return {"values": column.to_numpy(dtype=float, na_value=np.nan).tobytes()}
     else:
         kind = "logical" if pd.api.types.is_bool_dtype(column) else "text"
-        codes, found = pd.factorize(column)
-        levels = [bool(x) if kind == "logical" else str(x) for x in found]
+        codes, distinct = pd.factorize(column)
+        levels = [bool(level) if kind == "logical" else str(level) for level in distinct]
     return {"values": (codes + 1.0).astype(float).tobytes(), "levels": levels, "kind": kind}
 
 

@@ -11,11 +11,11 @@ from typing import Any
 
 def _to_r(value: Any, robjects: Any) -> Any:
     if isinstance(value, dict):
-        return robjects.ListVector([(key, _to_r(each, robjects)) for key, each in value.items()])
+        return robjects.ListVector([(key, _to_r(item, robjects)) for key, item in value.items()])
     if isinstance(value, bytes):
         return robjects.r["readBin"](robjects.vectors.ByteVector(value), "double", len(value) // 8)
     values = value if isinstance(value, list) else [value]
-    kinds = {type(each) for each in values}
+    kinds = {type(item) for item in values}
     for allowed, vector in (
         ({bool}, "BoolVector"),
         ({int, float}, "FloatVector"),
@@ -25,7 +25,7 @@ def _to_r(value: Any, robjects: Any) -> Any:
             return getattr(robjects, vector)(values)
     if not isinstance(value, list):
         raise TypeError(f"R cannot be given {value!r}")
-    return robjects.r["list"](*(_to_r(each, robjects) for each in values))
+    return robjects.r["list"](*(_to_r(item, robjects) for item in values))
 
 
 def _plain(value: Any) -> float | str:
@@ -54,7 +54,9 @@ def main() -> None:
     while requests.peek(1):
         function, arguments = pickle.load(requests)
         try:
-            result = robjects.globalenv[function](*(_to_r(each, robjects) for each in arguments))
+            result = robjects.globalenv[function](
+                *(_to_r(argument, robjects) for argument in arguments)
+            )
             reply(
                 "done",
                 {

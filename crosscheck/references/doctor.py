@@ -55,13 +55,13 @@ def diagnosis() -> tuple[list[str], bool]:
     lines.append(f"R          {'.'.join(map(str, _r_version(rscript)))} ({rscript})")
     try:
         with LiveOracle() as live:
-            found = live.versions(PACKAGES)
+            installed = live.versions(PACKAGES)
     except OracleError as error:
         advice = f"Get the rpy2 that suits this R: python -m pip install '{suitable_rpy2()}'"
         return [*lines, f"rpy2       unusable: {error}", "", advice, replay], False
     lines.append(f"rpy2       {metadata.version('rpy2')}")
-    lines += [f"{name:<10} {found.get(name, 'missing')}" for name in PACKAGES]
-    missing = [name for name in PACKAGES if name not in found]
+    lines += [f"{name:<10} {installed.get(name, 'missing')}" for name in PACKAGES]
+    missing = [name for name in PACKAGES if name not in installed]
     if not missing:
         return [*lines, "", "Every shipped case can run live."], True
     lines += ["", f"Missing: {', '.join(missing)}."]

@@ -182,8 +182,10 @@ def _design(table: Any, parameters: Mapping[str, Any]) -> Design:
     roles = ("exposure", "mediator", "outcome")
     section = Section(table, "[design]", (*roles, "control", "treated", "conditional", "variables"))
     variables: dict[str, Equation] = {}
-    for number, each in enumerate(section.list_of("variables", dict), start=1):
-        variable = _variable(each, variables, parameters, f"variable {each.get('name', number)!r}")
+    for number, described in enumerate(section.list_of("variables", dict), start=1):
+        variable = _variable(
+            described, variables, parameters, f"variable {described.get('name', number)!r}"
+        )
         if variables.setdefault(variable.name, variable) is not variable:
             raise CrosscheckError(
                 f"The design has two variables named {variable.name!r}. Rename one."

@@ -53,6 +53,6 @@ def choices(of: Callable[..., Any]) -> dict[str, tuple[Any, ...]]:
     {'interval': ('percentile', 'bca')}
     """
     if not callable(of) or of not in _CHOICES:
-        known = ", ".join(f"pymed.{each.__name__}" for each in _CHOICES)
+        known = ", ".join(f"pymed.{taken.__name__}" for taken in _CHOICES)
         raise OptionError(f"choices() takes one of {known}, not {of!r}.")
     return {option: tuple(values) for option, values in _CHOICES[of].items()}

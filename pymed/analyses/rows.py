@@ -180,7 +180,7 @@ def _case_control(
     if any(is_missing(tables[0][name]).any() for name in specification.formulas[0].responses):
         raise DataError("In a case-control sample the outcome cannot be missing. Drop those rows.")
     cases = [specification.is_case(table) for table in tables]
-    if any((each != cases[0]).any() for each in cases):
+    if any((is_case != cases[0]).any() for is_case in cases):
         raise DataError(
             "The imputed data sets disagree on who is a case. Do not impute the outcome."
         )

@@ -161,14 +161,14 @@ def from_series(series: "pd.Series[Any]", name: str) -> Column:
 
 
 def _from_text(series: "pd.Series[Any]", name: str) -> Factor:
-    codes, found = pd.factorize(series)
-    factor = Factor(codes, tuple(found), directed=False)
+    codes, texts = pd.factorize(series)
+    factor = Factor(codes, tuple(texts), directed=False)
     for answers in _ANSWERS:
-        if len(found) == 2 and {text.casefold() for text in found} == set(answers):
-            ordered = sorted(found, key=lambda text: answers[text.casefold()])
+        if len(texts) == 2 and {text.casefold() for text in texts} == set(answers):
+            ordered = sorted(texts, key=lambda text: answers[text.casefold()])
             return replace(factor.with_levels(ordered), directed=True)
-    doubt = _doubt(list(found), codes, name)
-    return replace(factor.with_levels(sorted(found, key=collation_key)), doubt=doubt)
+    doubt = _doubt(list(texts), codes, name)
+    return replace(factor.with_levels(sorted(texts, key=collation_key)), doubt=doubt)
 
 
 def _doubt(texts: list[str], codes: Array, name: str) -> str:

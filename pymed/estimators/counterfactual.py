@@ -69,7 +69,9 @@ class Predictor:
         for index, column in enumerate(design.columns):
             parts = tuple(part for part in column.parts if self._varies(part.variable))
             members.setdefault(parts, []).append(index)
-        self.groups = [Group(parts, found, self._rest(found)) for parts, found in members.items()]
+        self.groups = [
+            Group(parts, columns, self._rest(columns)) for parts, columns in members.items()
+        ]
         steady = [node for node in design.formula.offsets if not self._varies(node)]
         self.offset = self._settled(self._sum(steady, self.table)) if steady else None
         self._known: dict[Setting, tuple[list[Array], Array]] = {}
@@ -90,10 +92,12 @@ class Predictor:
             [part for part in self.design.columns[index].parts if not self._varies(part.variable)]
             for index in columns
         ]
-        values = self.design.part_values([part for each in parts for part in each], self.table)
+        values = self.design.part_values(
+            [part for column_parts in parts for part in column_parts], self.table
+        )
         rest = np.ones((len(columns), max(map(len, values.values()), default=1)))
-        for row, each in zip(rest, parts, strict=True):
-            for part in each:
+        for row, column_parts in zip(rest, parts, strict=True):
+            for part in column_parts:
                 row *= values[part]
         return self._settled(rest)
 
@@ -120,10 +124,10 @@ class Predictor:
             for part in group.parts:
                 products[-1] = products[-1] * values[part]
         offsets = [node for node in self.design.formula.offsets if self._varies(node)]
-        found = products, self._sum(offsets, table)
+        multipliers = products, self._sum(offsets, table)
         if not self.is_mixed:
-            self._known[setting] = found
-        return found
+            self._known[setting] = multipliers
+        return multipliers
 
     def predict(
         self, parameters: Array, rows: Any = slice(None), shares: Array | None = None

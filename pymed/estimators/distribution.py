@@ -35,7 +35,7 @@ class Levels:
         else:
             shares = [family.probabilities(predicted.eta(setting)) for setting in settings]
         for level, value in enumerate(self.values):
-            yield value, [each[level] for each in shares]
+            yield value, [by_level[level] for by_level in shares]
 
 
 class Numbers:

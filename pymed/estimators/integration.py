@@ -42,7 +42,10 @@ class Integration:
         self.mediator, self.confounder = mediator, confounder
         self.settings: list[Setting] = [((exposure, value),) for value in means.exposures]
         self.distributions = [mediator] if confounder is None else [mediator, confounder]
-        self.predictors = [outcome, *(each.predictor for each in self.distributions)]
+        self.predictors = [
+            outcome,
+            *(distribution.predictor for distribution in self.distributions),
+        ]
         model, family = mediator.predictor.model, outcome.model.family
         response = model.design.formula.response
         affine = variable.is_affine(outcome.design, mediator.name, response)

@@ -188,15 +188,15 @@ class MediationFormula(Estimator):
         """A batch in which each member has an imaginary step in one input."""
         steps = 1j * COMPLEX_STEP * np.eye(count)[:, :, None]
         nudged = []
-        for index, each in enumerate(state.predicted):
+        for index, predicted in enumerate(state.predicted):
             components = []
-            for group, component in enumerate(each.components):
+            for group, component in enumerate(predicted.components):
                 first = directions.index((index, group, 0))
                 components.append(component + steps[first : first + len(component)])
-            dispersion = each.dispersion
+            dispersion = predicted.dispersion
             if index in dispersed:
                 dispersion = dispersion + steps[len(directions) + dispersed.index(index)]
-            nudged.append(Predicted(each.predictor, components, dispersion, each.rows))
+            nudged.append(Predicted(predicted.predictor, components, dispersion, predicted.rows))
         return State(nudged, state.scale + steps[-1])
 
 

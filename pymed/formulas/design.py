@@ -132,17 +132,17 @@ class Design:
         """The parts on a table whose columns may have one row, which broadcasts."""
         variables = {part.variable for part in parts}
         values = {variable: self._recoded(variable, table) for variable in variables}
-        found = {}
+        columns = {}
         for part in dict.fromkeys(parts):
             value = values[part.variable]
             if not isinstance(value, Factor):
-                found[part] = value if value.ndim == 1 else value[:, part.index]
+                columns[part] = value if value.ndim == 1 else value[:, part.index]
             elif value.coding != "treatment" and not part.dummies:
                 column = CODINGS[value.coding](np.arange(len(value.levels)), part.index)
-                found[part] = column[value.codes]
+                columns[part] = column[value.codes]
             else:
-                found[part] = value.codes == part.index + (not part.dummies)
-        return found
+                columns[part] = value.codes == part.index + (not part.dummies)
+        return columns
 
     def _recoded(self, variable: Node, table: Mapping[str, Column]) -> Column:
         value = self.evaluator.column(variable, table)

@@ -116,8 +116,8 @@ def _as_numeric(x: Any) -> Array:
 def _is_in(x: Column, values: Any) -> Factor:
     factor = as_factor(x)
     wanted = {label(value) for value in ([values] if isinstance(values, str) else values)}
-    found = np.array([label(level) in wanted for level in factor.levels] + [False])
-    return logical(found[factor.codes], factor.codes < 0)
+    is_wanted = np.array([label(level) in wanted for level in factor.levels] + [False])
+    return logical(is_wanted[factor.codes], factor.codes < 0)
 
 
 def _compare(operator: str, left: Any, right: Any) -> Factor:

@@ -119,9 +119,9 @@ class Parser:
             match = _TOKEN.match(text, position)
             if match is None or match.lastgroup is None:
                 raise self.error(f"cannot read it from {text[position:].strip()[:20]!r} on")
-            found = match[match.lastgroup]
-            is_power = match.lastgroup == "symbol" and found == "**"
-            yield Token(match.lastgroup, "^" if is_power else found)
+            spelling = match[match.lastgroup]
+            is_power = match.lastgroup == "symbol" and spelling == "**"
+            yield Token(match.lastgroup, "^" if is_power else spelling)
             position = match.end()
 
     def error(self, problem: str) -> FormulaError:
@@ -148,8 +148,8 @@ class Parser:
 
     def unexpected(self, wanted: str) -> FormulaError:
         token = self.peek()
-        found = "the end" if token.kind == "end" else repr(token.text)
-        return self.error(f"expected {wanted} but found {found}")
+        actual = "the end" if token.kind == "end" else repr(token.text)
+        return self.error(f"expected {wanted} but found {actual}")
 
     def check_depth(self, depth: int) -> None:
         if depth > size_limits.FORMULA_DEPTH:

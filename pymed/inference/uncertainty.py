@@ -109,7 +109,7 @@ class Draws(Refitted):
     def summarise(self, function: Function, level: float) -> Columns:
         acceleration = None
         if len(self.jackknife):
-            acceleration = intervals.acceleration([function(each) for each in self.jackknife])
+            acceleration = intervals.acceleration([function(stratum) for stratum in self.jackknife])
         return percentiles(*self.replicates(function), level, acceleration, self.freedom)
 
 

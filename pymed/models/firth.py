@@ -29,7 +29,7 @@ class FirthLikelihood:
         likelihood = self.likelihood
         inverse = invert_each(likelihood.derivatives(parameters, weights, y, "expected")[1])
         matrix = likelihood.indices[0].matrix
-        spread = np.array([((each @ matrix) * matrix).sum(axis=0) for each in inverse])
+        spread = np.array([((covariance @ matrix) * matrix).sum(axis=0) for covariance in inverse])
         unit_leverage = LOGIT.slope(likelihood.evaluate_indices(parameters)[0]) * spread
         events = (likelihood.y if y is None else y) + unit_leverage / 2
         total = 1 + unit_leverage

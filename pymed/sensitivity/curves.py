@@ -102,12 +102,12 @@ def nearest_root(function: Callable[[float], float], points: Sequence[float]) ->
 
 def _first_inclusion(grid: Array, low: Array, high: Array) -> float:
     """The parameter nearest to zero at which the interval holds zero, by linear interpolation."""
-    found = list(grid[low * high <= 0])
+    inclusions = list(grid[low * high <= 0])
     for limit in (low, high):
         for index in np.flatnonzero(limit[:-1] * limit[1:] < 0):
             share = limit[index] / (limit[index] - limit[index + 1])
-            found.append(grid[index] + share * (grid[index + 1] - grid[index]))
-    return float(min(found, key=abs, default=np.nan))
+            inclusions.append(grid[index] + share * (grid[index + 1] - grid[index]))
+    return float(min(inclusions, key=abs, default=np.nan))
 
 
 @quietly

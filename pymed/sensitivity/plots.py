@@ -15,20 +15,20 @@ def curves(title: str, table: pd.DataFrame, tipping: pd.DataFrame) -> Figure:
     keys = [key for key in ("contrast", "category") if key in table]
     panels = list(table.groupby(keys, sort=False))
     figure, axes = new_figure(len(panels), 1, (6.4, 0.6 + 3.4 * len(panels)))
-    for each, (key, panel) in zip(axes[:, 0], panels, strict=True):
-        each.axhline(null, color="0.5", linewidth=0.8)
+    for panel_axes, (key, panel) in zip(axes[:, 0], panels, strict=True):
+        panel_axes.axhline(null, color="0.5", linewidth=0.8)
         points = tipping[(tipping[keys] == list(key)).all(axis=1)].set_index("effect")["estimate"]
         for effect, colour in zip(("pnde", "tnie"), COLOURS, strict=False):
             rows = panel[panel["effect"] == effect]
             x = rows[parameter]
-            each.fill_between(
+            panel_axes.fill_between(
                 x, rows["conf_low"], rows["conf_high"], color=colour, alpha=0.18, linewidth=0
             )
-            each.plot(x, rows["estimate"], color=colour, label=effect_name(effect))
+            panel_axes.plot(x, rows["estimate"], color=colour, label=effect_name(effect))
             if x.min() <= points[effect] <= x.max():
-                each.plot(points[effect], null, "o", color=colour, markerfacecolor="white")
-        each.set(xlabel=parameter, ylabel="Risk ratio" if null else "Difference")
-        each.set_title(literal(", ".join(map(str, key))), fontsize=10)
+                panel_axes.plot(points[effect], null, "o", color=colour, markerfacecolor="white")
+        panel_axes.set(xlabel=parameter, ylabel="Risk ratio" if null else "Difference")
+        panel_axes.set_title(literal(", ".join(map(str, key))), fontsize=10)
     axes[0, 0].legend(frameon=False)
     figure.suptitle(title)
     return figure

@@ -214,12 +214,12 @@ class MediationSpecification(Specification):
                 f"The exposure {self.exposure!r} is not in the outcome formula, "
                 "which forces every direct effect to zero."
             )
-        for each in estimator.integration.distributions:
-            if isinstance(each, Numbers) and each.lost > 1e-9:
+        for distribution in estimator.integration.distributions:
+            if isinstance(distribution, Numbers) and distribution.lost > 1e-9:
                 cautions.append(
-                    f"The model for {each.name!r} puts {each.lost:.2g} of its probability where "
+                    f"The model for {distribution.name!r} puts {distribution.lost:.2g} of its probability where "
                     "the outcome formula is undefined; that part is left out. Consider "
-                    f"log({each.name}) on the left side, or the gamma family."
+                    f"log({distribution.name}) on the left side, or the gamma family."
                 )
         # An outcome that is linear in the mediator needs only the mediator's mean.
         first_density = 2 if estimator.integration.closed_form else 1

@@ -29,25 +29,25 @@ def _library(name: str, path: Path) -> Any:
         ) from None
 
 
-def _chosen(found: dict[str, Any], wanted: str | None, path: Path, kind: str) -> Any:
-    if wanted is None and len(found) == 1:
-        return next(iter(found.values()))
-    if not found:
+def _chosen(tables: dict[str, Any], wanted: str | None, path: Path, kind: str) -> Any:
+    if wanted is None and len(tables) == 1:
+        return next(iter(tables.values()))
+    if not tables:
         raise DataError(f"{path.name} holds no table of data. Check that it is the right file.")
-    if wanted not in found:
+    if wanted not in tables:
         problem = f"several {kind}s" if wanted is None else f"no {kind} {wanted!r}"
         raise DataError(
-            f"{path.name} has {problem}.{suggestion(wanted, found) if wanted else ''} "
-            f"Choose one of {listed(found)} with sheet=."
+            f"{path.name} has {problem}.{suggestion(wanted, tables) if wanted else ''} "
+            f"Choose one of {listed(tables)} with sheet=."
         )
-    return found[wanted]
+    return tables[wanted]
 
 
 def workbook_rows(path: Path, sheet: str | None) -> list[Row]:
     with path.open("rb") as file:
         book = _library("python_calamine", path).CalamineWorkbook.from_filelike(file)
     sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-    tables = {name: each for name, each in sheets.items() if each.height > 1 and each.width > 1}
+    tables = {name: grid for name, grid in sheets.items() if grid.height > 1 and grid.width > 1}
     rows = _chosen(tables if sheet is None else sheets, sheet, path, "sheet").to_python(
         skip_empty_area=False
     )

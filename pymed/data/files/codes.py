@@ -36,7 +36,7 @@ class MissingCodes:
             if codes := self.of(name):
                 column = frame.iloc[:, index]
                 spelled = pd.Series([code.replace(",", ".") for code in codes], dtype=object)
-                found = column.isin([*codes, *pd.to_numeric(spelled, errors="coerce").dropna()])
-                if found.any() and not pd.api.types.is_bool_dtype(column):
-                    frame.isetitem(index, column.mask(found))
+                is_code = column.isin([*codes, *pd.to_numeric(spelled, errors="coerce").dropna()])
+                if is_code.any() and not pd.api.types.is_bool_dtype(column):
+                    frame.isetitem(index, column.mask(is_code))
         return frame

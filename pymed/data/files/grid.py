@@ -35,12 +35,12 @@ def _is_number(cell: Any) -> bool:
 
 def _header_position(rows: list[Row], name: str, header: int | None) -> int:
     if header is not None:
-        found = [index for index, (line, _) in enumerate(rows) if line == header]
-        if not found:
+        positions = [index for index, (line, _) in enumerate(rows) if line == header]
+        if not positions:
             raise DataError(
                 f"Line {header} of {name} is empty, so it cannot be the header. Check header=."
             )
-        return found[0]
+        return positions[0]
     counts = [_filled(cells) for _, cells in rows[:200]]
     usual = sorted(counts)[3 * len(counts) // 4]
     for index, (line, cells) in enumerate(rows[:200]):

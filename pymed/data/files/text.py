@@ -104,10 +104,15 @@ def split(text: str, name: str, separator: str | None = None) -> tuple[Rows, str
     if declared:
         text, separator = text[declared.end() - 1 :], separator or declared[1]
     if separator is None:
-        scores = {each: _regularity(text[:_SAMPLE_CHARACTERS], each) for each in _SEPARATORS}
+        scores = {
+            candidate: _regularity(text[:_SAMPLE_CHARACTERS], candidate)
+            for candidate in _SEPARATORS
+        }
         scores[" "] *= 0.4
         separator = next(
-            each for each in _SEPARATORS if scores[each] >= 0.95 * max(scores.values())
+            candidate
+            for candidate in _SEPARATORS
+            if scores[candidate] >= 0.95 * max(scores.values())
         )
         separator = separator if scores[separator] else ","
     separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(separator, separator)

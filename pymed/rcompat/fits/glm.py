@@ -126,9 +126,9 @@ def _gamma_shape(ratio: Array, prior: Array, counts: Array, dispersion: Array) -
     going, weights = np.ones_like(shape, dtype=bool), counts * prior
     prior = np.where(prior > 0, prior, 1.0)
     for _ in range(10):
-        each = np.log(ratio * prior * shape) - ratio + 1 - special.digamma(prior * shape)
+        row_scores = np.log(ratio * prior * shape) - ratio + 1 - special.digamma(prior * shape)
         information = (weights * (prior * special.zeta(2, prior * shape) - 1 / shape)).sum(axis=1)
-        step = ((weights * each).sum(axis=1) / information)[:, None]
+        step = ((weights * row_scores).sum(axis=1) / information)[:, None]
         shape = shape + going * step
         going &= np.abs(step) > np.finfo(float).eps ** 0.25
         if not going.any():

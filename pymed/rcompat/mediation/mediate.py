@@ -39,15 +39,15 @@ def _effects(means: Array, is_ordinal: bool) -> dict[str, Array]:
     if is_ordinal:
         means = -np.diff(means, axis=2, prepend=1.0, append=0.0)
     y = means.swapaxes(2, 3)
-    found = {"d0": y[0, 1] - y[0, 0], "d1": y[1, 1] - y[1, 0]}
-    found |= {"z0": y[1, 0] - y[0, 0], "z1": y[1, 1] - y[0, 1], "tau": y[1, 1] - y[0, 0]}
-    for values in found.values():
+    effects = {"d0": y[0, 1] - y[0, 0], "d1": y[1, 1] - y[1, 0]}
+    effects |= {"z0": y[1, 0] - y[0, 0], "z1": y[1, 1] - y[0, 1], "tau": y[1, 1] - y[0, 0]}
+    for values in effects.values():
         # As many simulated events under both exposures is an exact zero, on neither side of a test.
         values[np.abs(values) < _ROUNDING * np.abs(y[0, 0])] = 0.0
     if not is_ordinal:
-        found |= {f"n{t}": found[f"d{t}"] / found["tau"] for t in (0, 1)}
-        found |= {f"{x}_avg": (found[f"{x}0"] + found[f"{x}1"]) / 2 for x in "dzn"}
-    return found
+        effects |= {f"n{t}": effects[f"d{t}"] / effects["tau"] for t in (0, 1)}
+        effects |= {f"{x}_avg": (effects[f"{x}0"] + effects[f"{x}1"]) / 2 for x in "dzn"}
+    return effects
 
 
 def covariance_of(model: Fitted, pair: Pair, options: Mapping[str, Any]) -> Array:

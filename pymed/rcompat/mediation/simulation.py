@@ -45,7 +45,7 @@ class Simulation:
         predicted, family = self.mediator.predict(coefficients, rows), self.mediator.model.family
         shape = (len(coefficients), len(self.shares[rows]))
         if self.kind != "ordinal":
-            return [np.broadcast_to(predicted.mean(each)[0], shape) for each in self.settings]
+            return [np.broadcast_to(predicted.mean(setting)[0], shape) for setting in self.settings]
         shares = (np.stack(family.probabilities(predicted.eta(s)), axis=-1) for s in self.settings)
         return [np.broadcast_to(np.maximum(x, 0), (*shape, x.shape[-1])) for x in shares]
 

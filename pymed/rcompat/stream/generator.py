@@ -60,7 +60,7 @@ class Stream:
 
     def indices(self, size: int, count: int) -> Array:
         """`count` draws from 0 to size - 1."""
-        found = np.empty(count, dtype=np.uint16 if size <= 2**16 else np.uint32)
+        drawn = np.empty(count, dtype=np.uint16 if size <= 2**16 else np.uint32)
         bits, filled = (size - 1).bit_length(), 0
         while filled < count:
             # Never more tries than are still needed, so that no output is drawn in vain.
@@ -73,9 +73,9 @@ class Stream:
                     2**bits - 1
                 )
                 values = values.compress(values < size)
-            found[filled : filled + len(values)] = values
+            drawn[filled : filled + len(values)] = values
             filled += len(values)
-        return found
+        return drawn
 
     def one_by_one(self, sampler: Callable[[samplers.Uniforms, Any], float], inputs: Any) -> Array:
         """Run a sampler on each input, and leave the stream just after what it used."""
@@ -89,7 +89,7 @@ class Stream:
                     yield value
 
         source = uniforms().__next__
-        values = [sampler(source, each) for each in inputs]
+        values = [sampler(source, parameter) for parameter in inputs]
         self._bits.state = start
         self._words(used)
         return np.array(values, dtype=float)
