@@ -159,7 +159,7 @@ def survey(random: np.random.Generator, strata: int = 7, size: int = 10) -> pd.D
         "boot": 1 + random.choice([-1, 1], (20, strata))[:, stratum] * side,
     }
     for prefix, replicates in multipliers.items():
-        columns |= {f"{prefix}{k}": weight * one for k, one in enumerate(replicates, start=1)}
+        columns |= {f"{prefix}{k}": weight * factor for k, factor in enumerate(replicates, start=1)}
     return pd.DataFrame(columns)
 
 

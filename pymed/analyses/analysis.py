@@ -10,7 +10,7 @@ from pymed.analyses import describe
 from pymed.analyses.rows import Rows
 from pymed.analyses.specifications.base import Specification
 from pymed.common.errors import DataError, PymedError, warn
-from pymed.common.numeric import quietly
+from pymed.common.numeric import Array, quietly
 from pymed.common.options import (
     Bootstrap,
     Delta,
@@ -171,22 +171,17 @@ class Analysis:
         """Resample the incomplete rows, impute, fit and average (Nguyen et al. 2015)."""
         options, table, sample = self.inference, self.rows.tables[0], self.rows.sample
         assert isinstance(options, Bootstrap)
-        originals = (build(each, sample) for each in self.completed([table], 0))
+        originals = (build(completed, sample) for completed in self.completed([table], 0))
         first = next(originals)
-        estimate = np.array([first.estimate, *(each.estimate for each in originals)])
+        estimate = np.array([first.estimate, *(fit.estimate for fit in originals)])
 
         def work(index: int) -> Block:
             generator = resampling.block_generator(options.seed, index)
             counts = resampling.resample(sample, [(generator, 1)])
-            rows = np.repeat(np.arange(sample.rows), counts[0].astype(int))
-            weights = (sample.row_weights * sample.rescaling)[rows]
-            drawn = replace(
-                sample, rows=len(rows), weights=None if (weights == 1).all() else weights
-            )
-            drawn = replace(drawn, unit=None if sample.unit is None else sample.unit[rows])
-            resampled = take_rows({k: v[rows] for k, v in table.items()}, np.ones(len(rows), bool))
+            resampled, drawn = _repeated(table, sample, counts[0])
             try:
-                fits = [build(each, drawn) for each in self.completed([resampled], index + 1)]
+                imputations = self.completed([resampled], index + 1)
+                fits = [build(completed, drawn) for completed in imputations]
                 return _as_replicate(first, fits, len(estimate))
             except PymedError as error:
                 cause = str(error).partition(". ")[0]
@@ -196,6 +191,20 @@ class Analysis:
         values, twins, _, failures = gather(blocks)
         cautions = first.cautions + first.inference_cautions(None)
         return Inferred(first, Draws(estimate, values, twins, failures), cautions)
+
+
+def _repeated(table: Table, sample: Sample, counts: Array) -> tuple[Table, Sample]:
+    """The data and their design, with each row as often as it was drawn."""
+    rows = np.repeat(np.arange(sample.rows), counts.astype(int))
+    weights = (sample.row_weights * sample.rescaling)[rows]
+    drawn = replace(
+        sample,
+        rows=len(rows),
+        weights=None if (weights == 1).all() else weights,
+        unit=None if sample.unit is None else sample.unit[rows],
+    )
+    repeated = {name: column[rows] for name, column in table.items()}
+    return take_rows(repeated, np.ones(len(rows), bool)), drawn
 
 
 def _as_replicate(first: Estimator, fits: list[Estimator], imputations: int) -> Block:

@@ -7,7 +7,15 @@ import numpy as np
 
 from pymed.common import size_limits
 from pymed.common.errors import DataError, FormulaError, LimitError, OptionError, listed, suggestion
-from pymed.data.columns import Column, Factor, Table, as_factor, match_value, two_values
+from pymed.data.columns import (
+    Column,
+    Factor,
+    Table,
+    as_factor,
+    is_constant,
+    match_value,
+    two_values,
+)
 from pymed.formulas.design import Design
 from pymed.formulas.expression import Call, Name
 
@@ -33,7 +41,7 @@ def as_modelled(name: str, column: Column, designs: Iterable[Design]) -> Column:
 def exposure_values(name: str, column: Column, control: Any, treated: Any) -> tuple[Any, ...]:
     """The control value, then each value that is compared with it."""
     known = column.levels if isinstance(column, Factor) else two_values(column)
-    if len(column.levels) < 2 if isinstance(column, Factor) else column.min() == column.max():
+    if is_constant(column):
         raise DataError(f"The exposure {name!r} has one value in the rows used. It needs two.")
     if control is not None:
         control = match_value(column, control, name, "control")

@@ -58,7 +58,7 @@ def frames_of(data: Any, missing: Missing) -> list[pd.DataFrame]:
     if not isinstance(missing, Imputed):
         return [as_frame(data)]
     if isinstance(data, Sequence) and not isinstance(data, str):
-        frames = [as_frame(each) for each in data]
+        frames = [as_frame(completed) for completed in data]
     else:
         long = as_frame(data)
         number = select(long, [missing.column])[missing.column]

@@ -115,6 +115,12 @@ def are_equal(one: Column, other: Column) -> bool:
     return bool((one.codes == other.with_levels(one.levels).codes).all())
 
 
+def is_constant(column: Column) -> bool:
+    if isinstance(column, Factor):
+        return len(column.levels) < 2
+    return bool(column.min() == column.max())
+
+
 def logical(truth: Array, missing: Array) -> Factor:
     return Factor(np.where(missing, -1, truth), (False, True))
 

@@ -103,9 +103,9 @@ class Predictor:
 
     @property
     def varies_by_row(self) -> bool:
-        arrays = [group.rest for group in self.groups] + (
-            [] if self.offset is None else [self.offset]
-        )
+        arrays = [group.rest for group in self.groups]
+        if self.offset is not None:
+            arrays.append(self.offset)
         return self.is_mixed or any(array.shape[-1] > 1 for array in arrays)
 
     def multipliers(self, setting: Setting, rows: slice) -> tuple[list[Array], Array]:
@@ -177,9 +177,13 @@ class Predicted:
 
     def slope(self, low: Setting, high: Setting) -> Array:
         """eta(high) - eta(low), without the terms that would cancel."""
-        lows, highs = (self.predictor.multipliers(s, self.rows)[0] for s in (low, high))
-        changes = zip(self.components, lows, highs, strict=True)
-        return sum((c * (b - a) for c, a, b in changes if (a != b).any()), np.zeros((1, 1, 1)))
+        at_low, _ = self.predictor.multipliers(low, self.rows)
+        at_high, _ = self.predictor.multipliers(high, self.rows)
+        change = np.zeros((1, 1, 1))
+        for component, before, after in zip(self.components, at_low, at_high, strict=True):
+            if (before != after).any():
+                change = change + component * (after - before)
+        return change
 
     def logistic(self, setting: Setting) -> Array | None:
         """expit(eta) from one shared exponential, where settings only shift the predictor."""

@@ -131,7 +131,7 @@ class Numbers:
                 middle = (inside + outside) / 2
                 inside, outside = (middle, outside) if is_defined(middle) else (inside, middle)
             domain[side] = inside
-            ends[side] = (max, min)[side](ends[side], inside)
+            ends[side] = min(high, inside) if side else max(low, inside)
         self.domain = (domain[0], domain[1])
         return ends[0], ends[1]
 
@@ -155,7 +155,9 @@ class Numbers:
     ) -> tuple[float, float]:
         """Go on outwards for as long as a growing outcome makes up for the falling density."""
         grid = np.linspace(low, high, 42)[1:-1]
-        peak = np.max([np.abs(integrand(x)) for x in (grid.round() if self.is_count else grid)], 0)
+        if self.is_count:
+            grid = grid.round()
+        peak = np.max([np.abs(integrand(node)) for node in grid], axis=0)
         ends = [low, high]
         for side, step in enumerate((-self.width, self.width)):
             for _ in range(200):
@@ -192,22 +194,23 @@ class Numbers:
         edges = np.clip(np.concatenate([below, self.edges, above]), *self.domain)
         return quadrature.panel_rule(np.unique(edges))
 
+    def _mass_in_domain(self, eta: Array, dispersion: Array) -> Any:
+        """The probability that the variable lies where the outcome's formula is defined."""
+        if not self.lost:
+            return 1.0
+        low, high = np.clip(self.domain, -1e100, 1e100)
+        precision = np.exp(-dispersion)
+        return PROBIT.mean((high - eta[0]) * precision) - PROBIT.mean((low - eta[0]) * precision)
+
     def weighted_values(self, predicted: Predicted, settings: list[Setting]) -> Weighted:
         etas = [predicted.eta(setting) for setting in settings]
-        masses: list[Any] = [1.0] * len(etas)
-        if self.lost:
-            ends = [(end if np.isfinite(end) else np.sign(end) * 1e100) for end in self.domain]
-            precision = np.exp(-predicted.dispersion)
-            below = ([PROBIT.mean((end - eta[0]) * precision) for end in ends] for eta in etas)
-            masses = [high - low for low, high in below]
+        masses = [self._mass_in_domain(eta, predicted.dispersion) for eta in etas]
         for node, weight in zip(*self._nodes(etas, predicted.dispersion), strict=True):
-            yield (
-                self._value(node),
-                [
-                    self._density(eta, predicted.dispersion, node) * (weight / mass)
-                    for eta, mass in zip(etas, masses, strict=True)
-                ],
-            )
+            probabilities = [
+                self._density(eta, predicted.dispersion, node) * (weight / mass)
+                for eta, mass in zip(etas, masses, strict=True)
+            ]
+            yield self._value(node), probabilities
 
 
 def distribution_of(name: str, predictor: Predictor) -> Levels | Numbers:

@@ -90,28 +90,32 @@ class Integration:
     def prepare(self, parameters: list[Array]) -> None:
         """Choose integration nodes at the estimate, from rows that span the predictions."""
         pending = [
-            (index, each)
-            for index, each in enumerate(self.distributions, start=1)
-            if isinstance(each, Numbers) and not (self.closed_form and each is self.mediator)
+            (index, distribution)
+            for index, distribution in enumerate(self.distributions, start=1)
+            if isinstance(distribution, Numbers)
+            and not (self.closed_form and distribution is self.mediator)
         ]
         if not pending:
             return
-        whole = [p.predict(x[None]) for p, x in zip(self.predictors, parameters, strict=True)]
+        models = list(zip(self.predictors, parameters, strict=True))
+        whole = [predictor.predict(estimate[None]) for predictor, estimate in models]
         rows = self._probe_rows(whole)
-        probes = [
-            p.predict(x[None], rows) for p, x in zip(self.predictors, parameters, strict=True)
-        ]
-        for index, each in pending:
-            others = [self._typical(d) for d in self.distributions if d is not each]
-            curve = partial(self._probe_curve, probes[0], each.name, others[0] if others else [()])
-            each.prepare(whole[index], probes[index], self.settings, curve, self.outcome.design)
+        probes = [predictor.predict(estimate[None], rows) for predictor, estimate in models]
+        for index, distribution in pending:
+            others = [other for other in self.distributions if other is not distribution]
+            held: list[Setting] = self._typical(others[0]) if others else [()]
+            curve = partial(self._probe_curve, probes[0], distribution.name, held)
+            design = self.outcome.design
+            distribution.prepare(whole[index], probes[index], self.settings, curve, design)
 
     def _probe_rows(self, whole: list[Predicted]) -> Any:
+        """Rows at evenly spaced ranks of each part of the linear predictors that differs by row."""
         rows = self.outcome.design.rows
         if self.outcome.is_mixed:
             return np.arange(0, rows, max(1, rows // 500))
         ranks = np.linspace(0, rows - 1, _PROBE_ROWS).astype(int)
-        varying = [c[0, 0] for each in whole for c in each.components if c.shape[-1] > 1]
+        components = [component for predicted in whole for component in predicted.components]
+        varying = [component[0, 0] for component in components if component.shape[-1] > 1]
         return np.unique([np.argsort(values)[ranks] for values in varying] or [0])
 
     def _typical(self, distribution: Levels | Numbers) -> list[Setting]:
@@ -214,16 +218,15 @@ class Integration:
             at_anchor, slope = outcome.eta(low), outcome.slope(low, high) / self._step
             spread = slope * np.exp(mediator.dispersion)
             for cell in natural:
-                if cell.exposure == exposure:
-                    shift = shifts[cell.source or 0]
-                    centre = self.unconfounded(
-                        at_anchor + slope * shift, shift, shifts[exposure], state
-                    )
-                    if family.link.name != "identity":
-                        centre = self.method.over_errors(
-                            family, errors, centre, spread, state.scale
-                        )
+                if cell.exposure != exposure:
+                    continue
+                shift = shifts[cell.source or 0]
+                centre = at_anchor + slope * shift
+                centre = self.unconfounded(centre, shift, shifts[exposure], state)
+                if family.link.name == "identity":
                     yield cell, centre
+                else:
+                    yield cell, self.method.over_errors(family, errors, centre, spread, state.scale)
 
 
 def _total(values: Array, weights: Array) -> Array:

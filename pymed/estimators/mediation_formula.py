@@ -160,9 +160,9 @@ class MediationFormula(Estimator):
                 predictor, first = self.predictors[index], self.spans[index].start
                 members, likelihood = predictor.groups[group], self.models[index].likelihood
                 rest, slope = on_rows(members.rest, rows), slopes[:, position]
-                by_column = (
-                    slope.sum(axis=1, keepdims=True) if rest.shape[1] == 1 else slope
-                ) @ rest.T
+                if rest.shape[1] == 1:
+                    slope = slope.sum(axis=1, keepdims=True)
+                by_column = slope @ rest.T
                 chained = by_column @ likelihood.maps[k, members.columns]
                 jacobian[:, first : first + likelihood.slopes] += chained
             for position, index in enumerate(dispersed, start=len(directions)):

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import hermite_e, legendre
@@ -72,6 +74,15 @@ def _lobatto(size: int) -> tuple[Array, Array]:
     return nodes, 2 / (size * (size - 1) * polynomial(nodes) ** 2)
 
 
+class _Panel(NamedTuple):
+    """For each component of an integrand, the integral of its size and the rule's error."""
+
+    low: float
+    high: float
+    size: Array
+    error: Array
+
+
 def refined_edges(integrand: Callable[[float], Array], edges: Array, name: str) -> Array:
     """Halve panels until each integrates every component of the integrand to about 1e-12.
 
@@ -79,25 +90,26 @@ def refined_edges(integrand: Callable[[float], Array], edges: Array, name: str) 
     """
     check_nodes, check_weights = _lobatto(15)
 
-    def both(low: float, high: float) -> tuple[Array, Array]:
+    def panel(low: float, high: float) -> _Panel:
         centre, half = (low + high) / 2, (high - low) / 2
         values = np.array([integrand(x) for x in centre + half * _PANEL_NODES])
         inside = np.clip(centre + half * check_nodes, low + 1e-12 * half, high - 1e-12 * half)
         inside = np.clip(inside, np.nextafter(low, high), np.nextafter(high, low))
         checked = check_weights @ np.array([integrand(x) for x in inside])
-        return half * _PANEL_WEIGHTS @ np.abs(values), half * np.abs(
-            _PANEL_WEIGHTS @ values - checked
-        )
+        size = half * _PANEL_WEIGHTS @ np.abs(values)
+        error = half * np.abs(_PANEL_WEIGHTS @ values - checked)
+        return _Panel(low, high, size, error)
 
-    pending = [(low, high, *both(low, high)) for low, high in zip(edges, edges[1:], strict=False)]
-    allowed = 2e-12 * sum(size for _, _, size, _ in pending)
-    narrowest, found = 1e-13 * (edges[-1] - edges[0]), list(edges)
+    pending = [panel(low, high) for low, high in pairwise(edges)]
+    allowed = 2e-12 * sum(first.size for first in pending)
+    narrowest = 1e-13 * (edges[-1] - edges[0])
+    refined = list(edges)
     while pending:
         low, high, _, error = pending.pop()
         if high - low > narrowest and not (error <= allowed).all():
             middle = (low + high) / 2
-            found.append(middle)
-            pending += [(low, middle, *both(low, middle)), (middle, high, *both(middle, high))]
-        if len(found) * len(_PANEL_NODES) > size_limits.INTEGRATION_NODES:
+            refined.append(middle)
+            pending += [panel(low, middle), panel(middle, high)]
+        if len(refined) * len(_PANEL_NODES) > size_limits.INTEGRATION_NODES:
             raise too_many_nodes(name)
-    return np.unique(found)
+    return np.unique(refined)

@@ -54,9 +54,8 @@ class OnTable:
         if family.kind == "binary":
             return analytic(np.log, np.reciprocal, (1 - y) + (2 * y - 1) * family.mean(eta)[0])
         if family.has_levels:
-            return np.log(
-                np.sum([(y == k) * p for k, p in enumerate(family.probabilities(eta))], 0)
-            )
+            by_level = enumerate(family.probabilities(eta))
+            return np.log(np.sum([(y == level) * share for level, share in by_level], axis=0))
         return family.log_likelihood([eta[0], parameters[:, -1:]], y)
 
 
@@ -90,9 +89,9 @@ class TwoStage(Estimator):
             )
         self.own_weights = weights
         response = observed if y is None else Response(y[0], observed.levels)
-        total = np.tile(self.sample.row_weights, self.copies) * (
-            1 if weights is None else weights[0]
-        )
+        total = np.tile(self.sample.row_weights, self.copies)
+        if weights is not None:
+            total = total * weights[0]
         final = Model(role, design, family, response, total)
         self.models = [final, *self.working]
         return final

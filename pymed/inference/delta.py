@@ -13,7 +13,7 @@ _ROUNDING = 1e-12
 
 
 def choose_covariance(estimator: Estimator, cov: str | None) -> str:
-    """ "model", "HC0" to "HC3", "design", or "replicate" for published replicate weights."""
+    """One of "model", "HC0" to "HC3", "design", and "replicate" for published replicates."""
     sample = estimator.sample
     if sample.rescaled or sample.weights is not None:
         if cov is not None:
@@ -74,7 +74,7 @@ def covariate_cautions(estimator: Estimator, draws: Uncertainty) -> list[str]:
     effects = Decomposition(means, two_way, means.scales[:1])
     root = _root(estimator.sample.design_totals(row_terms))
     covariates = Normal(estimator.estimate[: means.size], root)
-    left_out, drawn = ((each.deviations(effects)[1] ** 2).sum(0) for each in (covariates, draws))
+    left_out, drawn = covariates.variances(effects), draws.variances(effects)
     is_judged = np.array([row.effect in ("pnde", "tnie", "te") for row in effects.rows()])
     is_judged &= left_out > _ROUNDING * drawn.max(where=is_judged, initial=0.0)
     widening = np.sqrt(1 + left_out[is_judged] / drawn[is_judged]).max(initial=1.0) - 1

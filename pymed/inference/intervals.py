@@ -15,11 +15,14 @@ def symmetric(
     estimate: Array, error: Array, level: float, freedom: Array | float = np.inf
 ) -> dict[str, Array]:
     """Student's intervals, which are normal with infinite degrees of freedom."""
-    tail, size = (1 - level) / 2, np.where(estimate == 0, 0.0, np.abs(estimate / error))
+    tail = (1 - level) / 2
+    statistic = np.where(estimate == 0, 0.0, np.abs(estimate / error))
     if np.all(np.isinf(freedom)):
-        critical, p_value = -special.ndtri(tail), 2 * special.ndtr(-size)
+        critical = -special.ndtri(tail)
+        p_value = 2 * special.ndtr(-statistic)
     else:
-        critical, p_value = -special.stdtrit(freedom, tail), 2 * special.stdtr(freedom, -size)
+        critical = -special.stdtrit(freedom, tail)
+        p_value = 2 * special.stdtr(freedom, -statistic)
     return {
         "estimate": estimate,
         "std_error": error,
@@ -87,24 +90,38 @@ def resampled(
     """Percentile intervals, or BCa with an acceleration. The p-value inverts the interval."""
     columns = {"estimate": estimate, "std_error": values.std(axis=0, ddof=1)}
     values = with_student_tails(estimate, values, freedom)
-    count, ordered = len(values), np.sort(values, axis=0)
+    ordered = np.sort(values, axis=0)
     tails = np.outer([(1 - level) / 2, (1 + level) / 2], np.ones(len(estimate)))
-    at_most_zero, at_least_zero = (values <= 0).mean(axis=0), (values >= 0).mean(axis=0)
+    at_most_zero = (values <= 0).mean(axis=0)
+    at_least_zero = (values >= 0).mean(axis=0)
     p_value = np.minimum(1.0, 2 * np.minimum(at_most_zero, at_least_zero))
     if acceleration is not None:
         below = (values < estimate).mean(axis=0) + (values == estimate).mean(axis=0) / 2
         bias = special.ndtri(below)
-        shifted = bias + special.ndtri(tails)
-        tails = special.ndtr(bias + shifted / (1 - acceleration * shifted))
-        distance = special.ndtri(at_most_zero) - bias
-        nominal = distance / (1 + acceleration * distance) - bias
+        tails = _bca_shares(tails, bias, acceleration)
+        nominal = _bca_nominal_quantile(at_most_zero, bias, acceleration)
         p_value = np.where(np.isfinite(nominal), 2 * special.ndtr(-np.abs(nominal)), p_value)
-    errors = {}
-    for name, share in zip(("conf_low", "conf_high"), tails, strict=True):
-        columns[name] = _quantiles(ordered, share)
-        # The count of draws below a quantile is binomial.
-        step = np.sqrt(share * (1 - share) / count)
-        errors[f"{name}_mc_error"] = (
-            _quantiles(ordered, share + step) - _quantiles(ordered, share - step)
-        ) / 2
-    return columns | {"p_value": np.where(np.isnan(ordered[-1]), np.nan, p_value)} | errors
+    columns["conf_low"] = _quantiles(ordered, tails[0])
+    columns["conf_high"] = _quantiles(ordered, tails[1])
+    columns["p_value"] = np.where(np.isnan(ordered[-1]), np.nan, p_value)
+    columns["conf_low_mc_error"] = _quantile_error(ordered, tails[0])
+    columns["conf_high_mc_error"] = _quantile_error(ordered, tails[1])
+    return columns
+
+
+def _bca_shares(nominal: Array, bias: Array, acceleration: Array) -> Array:
+    """Phi(z0 + (z0 + z) / (1 - a (z0 + z))), the share of draws below a limit (Efron 1987)."""
+    shifted = bias + special.ndtri(nominal)
+    return special.ndtr(bias + shifted / (1 - acceleration * shifted))
+
+
+def _bca_nominal_quantile(share: Array, bias: Array, acceleration: Array) -> Array:
+    """The z whose BCa limit has this share of the draws below it: the inverse of the above."""
+    distance = special.ndtri(share) - bias
+    return distance / (1 + acceleration * distance) - bias
+
+
+def _quantile_error(ordered: Array, share: Array) -> Array:
+    """Its Monte Carlo error. The count of draws below a quantile is binomial."""
+    step = np.sqrt(share * (1 - share) / len(ordered))
+    return (_quantiles(ordered, share + step) - _quantiles(ordered, share - step)) / 2

@@ -44,7 +44,8 @@ def reweighted(estimator: Estimator, multipliers: Array) -> Block:
     failed = np.array(sorted(causes))
     parameters, lasting = estimator.refit(multipliers[failed], drift=0.0)
     causes |= {int(failed[index]): cause for index, cause in lasting.items()}
-    fitted, parameters = (np.delete(each, list(lasting), axis=0) for each in (failed, parameters))
+    fitted = np.delete(failed, list(lasting))
+    parameters = np.delete(parameters, list(lasting), axis=0)
     if not len(fitted):
         return Block(values, causes)
     values[fitted] = estimator.quantities(parameters, multipliers[fitted])
@@ -69,7 +70,8 @@ def _identifies_effects(estimator: Estimator, values: Array, twins: Array) -> Ar
 def gather(blocks: list[Block]) -> Gathered:
     kept, failures = [], Counter[str]()
     for values, causes, _ in blocks:
-        undefined = np.flatnonzero(~np.isfinite(values.reshape(len(values), -1)).all(axis=1))
+        is_defined = np.isfinite(values.reshape(len(values), -1)).all(axis=1)
+        undefined = np.flatnonzero(~is_defined)
         causes = dict.fromkeys(undefined.tolist(), "a mean is impossible or undefined") | causes
         failures.update(causes.values())
         kept.append(~np.isin(np.arange(len(values)), list(causes)))
@@ -79,8 +81,9 @@ def gather(blocks: list[Block]) -> Gathered:
             f"Nearly every replicate failed ({failures.most_common(1)[0][0]}). "
             "Merge sparse levels, or use the delta method, which needs no replicates."
         )
-    values, twins = np.concatenate([block.values for block in blocks])[is_kept], None
+    values = np.concatenate([block.values for block in blocks])[is_kept]
+    twins = None
     if any(block.twins is not None for block in blocks):
-        each = [block.values if block.twins is None else block.twins for block in blocks]
-        twins = np.concatenate(each)[is_kept]
+        by_block = [block.values if block.twins is None else block.twins for block in blocks]
+        twins = np.concatenate(by_block)[is_kept]
     return Gathered(values, twins, is_kept, dict(failures.most_common()))

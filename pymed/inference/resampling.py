@@ -36,7 +36,8 @@ def resample(sample: Sample, sources: Sources) -> Array:
 
     A survey draws one unit fewer than a stratum has, which `Sample.rescaling` makes up for.
     """
-    counts, first = np.empty((sum(draws for _, draws in sources), sample.units)), 0
+    counts = np.empty((sum(draws for _, draws in sources), sample.units))
+    first = 0
     for generator, draws in sources:
         for members in sample.strata:
             size = len(members)
@@ -62,12 +63,11 @@ def _run(
     task: str,
 ) -> list[Block]:
     sizes = block_sizes(count, estimator.sample.rows)
-    ends = np.cumsum(sizes)
+    blocks = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
     # Each thread holds a block's weights, so a large sample gets fewer threads.
-    workers = workers or min(
-        cores(), max(2, _VALUES_IN_FLIGHT // estimator.sample.rows // sizes[0])
-    )
-    return run_blocks(lambda i: work(slice(ends[i] - sizes[i], ends[i])), len(sizes), workers, task)
+    affordable = max(2, _VALUES_IN_FLIGHT // estimator.sample.rows // sizes[0])
+    workers = workers or min(cores(), affordable)
+    return run_blocks(lambda index: work(blocks[index]), len(blocks), workers, task)
 
 
 def bootstrap(estimator: Estimator, options: Bootstrap, given: Array | None = None) -> Draws:
@@ -111,32 +111,42 @@ def parameter_root(estimator: Estimator, replicated: Published) -> Array:
     return triangular_root([linalg.solve_triangular(estimator.transform, deviations.T).T])
 
 
-def _jackknife(estimator: Estimator, workers: int | None) -> list[Array]:
-    """Leave out each unit, or in a large sample each of about 2,000 groups of units."""
-    sample = estimator.sample
-    group, stratum, sizes = np.empty(sample.units, int), np.empty(sample.units, int), list[int]()
-    for index, members in enumerate(sample.strata):
-        size = min(len(members), max(2, _JACKKNIFE_GROUPS * len(members) // sample.units))
+def _jackknife_groups(sample: Sample) -> tuple[Array, Array]:
+    """Each unit's group, and each group's stratum. A large sample has about 2,000 groups."""
+    group_of_unit = np.empty(sample.units, int)
+    counts: list[int] = []
+    for members in sample.strata:
+        count = min(len(members), max(2, _JACKKNIFE_GROUPS * len(members) // sample.units))
         # A fixed shuffle, so that sorted data do not make the groups unlike.
         shuffled = np.random.default_rng(0).permutation(members)
-        group[shuffled], stratum[members] = sum(sizes) + np.arange(len(members)) % size, index
-        sizes.append(size)
-    owner = np.repeat(np.arange(len(sizes)), sizes)
-    inflation = np.array([size / max(size - 1, 1) if len(sizes) > 1 else 1.0 for size in sizes])
+        group_of_unit[shuffled] = sum(counts) + np.arange(len(members)) % count
+        counts.append(count)
+    return group_of_unit, np.repeat(np.arange(len(counts)), counts)
+
+
+def _jackknife(estimator: Estimator, workers: int | None) -> list[Array]:
+    """For each stratum, the quantities with each of its groups of units left out."""
+    sample = estimator.sample
+    group_of_unit, stratum_of_group = _jackknife_groups(sample)
+    stratum_of_unit = stratum_of_group[group_of_unit]
+    # The rest of a stratum makes up for the deleted group, so that the strata keep their shares.
+    counts = np.bincount(stratum_of_group)
+    inflation = counts / np.maximum(counts - 1, 1) if len(counts) > 1 else np.ones(1)
 
     def work(groups: slice) -> Block:
         deleted = np.arange(groups.start, groups.stop)[:, None]
-        kept = np.where(stratum == owner[deleted], inflation[owner[deleted]], 1.0) * (
-            group != deleted
-        )
-        values, causes, _ = reweighted(estimator, sample.on_rows(kept))
+        stratum = stratum_of_group[deleted]
+        multipliers = np.where(stratum_of_unit == stratum, inflation[stratum], 1.0)
+        multipliers *= group_of_unit != deleted
+        values, causes, _ = reweighted(estimator, sample.on_rows(multipliers))
         values[list(causes)] = np.nan
         return Block(values, causes)
 
-    blocks = _run(estimator, work, len(owner), workers, "Jackknife")
+    blocks = _run(estimator, work, len(stratum_of_group), workers, "Jackknife")
     values = np.vstack([block.values for block in blocks])
-    usable = np.isfinite(values).all(axis=1) & (sample.unsampled[owner] > 0)
-    return [values[usable & (owner == index)] for index in np.unique(owner[usable])]
+    usable = np.isfinite(values).all(axis=1) & (sample.unsampled[stratum_of_group] > 0)
+    strata = np.unique(stratum_of_group[usable])
+    return [values[usable & (stratum_of_group == stratum)] for stratum in strata]
 
 
 def quasi_bayes(estimator: Estimator, options: QuasiBayes, root: Array) -> Draws:

@@ -27,12 +27,15 @@ class Uncertainty(ABC):
     def deviations(self, function: Function) -> tuple[Array, Array]:
         """The estimates, and rows whose cross-product is their covariance."""
 
+    def variances(self, function: Function) -> Array:
+        _, deviations = self.deviations(function)
+        return (deviations**2).sum(axis=0)
+
     def wald(self, function: Function, level: float) -> Columns:
         """Intervals and tests from the standard error alone."""
         estimate, deviations = self.deviations(function)
-        return intervals.symmetric(
-            estimate, standard_errors(estimate, deviations), level, self.freedom
-        )
+        errors = standard_errors(estimate, deviations)
+        return intervals.symmetric(estimate, errors, level, self.freedom)
 
     def summarise(self, function: Function, level: float) -> Columns:
         """estimate, std_error, conf_low, conf_high and p_value, and perhaps more."""
@@ -165,7 +168,8 @@ def wald_test(
     lengths[lengths == 0] = 1.0
     _, singular, directions = np.linalg.svd(deviations / lengths, full_matrices=False)
     kept = singular > 1e-7 * singular.max()
-    statistic = float(((directions[kept] @ (estimate / lengths) / singular[kept]) ** 2).sum())
+    independent_z = directions[kept] @ (estimate / lengths) / singular[kept]
+    statistic = float((independent_z**2).sum())
     count = max(int(kept.sum()), 1)
     if np.isinf(freedom):
         p_value = special.chdtrc(count, statistic)

@@ -201,25 +201,21 @@ class Likelihood:
     def _distinct(self) -> tuple["Likelihood", Any] | None:
         """The likelihood on the distinct rows of the design, and the matrix that sums into them."""
         index = self.indices[0]
-        if (
-            len(self.indices) > 1
-            or index.offset is not None
-            or self.family.kind not in ("binary", "count")
-        ):
+        if len(self.indices) > 1 or index.offset is not None:
             return None
+        if self.family.kind not in ("binary", "count"):
+            return None
+        # Rows with the same irrational combination of their values are almost surely equal.
         keys = np.sqrt(np.arange(2.0, 2 + self.size)) @ index.matrix
         _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-        if (
-            len(first) > self.rows / 4
-            or np.abs(index.matrix[:, first[group]] - index.matrix).max() > 1e-13
-        ):
+        if len(first) > self.rows / 4:
+            return None
+        if np.abs(index.matrix[:, first[group]] - index.matrix).max() > 1e-13:
             return None
         small = copy.copy(self)
-        small.rows, small.indices, small._outer = (
-            len(first),
-            [replace(index, matrix=index.matrix[:, first])],
-            {},
-        )
+        small.rows = len(first)
+        small.indices = [replace(index, matrix=index.matrix[:, first])]
+        small._outer = {}
         members = sparse.csc_array((np.ones(self.rows), group, np.arange(self.rows + 1)))
         return small, members.toarray() if len(first) <= 16 else members
 

@@ -68,23 +68,26 @@ class Model:
         elif isinstance(self.family, Linear) or self.firth:
             parameters, failures = self._fit_afresh(self.parameters, weights, y)
         else:
-            likelihood, totals, means = self.likelihood.collapsed(weights, y)
-            cheap = likelihood.has_cheap_information
-            inverse = None if cheap else self._observed_inverse
-            parameters, converged = quick_newton(
-                likelihood, self.parameters, totals, means, inverse
-            )
-            if not cheap:
-                converged &= self._touches_every_column(weights)
-            rest, failures = np.flatnonzero(~converged), {}
-            if len(rest):
-                parameters[rest], late = self._fit_afresh(
-                    self.parameters, weights[rest], take(y, rest)
-                )
-                failures = {int(rest[index]): failure for index, failure in late.items()}
+            parameters, failures = self._fit_from_the_estimate(weights, y)
         failures = self._with_invalid(parameters, weights, failures)
         parameters[list(failures)] = self.parameters
         return parameters, {index: self._cause(failure) for index, failure in failures.items()}
+
+    def _fit_from_the_estimate(
+        self, weights: Array, y: Array | None
+    ) -> tuple[Array, dict[int, Failure]]:
+        """Quick steps serve most replicates, and the careful fit is kept for the rest."""
+        likelihood, totals, means = self.likelihood.collapsed(weights, y)
+        shares_information = not likelihood.has_cheap_information
+        inverse = self._observed_inverse if shares_information else None
+        parameters, converged = quick_newton(likelihood, self.parameters, totals, means, inverse)
+        if shares_information:
+            converged &= self._touches_every_column(weights)
+        rest = np.flatnonzero(~converged)
+        if not len(rest):
+            return parameters, {}
+        parameters[rest], failures = self._fit_afresh(self.parameters, weights[rest], take(y, rest))
+        return parameters, {int(rest[index]): failure for index, failure in failures.items()}
 
     @cached_property
     def _observed_inverse(self) -> Array:
@@ -250,9 +253,8 @@ class Model:
             used = np.count_nonzero(self.weights)
             scores *= np.sqrt(used / (used - self.likelihood.slopes))
         elif cov in ("HC2", "HC3"):
-            scores /= ((1 - self._leverage_below_one(cov)) ** (0.5 if cov == "HC2" else 1.0))[
-                :, None
-            ]
+            power = 0.5 if cov == "HC2" else 1.0
+            scores /= (1 - self._leverage_below_one(cov)[:, None]) ** power
         return scores @ self.bread
 
     def penalty_root(self) -> Array:
@@ -276,9 +278,8 @@ class Model:
         for (k, j), bend in self.family.derivatives(values, likelihood.y, "expected")[1].items():
             left, right = likelihood.indices[k], likelihood.indices[j]
             if not right.is_dispersion:
-                spread = (left.matrix * (self.bread[left.span, right.span] @ right.matrix)).sum(
-                    axis=0
-                )
+                projected = self.bread[left.span, right.span] @ right.matrix
+                spread = (left.matrix * projected).sum(axis=0)
                 leverage += (1 if k == j else 2) * self.weights * bend[0] * spread
         return leverage
 
@@ -295,10 +296,10 @@ class Model:
 
     def needs_penalty(self) -> bool:
         """Whether the estimate is finite only because of Firth's penalty."""
-        weights = self.weights[None]
-        return self.firth and bool(
-            damped_newton(self.likelihood, self.parameters, weights, None)[1]
-        )
+        if not self.firth:
+            return False
+        _, failures = damped_newton(self.likelihood, self.parameters, self.weights[None], None)
+        return bool(failures)
 
     def poisson_misfit(self) -> float | None:
         """For a Poisson model, the variance over the mean, if that is clearly not 1."""
@@ -324,10 +325,8 @@ class Model:
 
     def require_noise(self) -> None:
         """Refuse a linear fit that is exact, where a density is needed."""
-        exact = (
-            isinstance(self.family, Linear) and self.parameters[-1] < self.likelihood.start[-1] - 20
-        )
-        if exact:
+        log_sigma, log_sd = self.parameters[-1], self.likelihood.start[-1]
+        if isinstance(self.family, Linear) and log_sigma < log_sd - 20:
             raise DataError(
                 f"The {self.role} model fits its response exactly, so nothing of the {self.role} "
                 "varies on its own. Take out the term that determines it."

@@ -12,6 +12,9 @@ from pymed.models.family import Curvature
 _CONVERGED = 1e-10
 _SINGULAR = 1e-11
 _QUICK_STEPS = 14
+# Where the likelihood is not concave, a longer step could leap past the maximum.
+_LONGEST_STEP = 5.0
+FailureKind = Literal["unidentified", "separated", "stalled", "invalid"]
 
 
 class Objective(Protocol):
@@ -26,7 +29,7 @@ class Objective(Protocol):
 class Failure:
     """Why one fit of a batch has no estimate, and in which direction of the parameters."""
 
-    kind: Literal["unidentified", "separated", "stalled", "invalid"]
+    kind: FailureKind
     direction: Array
 
 
@@ -49,10 +52,11 @@ def flat_directions(
     information = np.nan_to_num(information, posinf=0.0, neginf=0.0)
     values = np.abs(np.linalg.eigvalsh(information))
     flat = values.min(axis=1) <= _SINGULAR * values.max(axis=1)
-    return flat, {
-        int(i): Failure("unidentified", np.linalg.eigh(information[i])[1][:, values[i].argmin()])
-        for i in np.flatnonzero(flat)
-    }
+    failures = {}
+    for index in np.flatnonzero(flat):
+        _, vectors = np.linalg.eigh(information[index])
+        failures[int(index)] = Failure("unidentified", vectors[:, values[index].argmin()])
+    return flat, failures
 
 
 def null_space(information: Array) -> Array:
@@ -130,18 +134,17 @@ def damped_newton(
         size, gain = np.abs(step).max(axis=1), (score * step).sum(axis=1)
         done = size < _CONVERGED
         # A long step that gains nothing: the likelihood flattens out towards infinity.
-        runaway = ~np.isfinite(size) | (
-            (size > 1e-3) & (np.abs(gain) < 1e-13 * weights.sum(axis=1))
-        )
+        gains_nothing = np.abs(gain) < 1e-13 * weights.sum(axis=1)
+        runaway = ~np.isfinite(size) | ((size > 1e-3) & gains_nothing)
         step[runaway] = 0.0
-        step *= np.minimum(1.0, 5.0 / size)[:, None].clip(0, 1) if not concave else 1.0
+        if not concave:
+            step *= np.minimum(1.0, _LONGEST_STEP / size)[:, None]
         stalled = _line_search(objective, point, step, value, weights, y)
         parameters[active] = point + step
         done |= stalled & (size < 1e-7)
         for i in np.flatnonzero(runaway | (stalled & ~done)):
-            failures[int(active[i])] = Failure(
-                "separated" if runaway[i] else "stalled", last_step[i]
-            )
+            kind: FailureKind = "separated" if runaway[i] else "stalled"
+            failures[int(active[i])] = Failure(kind, last_step[i])
         going = ~(done | runaway | stalled)
         if not going.all():
             active, weights, y = active[going], weights[going], take(y, going)

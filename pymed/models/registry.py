@@ -7,7 +7,7 @@ import numpy as np
 
 from pymed.common import size_limits
 from pymed.common.errors import DataError, LimitError, OptionError, listed, suggestion
-from pymed.data.columns import Column, Factor, as_factor, match_value, two_values
+from pymed.data.columns import Column, Factor, as_factor, is_constant, match_value, two_values
 from pymed.models import links
 from pymed.models.binary import Binary, LogBinomial
 from pymed.models.categorical import Multinomial, Ordinal
@@ -92,7 +92,7 @@ def code_response(
         column = column.without_unused()
     elif column.ndim > 1:
         raise DataError(f"The response {name} has several columns. Give one.")
-    if len(column.levels) < 2 if isinstance(column, Factor) else column.min() == column.max():
+    if is_constant(column):
         raise DataError(f"{name} has the same value in every row used, so it cannot be modelled.")
     if family.kind in ("ordinal", "nominal"):
         if event is not None:

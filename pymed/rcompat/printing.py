@@ -33,7 +33,7 @@ def with_stars(
     stars = [next((mark for limit, mark in _STARS if value <= limit), "") for value in bounds]
     shown = [p_value(value, draws) for value in p]
     lines = aligned({"": list(names), **columns, heading: shown, " ": stars}, left=("", " "))
-    return "\n".join(lines + ["---", _LEGEND] * any(stars))
+    return "\n".join([*lines, "---", _LEGEND] if any(stars) else lines)
 
 
 def coefficient_table(

@@ -38,11 +38,13 @@ def _parse(text: str, places: dict[str, int], size: int) -> Array:
         match = term.match(text, position)
         if match is None or (match["equals"] and side < 0):
             break
-        value = float(match["factor"] or match["constant"] or 1) * (
-            -1 if match["sign"] == "-" else 1
-        )
-        row[places[match["name"]] if match["name"] else -1] += side * value
-        side, position = -1.0 if match["equals"] else side, match.end()
+        value = float(match["factor"] or match["constant"] or 1)
+        sign = -1 if match["sign"] == "-" else 1
+        place = places[match["name"]] if match["name"] else -1
+        row[place] += side * sign * value
+        if match["equals"]:
+            side = -1.0
+        position = match.end()
     if position < len(text) or not row[:-1].any():
         raise OptionError(
             f"Cannot read the hypothesis {text!r} at {text[position:][:20]!r}. Write a sum of "

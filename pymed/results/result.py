@@ -102,8 +102,9 @@ class Result:
             raise OptionError(
                 "four_way() needs controlled effects, which only pymed.mediate gives."
             )
-        scales = ["difference"] * ("difference" in means.scales)
-        scales += ["ratio"] * (means.kind != "continuous")
+        scales = ["difference"] if "difference" in means.scales else []
+        if means.kind != "continuous":
+            scales.append("ratio")
         title = f"Four-way decomposition of {self._analysis.title.lower()}"
         return replace(
             self, title=title, _decomposition=Decomposition(means, four_way, tuple(scales))
@@ -146,11 +147,9 @@ class Result:
         table = pd.DataFrame({"hypothesis": texts, **columns, "statistic": statistic, "df": 1})
         if len(texts) == 1:
             return table
-        joint = wald_test(*self._uncertainty.deviations(contrasts), self._uncertainty.freedom)
-        row = {
-            "hypothesis": "joint",
-            **dict(zip(("statistic", "df", "p_value"), joint, strict=True)),
-        }
+        estimates, deviations = self._uncertainty.deviations(contrasts)
+        joint, df, p_value = wald_test(estimates, deviations, self._uncertainty.freedom)
+        row = {"hypothesis": "joint", "statistic": joint, "df": df, "p_value": p_value}
         return pd.concat([table, pd.DataFrame([row])], ignore_index=True)
 
     def weight_diagnostics(self) -> dict[str, float]:

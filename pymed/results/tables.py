@@ -42,13 +42,14 @@ def _unstable(rows: list[Row], columns: dict[str, Array]) -> list[bool]:
     for index, row in enumerate(rows):
         groups.setdefault((row.scale, row.contrast, row.category), {})[row.effect] = index
     flags = [False] * len(rows)
-    for found in groups.values():
-        total = found["te"]
+    for row_of in groups.values():
+        total = row_of["te"]
         may_be_zero = not columns["conf_low"][total] * columns["conf_high"][total] > 0
-        parts = columns["estimate"][[found[n] for n in next(p for p in _PARTS if p <= set(found))]]
-        for name, index in found.items():
-            if name.startswith("prop_"):
-                flags[index] = bool(may_be_zero or parts.min() < 0 < parts.max())
+        part_names = next(names for names in _PARTS if names <= set(row_of))
+        parts = columns["estimate"][[row_of[name] for name in part_names]]
+        is_unstable = bool(may_be_zero or parts.min() < 0 < parts.max())
+        for name, index in row_of.items():
+            flags[index] = is_unstable and name.startswith("prop_")
     return flags
 
 

@@ -128,31 +128,29 @@ def sweep(
 
     @cache
     def estimates(value: float) -> Array:
-        fits = [build(value, each, analysis.rows.sample) for each in imputed]
+        fits = [build(value, table, analysis.rows.sample) for table in imputed]
         wanted = [row.effect in effects for row in decomposition(fits[0]).rows()]
         return np.mean([decomposition(fit)(fit.estimate[None])[0, wanted] for fit in fits], axis=0)
 
     def estimate(row: int, value: float) -> float:
         return float(estimates(value)[row])
 
-    def table(value: float) -> pd.DataFrame:
+    def effects_at(value: float) -> pd.DataFrame:
         estimator, uncertainty, _ = analysis.run(partial(build, value))
-        found = tables.effects(decomposition(estimator), uncertainty, analysis.level)
-        found = found[found["effect"].isin(effects)].reset_index(drop=True)
-        return found.drop(columns=["category", "mediator_value", "unstable"])
+        every = tables.effects(decomposition(estimator), uncertainty, analysis.level)
+        wanted = every[every["effect"].isin(effects)].reset_index(drop=True)
+        return wanted.drop(columns=["category", "mediator_value", "unstable"])
 
-    parts = [table(value) for value in grid]
+    parts = [effects_at(value) for value in grid]
     tipping = parts[0][["effect", "contrast"]].assign(estimate=np.nan, interval=np.nan)
-    for row in tipping.index[tipping["effect"] != "te"]:
-        low, high = (
-            np.array([part[limit][row] for part in parts]) for limit in ("conf_low", "conf_high")
-        )
+    tipping = tipping[tipping["effect"] != "te"].copy()
+    for row in tipping.index:
+        low = np.array([part["conf_low"][row] for part in parts])
+        high = np.array([part["conf_high"][row] for part in parts])
         tipping.loc[row, "estimate"] = nearest_root(partial(estimate, row), search)
         tipping.loc[row, "interval"] = _first_inclusion(grid, low, high)
-    long = (
-        pd.concat(parts, keys=grid, names=[name, None]).reset_index(level=0).reset_index(drop=True)
-    )
-    return long, tipping[tipping["effect"] != "te"].reset_index(drop=True)
+    long = pd.concat(parts, keys=grid, names=[name, None]).reset_index(level=0)
+    return long.reset_index(drop=True), tipping.reset_index(drop=True)
 
 
 def explanation(name: str) -> str:

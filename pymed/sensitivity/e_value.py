@@ -39,10 +39,9 @@ def e_values(fit: Result, *, rare: bool | None = None, strength: Any = None) -> 
             else "This fit has risk ratios, so rare= has no use. Leave it out."
         )
     table = table[table["scale"] == scale].reset_index(drop=True)
-    keys = table[["effect", "contrast"] + ["category"] * bool(table["category"].notna().any())]
-    ratio, low, high = table[["estimate", "conf_low", "conf_high"]].to_numpy().T ** (
-        0.5 if rare is False else 1
-    )
+    keys = table[["effect", "contrast", "category"]].dropna(axis="columns", how="all")
+    power = 0.5 if rare is False else 1
+    ratio, low, high = table[["estimate", "conf_low", "conf_high"]].to_numpy().T ** power
     tipping = keys.assign(
         ratio=ratio, estimate=_e_value(ratio), interval=_e_value(np.clip(1, low, high))
     )

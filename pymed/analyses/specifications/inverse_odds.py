@@ -69,12 +69,11 @@ class InverseOddsSpecification(Specification):
         values = exposures.exposure_values(name, column, self.control, self.treated)
         is_binary = exposure.family.kind == "binary"
         weighting = self.weighting or ("odds" if is_binary else "odds_ratio")
-        departure = exposure.response.values - self._control_response(
-            exposure, values[0], weighting
-        )
+        control = self._control_response(exposure, values[0], weighting)
+        departure = exposure.response.values - control
         columns = self._covariate_columns(exposure) if weighting == "odds_ratio" else None
         estimator = kind(total, exposure, departure, columns, sample)
-        covariates = [each for each in self.outcome.predictors if each != name]
+        covariates = [column for column in self.outcome.predictors if column != name]
         at = exposures.fixed_covariates(self.at, table, covariates)
         estimator.compare(name, values, at)
         estimator.facts = {
@@ -85,9 +84,9 @@ class InverseOddsSpecification(Specification):
             "Covariates": exposures.describe_covariates(at, "conditional, at their means"),
         } | estimator.facts
         estimator.cautions += exposures.unseen_values(table, name, values, at)
-        weighted = [each for each in self.exposure_model.predictors if each not in self.mediators]
-        offsets = {each for node in self.outcome.offsets for each in names_in(node)}
-        if lone := sorted((set(weighted) ^ set(covariates)) - offsets):
+        weighted = set(self.exposure_model.predictors) - set(self.mediators)
+        offsets = {column for node in self.outcome.offsets for column in names_in(node)}
+        if lone := sorted((weighted ^ set(covariates)) - offsets):
             estimator.cautions.append(
                 f"Only one of the two formulas has {listed(lone)}, so a confounder among them is "
                 "not adjusted for. Put the same covariates in both."

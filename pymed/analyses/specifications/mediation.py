@@ -186,7 +186,9 @@ class MediationSpecification(Specification):
         held = self._held_values(table, mediator)
         cells = (*natural_cells(len(values)), *controlled_cells(len(values), len(held)))
         kind, rare = outcome.family.kind, self.method == "rare_outcome"
-        scales = suitable_scales(kind, rare)[self.among_controls :]
+        scales = suitable_scales(kind, rare)
+        if self.among_controls:
+            scales = tuple(scale for scale in scales if scale != "difference")
         return Means(values, cells, kind, scales, outcome.response.levels, held, rare)
 
     def _held_values(self, table: Table, mediator: Levels | Numbers) -> tuple[Any, ...]:
@@ -217,9 +219,9 @@ class MediationSpecification(Specification):
         for distribution in estimator.integration.distributions:
             if isinstance(distribution, Numbers) and distribution.lost > 1e-9:
                 cautions.append(
-                    f"The model for {distribution.name!r} puts {distribution.lost:.2g} of its probability where "
-                    "the outcome formula is undefined; that part is left out. Consider "
-                    f"log({distribution.name}) on the left side, or the gamma family."
+                    f"The model for {distribution.name!r} puts {distribution.lost:.2g} of its "
+                    "probability where the outcome formula is undefined; that part is left out. "
+                    f"Consider log({distribution.name}) on the left side, or the gamma family."
                 )
         # An outcome that is linear in the mediator needs only the mediator's mean.
         first_density = 2 if estimator.integration.closed_form else 1

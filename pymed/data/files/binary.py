@@ -48,9 +48,8 @@ def workbook_rows(path: Path, sheet: str | None) -> list[Row]:
         book = _library("python_calamine", path).CalamineWorkbook.from_filelike(file)
     sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
     tables = {name: grid for name, grid in sheets.items() if grid.height > 1 and grid.width > 1}
-    rows = _chosen(tables if sheet is None else sheets, sheet, path, "sheet").to_python(
-        skip_empty_area=False
-    )
+    chosen = _chosen(tables if sheet is None else sheets, sheet, path, "sheet")
+    rows = chosen.to_python(skip_empty_area=False)
     return list(enumerate(rows, start=1))
 
 
@@ -61,7 +60,8 @@ def labelled_frame(path: Path, encoding: str | None) -> pd.DataFrame:
     frame, meta = getattr(library, f"read_{kind}")(str(path), **options)
     labels = dict(meta.variable_value_labels)
     catalogues = [path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")]
-    for catalogue in [each for each in catalogues if kind == "sas7bdat" and each.exists()][:1]:
+    catalogue = next(filter(Path.exists, catalogues), None)
+    if kind == "sas7bdat" and catalogue:
         formats = library.read_sas7bcat(str(catalogue))[1].value_labels
         labels = {
             name: formats[key] for name, key in meta.variable_to_label.items() if key in formats

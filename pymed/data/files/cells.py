@@ -55,14 +55,13 @@ class _Distinct:
 
 
 def _distinct(name: str, cells: Sequence[Any], missing: Collection[str]) -> _Distinct:
-    codes, found = pd.factorize(np.array(cells, dtype=object), use_na_sentinel=False)
-    tidied = [tidy_text(cell) for cell in found]
-    shown = [f"{x:.15g}" if isinstance(x, float) else str(x) for x in tidied]
-    return _Distinct(
-        name,
-        codes,
-        [None if s in missing or x is None else x for x, s in zip(tidied, shown, strict=True)],
-    )
+    def value_of(cell: Any) -> Any:
+        tidied = tidy_text(cell)
+        spelling = f"{tidied:.15g}" if isinstance(tidied, float) else str(tidied)
+        return None if spelling in missing else tidied
+
+    codes, distinct = pd.factorize(np.array(cells, dtype=object), use_na_sentinel=False)
+    return _Distinct(name, codes, list(map(value_of, distinct)))
 
 
 def _number(cell: Any, decimal: str) -> float:

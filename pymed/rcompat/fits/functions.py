@@ -42,7 +42,7 @@ class Fit:
         freedom = fitted.residual_df if is_t else np.inf
         p_values = symmetric(fitted.estimates, errors, 0.95, freedom)["p_value"]
         table = printing.coefficient_table(
-            fitted.names, fitted.estimates, errors, p_values, "zt"[is_t]
+            fitted.names, fitted.estimates, errors, p_values, "t" if is_t else "z"
         )
         return printing.page(f"{fitted.function}({fitted.design.formula.text})", "", table)
 

@@ -85,7 +85,9 @@ def neEffdecomp(
         f"{name} = {covLev[name]}" if covLev and name in covLev else name for name in covariates
     )
     title = "Effect decomposition on the scale of the linear predictor\n"
-    title += f"conditional on: {given}\n" * bool(given) + f"with x* = {values[0]}, x = {values[1]}"
+    if given:
+        title += f"conditional on: {given}\n"
+    title += f"with x* = {values[0]}, x = {values[1]}"
     return model._combined(list(effects), weights, title)
 
 

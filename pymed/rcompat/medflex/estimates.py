@@ -47,17 +47,17 @@ class NeEstimates:
         check_between("level", level, 0, 1)
         check_choice("type", type, ("norm",) if self._draws is None else ("norm", "basic", "perc"))
         estimate = self.coefficients.to_numpy()
-        if self._draws is None or type == "norm":
-            found = self._wald(
-                estimate if self._draws is None else 2 * estimate - self._draws.mean(axis=0), level
-            )
+        if self._draws is None:
+            interval = self._wald(estimate, level)
+        elif type == "norm":
+            interval = self._wald(2 * estimate - self._draws.mean(axis=0), level)
         else:
-            found = intervals.resampled(estimate, self._draws, level)
-        limits = np.column_stack([found["conf_low"], found["conf_high"]])
-        limits = 2 * estimate[:, None] - limits[:, ::-1] if type == "basic" else limits
-        return pd.DataFrame(
-            limits, self.coefficients.index, [f"{100 * level:g}% {x}" for x in ("LCL", "UCL")]
-        )
+            interval = intervals.resampled(estimate, self._draws, level)
+        low, high = interval["conf_low"], interval["conf_high"]
+        if type == "basic":
+            low, high = 2 * estimate - high, 2 * estimate - low
+        limits = {f"{100 * level:g}% LCL": low, f"{100 * level:g}% UCL": high}
+        return pd.DataFrame(limits, self.coefficients.index)
 
     def chisq_test(self) -> tuple[float, int, float]:
         """All the hypotheses at once: the statistic, its degrees of freedom and the p-value."""

@@ -59,38 +59,43 @@ class Setup:
 
 
 def both_linear(setup: Setup, eps: float) -> Curves:
-    first, second = setup.pair.models
-    rows = [setup.shares @ setup.design(first, t) for t in (0, 1)]
-    zeros, slopes = zip(*(setup.outcome_parts(t) for t in (0, 1)), strict=True)
-    size, found = len(first.names), []
     fits = [_seemingly_unrelated(setup, rho, eps) for rho in setup.rho]
     if any(went_further for *_, went_further in fits):
         warn(
             "R's medsens gives another answer here, because variables in such small units make it "
             "stop early. This one is right. Rescale them, and the two agree."
         )
-    for b, covariance, _ in fits:
-        a, b, by_a, by_b = b[:size], b[size:], covariance[:size, :size], covariance[size:, size:]
-        effects = []
-        for slope in slopes:
-            path = rows[1] - rows[0]
-            variance = (slope @ b) ** 2 * (path @ by_a @ path) + (path @ a) ** 2 * (
-                slope @ by_b @ slope
-            )
-            effects.append(((slope @ b) * (path @ a), variance))
-        for row in rows:
-            crossed, spread = slopes[1] - slopes[0], row @ by_a @ row
-            if row is rows[0] and first.design.formula.intercept:
-                # For the control group, R leaves out the intercept's covariances.
-                spread -= 2 * by_a[0, 1:] @ row[1:]
-            path = zeros[1] - zeros[0] + crossed * (row @ a)
-            variance = path @ by_b @ path + spread * ((crossed @ b) ** 2 + crossed @ by_b @ crossed)
-            effects.append((path @ b, variance))
-        found.append(effects)
-    estimates, variances = np.transpose(found, (2, 1, 0))
+    by_rho = [_linear_effects(setup, estimates, covariance) for estimates, covariance, _ in fits]
+    estimates, variances = np.transpose(by_rho, (2, 1, 0))
     reach = special.ndtri((1 + setup.level) / 2) * np.sqrt(variances)
     curves = np.stack([estimates, estimates - reach, estimates + reach], axis=1)
     return dict(zip(("d0", "d1", "z0", "z1"), curves, strict=True))
+
+
+def _linear_effects(setup: Setup, estimates: Array, covariance: Array) -> list[tuple[float, float]]:
+    """d0, d1, z0 and z1, each with its variance. a and b are the two models' coefficients."""
+    mediator_model = setup.pair.mediator_model
+    size = len(mediator_model.names)
+    a, a_covariance = estimates[:size], covariance[:size, :size]
+    b, b_covariance = estimates[size:], covariance[size:, size:]
+    mean_rows = [setup.shares @ setup.design(mediator_model, t) for t in (0, 1)]
+    zeros, slopes = zip(*(setup.outcome_parts(t) for t in (0, 1)), strict=True)
+    change = mean_rows[1] - mean_rows[0]
+    shift, shift_variance = change @ a, change @ a_covariance @ change
+    effects = []
+    for row in slopes:
+        slope, slope_variance = row @ b, row @ b_covariance @ row
+        effects.append((slope * shift, slope**2 * shift_variance + shift**2 * slope_variance))
+    crossed = slopes[1] - slopes[0]
+    mean_square = (crossed @ b) ** 2 + crossed @ b_covariance @ crossed
+    for exposure, row in enumerate(mean_rows):
+        level_variance = row @ a_covariance @ row
+        if exposure == 0 and mediator_model.design.formula.intercept:
+            # For the control group, R leaves out the intercept's covariances.
+            level_variance -= 2 * a_covariance[0, 1:] @ row[1:]
+        path = zeros[1] - zeros[0] + crossed * (row @ a)
+        effects.append((path @ b, path @ b_covariance @ path + level_variance * mean_square))
+    return effects
 
 
 def _seemingly_unrelated(setup: Setup, rho: float, eps: float) -> tuple[Array, Array, bool]:
@@ -138,15 +143,11 @@ def probit_mediator(setup: Setup) -> Curves:
     mills = inverse_mills(eta, first.response.values)
     shares = [special.ndtr(draws @ setup.design(first, t).T) @ setup.shares for t in (0, 1)]
     zeros, slopes = zip(*(setup.outcome_parts(t) for t in (0, 1)), strict=True)
-    b = np.array(
-        [
-            [
-                _corrected_draw(setup, rho * own, 1 - rho**2 * own * (own + x))
-                for own, x in zip(mills, eta, strict=True)
-            ]
-            for rho in setup.rho
-        ]
-    )
+    b = np.empty((len(setup.rho), setup.sims, len(second.names)))
+    for index, rho in enumerate(setup.rho):
+        weights = 1 - rho**2 * mills * (mills + eta)
+        for draw in range(setup.sims):
+            b[index, draw] = _corrected_draw(setup, rho * mills[draw], weights[draw])
     effects = {f"d{t}": b @ slopes[t] * (shares[1] - shares[0]) for t in (0, 1)}
     for t in (0, 1):
         effects[f"z{t}"] = b @ (zeros[1] - zeros[0]) + b @ (slopes[1] - slopes[0]) * shares[t]
@@ -187,20 +188,16 @@ def probit_outcome(setup: Setup) -> Curves:
         for t in (0, 1)
     )
     risks = [special.ndtr(x) @ setup.shares for x in (control, treated)]
-    found: dict[str, list[Array]] = {}
+    by_effect: dict[str, list[Array]] = {}
     for rho in setup.rho:
         slope = (implied * np.sqrt((1 - rho**2) / (1 - implied**2)) - rho) / sigma
-        shift = (
-            slope
-            * (mediators[1] - mediators[0])
-            / np.sqrt(1 + slope * sigma * (slope * sigma + 2 * rho))
-        )
-        raised, lowered = (
-            special.ndtr(x) @ setup.shares for x in (control + shift, treated - shift)
-        )
+        spread = np.sqrt(1 + slope * sigma * (slope * sigma + 2 * rho))
+        shift = slope * (mediators[1] - mediators[0]) / spread
+        raised = special.ndtr(control + shift) @ setup.shares
+        lowered = special.ndtr(treated - shift) @ setup.shares
         effects = {"d0": raised - risks[0], "d1": risks[1] - lowered, "z0": lowered - risks[0]}
         effects |= {"z1": risks[1] - raised, "tau": risks[1] - risks[0]}
         effects |= {f"nu{t}": effects[f"d{t}"] / effects["tau"] for t in (0, 1)}
         for name, values in effects.items():
-            found.setdefault(name, []).append(values)
-    return {name: setup.summarised(np.array(values)) for name, values in found.items()}
+            by_effect.setdefault(name, []).append(values)
+    return {name: setup.summarised(np.array(values)) for name, values in by_effect.items()}

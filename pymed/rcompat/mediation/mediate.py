@@ -39,8 +39,13 @@ def _effects(means: Array, is_ordinal: bool) -> dict[str, Array]:
     if is_ordinal:
         means = -np.diff(means, axis=2, prepend=1.0, append=0.0)
     y = means.swapaxes(2, 3)
-    effects = {"d0": y[0, 1] - y[0, 0], "d1": y[1, 1] - y[1, 0]}
-    effects |= {"z0": y[1, 0] - y[0, 0], "z1": y[1, 1] - y[0, 1], "tau": y[1, 1] - y[0, 0]}
+    effects = {
+        "d0": y[0, 1] - y[0, 0],
+        "d1": y[1, 1] - y[1, 0],
+        "z0": y[1, 0] - y[0, 0],
+        "z1": y[1, 1] - y[0, 1],
+        "tau": y[1, 1] - y[0, 0],
+    }
     for values in effects.values():
         # As many simulated events under both exposures is an exact zero, on neither side of a test.
         values[np.abs(values) < _ROUNDING * np.abs(y[0, 0])] = 0.0
@@ -122,13 +127,10 @@ def mediate(
     check_count("sims", sims, 2, size_limits.DRAWS)
     check_choice("boot_ci_type", boot_ci_type, ("perc", "bca"))
     check_between("conf_level", conf_level, 0, 1)
-    for option, flag in {
-        "boot": boot,
-        "long": long,
-        "dropobs": dropobs,
-        "robustSE": robustSE,
-    }.items():
-        check_flag(option, flag)
+    check_flag("boot", boot)
+    check_flag("long", long)
+    check_flag("dropobs", dropobs)
+    check_flag("robustSE", robustSE)
     if robustSE and cluster is not None:
         raise OptionError("Choose either robustSE or cluster, not both.")
     if type is not None and not robustSE:

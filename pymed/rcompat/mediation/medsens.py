@@ -57,7 +57,8 @@ class Medsens(printing.Parts):
             for t, crossing in enumerate(values[f"err_cr_{letter}"]):
                 name, level = f"{letter}{t}", f"{100 * self.conf_level:g}% CI"
                 title = {"d": "ACME", "z": "ADE"}[letter]
-                title += (" (control)", " (treated)")[t] * self._is_split
+                if self._is_split:
+                    title += " (treated)" if t else " (control)"
                 columns = {"Rho": self.rho, title: values[name]}
                 columns |= {
                     f"{level} {side.title()}": values[f"{side}_{name}"]

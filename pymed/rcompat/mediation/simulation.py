@@ -68,9 +68,8 @@ class Simulation:
         for setting in self.settings:
             if self.kind in ("binary", "ordinal"):
                 means = [predicted.mean(setting + ((name, value),)) for value in self.levels]
-                yield sum(
-                    ((drawn == k) * (x - means[0]) for k, x in enumerate(means) if k), means[0]
-                )
+                gains = ((drawn == k) * (means[k] - means[0]) for k in range(1, len(means)))
+                yield sum(gains, means[0])
             elif self.affine:
                 # Two typical values, from which the outcome's slope follows in any units.
                 values = self.mediator.model.response.values
@@ -102,10 +101,8 @@ class Simulation:
             STREAM.multivariate_normal(sims, model.estimates, covariance)
             for model, covariance in zip(self.pair.models, covariances, strict=True)
         )
-        spread, chunks = (
-            np.array(self.pair.mediator_model.spread),
-            list(row_chunks(self.rows, sims, 16)),
-        )
+        spread = np.array(self.pair.mediator_model.spread)
+        chunks = list(row_chunks(self.rows, sims, 16))
         totals = np.zeros((2, 2, len(self.outcome.model.slopes_by_predictor(second[:1])), sims))
         if self.kind == "continuous":
             for rows in chunks:
