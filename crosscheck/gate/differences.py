@@ -15,6 +15,7 @@ STAGES = (
     "p-values",
     "missing information",
 )
+_MOST_DIGITS = 16.0
 _SMALLEST_P = 1e-280
 # A standard error, and a 2.5% quantile, vary by these multiples of a mean's Monte Carlo error.
 _MONTE_CARLO_FACTORS = {"standard errors": 0.71, "limits": 2.67}
@@ -34,15 +35,13 @@ class Row(NamedTuple):
     @property
     def digits(self) -> float:
         """The significant digits that the two values share."""
-        size = max(abs(self.ours), abs(self.theirs))
         gap = abs(self.ours - self.theirs)
-        return (
-            math.nan
-            if math.isnan(gap)
-            else 16.0
-            if gap == 0
-            else min(16.0, max(0.0, -math.log10(gap / size)))
-        )
+        if math.isnan(gap):
+            return math.nan
+        if gap == 0:
+            return _MOST_DIGITS
+        size = max(abs(self.ours), abs(self.theirs))
+        return min(_MOST_DIGITS, max(0.0, -math.log10(gap / size)))
 
 
 def _size(stage: str, name: str, theirs: Values) -> float:
@@ -74,26 +73,34 @@ def _unit(stage: str, name: str, theirs: Values, tolerance: Tolerance) -> float:
     if tolerance.unit == "relative above 1":
         return max(1.0, abs(theirs[stage, name]))
     effect = name.rpartition(" | ")[0] if stage == "limits" else name
-    return theirs.get(("monte carlo error", effect), math.nan) * _MONTE_CARLO_FACTORS.get(
-        stage, 1.0
-    )
+    monte_carlo_error = theirs.get(("monte carlo error", effect), math.nan)
+    return monte_carlo_error * _MONTE_CARLO_FACTORS.get(stage, 1.0)
+
+
+def _stage_order(key: tuple[str, str]) -> int:
+    return STAGES.index(key[0]) if key[0] in STAGES else len(STAGES)
+
+
+def _judged(key: tuple[str, str], ours: Values, theirs: Values, tolerance: Tolerance) -> Row:
+    our_value, their_value = ours.get(key, math.nan), theirs.get(key, math.nan)
+    unjudged = Row(*key, our_value, their_value, math.nan, math.nan, "not a number")
+    if key not in theirs:
+        return unjudged._replace(verdict="missing in R")
+    if key not in ours:
+        return unjudged._replace(verdict="missing in pymed")
+    if not (math.isfinite(our_value) and math.isfinite(their_value)):
+        return unjudged
+    unit = _unit(*key, theirs, tolerance)
+    gap = abs(our_value - their_value)
+    error = gap / unit if unit else math.inf
+    if gap == 0:
+        error = 0.0
+    verdict = "agrees" if error <= tolerance.value else "differs"
+    return unjudged._replace(unit=unit, error=error, verdict=verdict)
 
 
 def compare_values(ours: Values, theirs: Values, tolerance_name: str) -> list[Row]:
     """A row that one side lacks fails, and so does one that is not a finite number."""
-    tolerance, rows = TOLERANCES[tolerance_name], []
-    keys = [key for key in {**ours, **theirs} if key[0] not in ("monte carlo error", "evidence")]
-    for key in sorted(
-        keys, key=lambda key: STAGES.index(key[0]) if key[0] in STAGES else len(STAGES)
-    ):
-        a, b, unit, error = ours.get(key, math.nan), theirs.get(key, math.nan), math.nan, math.nan
-        if key not in ours or key not in theirs:
-            verdict = f"missing in {'R' if key in ours else 'pymed'}"
-        elif not (math.isfinite(a) and math.isfinite(b)):
-            verdict = "not a number"
-        else:
-            unit = _unit(*key, theirs, tolerance)
-            error = 0.0 if a == b else abs(a - b) / unit if unit else math.inf
-            verdict = "agrees" if error <= tolerance.value else "differs"
-        rows.append(Row(*key, a, b, unit, error, verdict))
-    return rows
+    keys = [key for key in ours | theirs if key[0] not in ("monte carlo error", "evidence")]
+    tolerance = TOLERANCES[tolerance_name]
+    return [_judged(key, ours, theirs, tolerance) for key in sorted(keys, key=_stage_order)]

@@ -53,7 +53,9 @@ class Agreement:
     def exit_status(self) -> int:
         """0 if all agree, 1 if something disagrees, and otherwise 2: something could not run."""
         verdicts = {outcome.verdict for outcome in self._outcomes}
-        return 1 if DISAGREES in verdicts else 2 if COULD_NOT_RUN in verdicts else 0
+        if DISAGREES in verdicts:
+            return 1
+        return 2 if COULD_NOT_RUN in verdicts else 0
 
     def tidy(self) -> pd.DataFrame:
         """One row for each number compared, and one for each problem that has no row."""

@@ -61,9 +61,9 @@ class Call:
         seed, state = self.content["stream"]["seed"], self.state("before")
         if seed is None:
             return {"random_state": " ".join(map(str, state))}
-        return {"seed": seed} | (
-            {"sample_kind": "Rounding"} if _SAMPLERS[state[0]] == "Rounding" else {}
-        )
+        if _SAMPLERS[state[0]] == "Rounding":
+            return {"seed": seed, "sample_kind": "Rounding"}
+        return {"seed": seed}
 
     def data(self) -> pd.DataFrame:
         columns = (self.parent or self).content["columns"]
@@ -94,10 +94,29 @@ class Call:
         """What the call gave, or with "converged" its polr fits when run to their end."""
         rows = self.content.get(part) or {"stage": [], "name": [], "value": []}
         numbers = [math.nan if value is None else float(value) for value in rows["value"]]
-        return Answer(
-            dict(zip(zip(rows["stage"], rows["name"], strict=True), numbers, strict=True)),
-            self.content["versions"],
-        )
+        keys = zip(rows["stage"], rows["name"], strict=True)
+        return Answer(dict(zip(keys, numbers, strict=True)), self.content["versions"])
+
+
+def _run_r(command: list[str], folder: Path, log_path: Path, timeout: float | None) -> str | None:
+    """Why R stopped early, if it did. What it printed is passed on to the standard error stream."""
+    environment = dict(os.environ)
+    # In the C locale R cannot read accented names; any locale that the user has set is kept.
+    has_locale = any(environment.get(name) for name in ("LC_ALL", "LC_CTYPE", "LANG"))
+    if not has_locale and os.name != "nt":
+        environment["LC_CTYPE"] = "C.UTF-8"
+    with log_path.open("w+", errors="replace") as log:
+        streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
+        try:
+            status = subprocess.call(
+                command, cwd=folder, env=environment, timeout=timeout, **streams
+            )
+            stopped = f"R ended early, with status {status}" if status else None
+        except subprocess.TimeoutExpired:
+            stopped = f"R was stopped after {timeout:g} seconds"
+        log.seek(0)
+        print(log.read(), end="", file=sys.stderr)
+    return stopped
 
 
 def observe(script: Path, timeout: float | None) -> tuple[list[Call], str | None]:
@@ -116,27 +135,7 @@ def observe(script: Path, timeout: float | None) -> tuple[list[Call], str | None
             str(script.resolve()),
             scratch,
         ]
-        # In the C locale R cannot read accented names; any locale that the user has set is kept.
-        has_locale = any(os.environ.get(name) for name in ("LC_ALL", "LC_CTYPE", "LANG"))
-        environment = os.environ | (
-            {} if has_locale or os.name == "nt" else {"LC_CTYPE": "C.UTF-8"}
-        )
-        with Path(scratch, "log").open("w+", errors="replace") as log:
-            try:
-                options: dict[str, Any] = {
-                    "stdin": subprocess.DEVNULL,
-                    "stdout": log,
-                    "stderr": log,
-                    "env": environment,
-                }
-                status = subprocess.run(
-                    command, cwd=script.parent, timeout=timeout, check=False, **options
-                ).returncode
-                stopped = f"R ended early, with status {status}" if status else None
-            except subprocess.TimeoutExpired:
-                stopped = f"R was stopped after {timeout:g} seconds"
-            log.seek(0)
-            print(log.read(), end="", file=sys.stderr)
+        stopped = _run_r(command, script.parent, Path(scratch, "log"), timeout)
         end = Path(scratch, "end.json")
         error = json.loads(end.read_bytes())["error"] if end.exists() else stopped
         contents = [

@@ -153,14 +153,12 @@ class LiveOracle:
         reply = self._request(
             "run_reference", [str(path) for path in scripts], columns, dict(analysis), dict(options)
         )
-        values = dict(
-            zip(zip(reply["stage"], reply["name"], strict=True), reply["value"], strict=True)
-        )
+        keys = zip(reply["stage"], reply["name"], strict=True)
+        values = dict(zip(keys, reply["value"], strict=True))
         if len(values) != len(reply["value"]):
             raise OracleError("R gave two rows the same name. Rename the levels that print alike.")
-        return Answer(
-            values, dict(zip(reply["names"], reply["versions"], strict=True)), reply["seconds"][0]
-        )
+        versions = dict(zip(reply["names"], reply["versions"], strict=True))
+        return Answer(values, versions, reply["seconds"][0])
 
 
 def _listen(pipe: IO[bytes], replies: "queue.Queue[tuple[str, Any]]") -> None:

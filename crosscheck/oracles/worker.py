@@ -57,13 +57,8 @@ def main() -> None:
             result = robjects.globalenv[function](
                 *(_to_r(argument, robjects) for argument in arguments)
             )
-            reply(
-                "done",
-                {
-                    str(name): [_plain(x) for x in values]
-                    for name, values in zip(result.names, result, strict=True)
-                },
-            )
+            parts = zip(result.names, result, strict=True)
+            reply("done", {str(name): list(map(_plain, values)) for name, values in parts})
         except Exception as error:
             reply("error", str(error))
 

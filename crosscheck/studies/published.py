@@ -23,6 +23,14 @@ def _label(value: Any) -> str:
     return f"{value:g}" if type(value) in (int, float) else str(value)
 
 
+def _z_score(difference: float, rounding: float, error: float) -> float:
+    """The part of a difference that rounding cannot explain, in Monte Carlo errors."""
+    gap = max(abs(difference) - rounding, 0.0)
+    if not gap:
+        return 0.0
+    return np.sign(difference) * (gap / error if error > 0 else np.inf)
+
+
 def beside_published(
     ours: pd.DataFrame, keys: list[str], path: Path, replicates: int
 ) -> pd.DataFrame:
@@ -43,20 +51,18 @@ def beside_published(
         other = lookup.get(tuple(_label(row[key]) for key in shared), {})
         count = max(row["replicates"] - row.get("failed", 0), 1)
         for name in measures:
-            a, b = row[name], other.get(name, np.nan)
-            if np.isnan(a) or np.isnan(b):
+            mine, published = row[name], other.get(name, np.nan)
+            if np.isnan(mine) or np.isnan(published):
                 continue
-            error, half = (
-                row.get(f"{name}_mcse", 0.0) * np.sqrt(1 + count / replicates),
-                halves[name],
-            )
             if name.startswith("coverage"):
-                share = (a * count + b * replicates) / (count + replicates)
+                share = (mine * count + published * replicates) / (count + replicates)
                 error = np.sqrt(share * (100 - share) * (1 / count + 1 / replicates))
+            else:
+                error = row.get(f"{name}_mcse", 0.0) * np.sqrt(1 + count / replicates)
             # A true value has no Monte Carlo error, but may have been rounded twice.
-            gap = max(abs(a - b) - half * (1.2 if name == "truth" else 1.0), 0.0)
-            z = np.sign(a - b) * (gap / error if error > 0 else np.inf) if gap else 0.0
+            rounding = halves[name] * (1.2 if name == "truth" else 1.0)
+            z = _z_score(mine - published, rounding, error)
             verdict = "agrees" if abs(z) <= CRITICAL_Z else "differs"
-            records.append([*(row[key] for key in keys), name, a, b, z, verdict])
+            records.append([*(row[key] for key in keys), name, mine, published, z, verdict])
     table = pd.DataFrame(records, columns=[*keys, *COLUMNS], dtype=object)
     return table.astype({"ours": float, "published": float, "z": float})

@@ -17,7 +17,8 @@ from crosscheck.cases.options import Inference
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.files import digest
 from crosscheck.studies.design import SCALES, Design
-from crosscheck.studies.spec import Decomposition, Method, NativeMethod, OwnMethod, Study
+from crosscheck.studies.methods import Method, NativeMethod, OwnMethod
+from crosscheck.studies.spec import Decomposition, Study
 from pymed import rcompat
 
 BLOCK_SIZE = 10
@@ -113,23 +114,18 @@ def _wanted_rows(table: pd.DataFrame, method: Method, effects: list[str]) -> Ite
     rows = table.to_dict("records")
     for scale in method.scales:
         source = scale if any(row["scale"] == scale for row in rows) else scale.removeprefix("log_")
-        found = [row for row in rows if row["scale"] == source and row["effect"] in effects]
-        if not found:
+        wanted = [row for row in rows if row["scale"] == source and row["effect"] in effects]
+        if not wanted:
             raise CrosscheckError(
                 f"The method {method.name!r} gives no effect on the scale {scale}. Set its scales."
             )
-        for row in found:
-            numbers = np.array(
-                [row.get(name, math.nan) for name in ("estimate", "conf_low", "conf_high")],
-                dtype=float,
-            )
+        for row in wanted:
+            given = [row.get(name, math.nan) for name in ("estimate", "conf_low", "conf_high")]
+            numbers = np.array(given, dtype=float)
+            if source != scale:
+                numbers = np.log(numbers)
             category = "" if pd.isna(row.get("category")) else f"{float(row['category']):g}"
-            yield [
-                scale,
-                row["effect"],
-                category,
-                *(numbers if source == scale else np.log(numbers)).tolist(),
-            ]
+            yield [scale, row["effect"], category, *numbers.tolist()]
 
 
 def _totals(check: Decomposition, design: Design, data: pd.DataFrame) -> Iterator[list[Any]]:
@@ -152,9 +148,7 @@ def _totals(check: Decomposition, design: Design, data: pd.DataFrame) -> Iterato
     )
     for method in check.methods:
         table = (fit if method == "exact" else fit.with_method(method)).tidy()
-        estimates = dict(
-            zip(zip(table["scale"], table["effect"], strict=True), table["estimate"], strict=True)
-        )
+        estimates = table.set_index(["scale", "effect"])["estimate"].to_dict()
         for scale in ("odds_ratio", "ratio"):
             product = estimates[scale, "pnde"] * estimates[scale, "tnie"]
             yield [bool(check.covariates), method, scale, product, float(SCALES[scale](*risks))]
@@ -191,11 +185,11 @@ def run_block(study: Study, block: Block) -> tuple[Block, Records]:
             data, seed = sample(study, block.scenario, block.n, replicate)
             fits = _Fits(study, data, seed)
             for method in study.methods:
-                found = _attempt(partial(rows, fits, method), method.name, replicate, records)
-                records.estimates.extend([replicate, *row] for row in found)
+                new_rows = _attempt(partial(rows, fits, method), method.name, replicate, records)
+                records.estimates.extend([replicate, *row] for row in new_rows)
             for check in study.decompositions:
-                found = _attempt(
+                new_rows = _attempt(
                     partial(_totals, check, design, data), "decomposition", replicate, records
                 )
-                records.totals.extend([replicate, *row] for row in found)
+                records.totals.extend([replicate, *row] for row in new_rows)
     return block, records

@@ -17,9 +17,10 @@ from crosscheck.reports import formats
 from crosscheck.reports.document import Document
 from crosscheck.studies import summary
 from crosscheck.studies.execution import check_workers, run_blocks
+from crosscheck.studies.methods import OwnMethod
 from crosscheck.studies.published import beside_published
 from crosscheck.studies.replicate import inferences_of
-from crosscheck.studies.spec import OwnMethod, Study, check_limit, load_study
+from crosscheck.studies.spec import Study, check_limit, load_study
 from crosscheck.studies.with_r import agreement_with_r
 
 

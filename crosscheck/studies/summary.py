@@ -1,6 +1,7 @@
 """Performance measures with their Monte Carlo errors (Morris, White and Crowther 2019)."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -30,10 +31,18 @@ def _named(study: Study, table: pd.DataFrame) -> pd.DataFrame:
 
 def moments(values: Any) -> dict[str, float]:
     """The SD's error uses the fourth moment, because estimates of ratios are far from normal."""
-    count, sd = len(values), np.std(values, ddof=1) if len(values) > 1 else np.nan
+    count = len(values)
     mean = np.mean(values) if count else np.nan
-    spread = np.std((values - mean) ** 2) / np.sqrt(count) if count > 1 else np.nan
-    return {"mean": mean, "mean_mcse": sd / np.sqrt(count), "sd": sd, "sd_mcse": spread / (2 * sd)}
+    if count < 2:
+        return {"mean": mean, "mean_mcse": np.nan, "sd": np.nan, "sd_mcse": np.nan}
+    sd = np.std(values, ddof=1)
+    variance_mcse = np.std((values - mean) ** 2) / np.sqrt(count)
+    return {
+        "mean": mean,
+        "mean_mcse": sd / np.sqrt(count),
+        "sd": sd,
+        "sd_mcse": variance_mcse / (2 * sd),
+    }
 
 
 def _coverage(rows: pd.DataFrame, truth: float, name: str) -> dict[str, float]:
@@ -50,70 +59,59 @@ def _performance(
 ) -> dict[str, float]:
     first = rows[rows["inference"] == kinds[0]]
     values = first["estimate"].to_numpy(dtype=float)
-    spread, squares = moments(values), moments((values - truth) ** 2)
-    bias, rmse = spread["mean"] - truth, np.sqrt(squares["mean"])
+    spread = moments(values)
+    squared_errors = moments((values - truth) ** 2)
+    bias = spread["mean"] - truth
+    rmse = np.sqrt(squared_errors["mean"])
     percent = 100 / truth if abs(truth) > 1e-12 else np.nan
-    found = {"truth": truth, "replicates": replicates, "failed": replicates - len(values)} | spread
-    found |= {"bias": bias, "bias_mcse": spread["mean_mcse"]}
-    found |= {
+    measures = {
+        "truth": truth,
+        "replicates": replicates,
+        "failed": replicates - len(values),
+        **spread,
+        "bias": bias,
+        "bias_mcse": spread["mean_mcse"],
         "relative_bias_pct": bias * percent,
         "relative_bias_pct_mcse": spread["mean_mcse"] * abs(percent),
+        "rmse": rmse,
+        "rmse_mcse": squared_errors["mean_mcse"] / (2 * rmse),
+        **_coverage(first, truth, "coverage_pct"),
     }
-    found |= {"rmse": rmse, "rmse_mcse": squares["mean_mcse"] / (2 * rmse)} | _coverage(
-        first, truth, "coverage_pct"
-    )
     for kind in ("delta", "bootstrap"):
-        found |= _coverage(rows[rows["inference"] == kind], truth, f"coverage_{kind}_pct")
-    return found
+        measures |= _coverage(rows[rows["inference"] == kind], truth, f"coverage_{kind}_pct")
+    return measures
 
 
 def results(study: Study, done: Done) -> pd.DataFrame:
     """`replicates` counts those tried; the measures use the ones that did not fail."""
-    estimates = _frame(
-        done,
-        "estimates",
-        ["method", "inference", "scale", "effect", "category", "estimate", "low", "high"],
-    )
+    columns = ["method", "inference", "scale", "effect", "category", "estimate", "low", "high"]
+    estimates = _frame(done, "estimates", columns)
     estimates = estimates[np.isfinite(estimates["estimate"].astype(float))]
-    groups, records = dict(iter(estimates.groupby(KEYS))), []
-    for index, scenario in enumerate(study.scenarios):
+    groups = dict(iter(estimates.groupby(KEYS)))
+    effects_given = estimates.groupby("method")["effect"].agg(set)
+    records = []
+    for number, scenario in enumerate(study.scenarios):
         truths = scenario.design.true_effects(study.scales, study.effects)
-        for n in study.sizes:
-            for (scale, effect, category), truth in truths.items():
-                for method in study.methods:
-                    kinds, key = (
-                        inferences_of(study, method),
-                        (index, n, method.name, scale, effect, category),
-                    )
-                    given = (
-                        estimates.loc[estimates["method"] == method.name, "effect"]
-                        if key not in groups
-                        else None
-                    )
-                    # An estimator may lack some effects altogether, as inverse odds weighting does.
-                    if (
-                        kinds
-                        and scale in method.scales
-                        and (given is None or given.empty or effect in set(given))
-                    ):
-                        with np.errstate(all="ignore"):
-                            measures = _performance(
-                                groups.get(key, estimates[:0]), truth, kinds, study.replicates
-                            )
-                        records.append(dict(zip(KEYS, key, strict=True)) | measures)
+        for n, (scale, effect, category), method in product(study.sizes, truths, study.methods):
+            kinds = inferences_of(study, method)
+            # An estimator may lack some effects altogether, as inverse odds weighting does.
+            is_lacking = effect not in effects_given.get(method.name, {effect})
+            if not kinds or scale not in method.scales or is_lacking:
+                continue
+            key = (number, n, method.name, scale, effect, category)
+            rows, truth = groups.get(key, estimates[:0]), truths[scale, effect, category]
+            with np.errstate(all="ignore"):
+                measures = _performance(rows, truth, kinds, study.replicates)
+            records.append(dict(zip(KEYS, key, strict=True)) | measures)
     table = _named(study, pd.DataFrame(records))
     leading = ["truth", "replicates", "failed", "mean", "bias", "relative_bias_pct", "sd", "rmse"]
-    return table[[*KEYS, *leading, *(name for name in table if name not in (*KEYS, *leading))]]
+    return table[list(dict.fromkeys([*KEYS, *leading, *table.columns]))]
 
 
 def failures(study: Study, done: Done) -> pd.DataFrame:
-    found = _frame(done, "failures", ["method", "cause"]).drop_duplicates()
-    return _named(
-        study,
-        found.groupby(["scenario", "n", "method", "cause"], sort=False)
-        .size()
-        .reset_index(name="count"),
-    )
+    failed = _frame(done, "failures", ["method", "cause"]).drop_duplicates()
+    counts = failed.groupby(["scenario", "n", "method", "cause"], sort=False).size()
+    return _named(study, counts.reset_index(name="count"))
 
 
 def decompositions(study: Study, done: Done) -> pd.DataFrame:

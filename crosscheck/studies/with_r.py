@@ -19,8 +19,9 @@ from crosscheck.references.check import Check
 from crosscheck.references.packages import medflex
 from crosscheck.references.tolerances import TOLERANCES
 from crosscheck.studies.design import Design
+from crosscheck.studies.methods import NativeMethod
 from crosscheck.studies.replicate import sample
-from crosscheck.studies.spec import NativeMethod, Study
+from crosscheck.studies.spec import Study
 
 _COLUMNS = "scenario n replicate method scales reference numbers error tolerance verdict"
 

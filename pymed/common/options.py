@@ -22,7 +22,9 @@ REPLICATE_TYPES = ("bootstrap", "jackknife", "brr", "fay")
 
 def as_names(option: str, value: object) -> tuple[str, ...]:
     """One column name or several, as a tuple."""
-    names = [value] if isinstance(value, str) else [] if value is None else value
+    if value is None:
+        return ()
+    names = [value] if isinstance(value, str) else value
     if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
         raise OptionError(f"{option} must be a column name or a list of names, not {value!r}.")
     return tuple(dict.fromkeys(names))

@@ -13,6 +13,8 @@ from pymed.results.names import MAIN_EFFECTS
 from pymed.results.text import effect_names, main_effects_first, shown
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+# The wider the range of an axis, the fewer ticks it has in each power of ten.
+_LOG_TICKS = ((20, (1, 1.5, 2, 3, 5)), (500, (1, 3)), (np.inf, (1,)))
 
 
 class _ShowableFigure(Figure):
@@ -45,8 +47,8 @@ def ratio_axis(axis: Any) -> None:
     axis.set_major_locator(ticker.AutoLocator())
     low, high = axis.get_view_interval()
     if high / low > 5:
-        subs = (1, 1.5, 2, 3, 5) if high / low < 20 else (1, 3) if high / low < 500 else (1,)
-        axis.set_major_locator(ticker.LogLocator(subs=subs))
+        multiples = next(ticks for widest, ticks in _LOG_TICKS if not high / low > widest)
+        axis.set_major_locator(ticker.LogLocator(subs=multiples))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(ticker.NullLocator())
 

@@ -117,7 +117,9 @@ def _seemingly_unrelated(setup: Setup, rho: float, eps: float) -> tuple[Array, A
         np.fill_diagonal(omega, (errors**2).sum(axis=1) / (len(root) - 1))
         precision = np.linalg.inv(omega)
         information = np.block([[precision[i, j] * products[i][j] for j in (0, 1)] for i in (0, 1)])
-        units = np.outer(*[np.diag(information) ** -0.5] * 2)
+        # Inverting it on a unit diagonal keeps the variables' units out of the rounding error.
+        scales = np.diag(information) ** -0.5
+        units = np.outer(scales, scales)
         bread = np.linalg.inv(information * units) * units
         previous, b = b, bread @ np.concatenate([moments[i] @ precision[i] for i in (0, 1)])
         # R's rule is in the coefficients' own units. This one is in standard deviations of a row.

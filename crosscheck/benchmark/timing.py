@@ -1,0 +1,98 @@
+"""Timing pymed and its peers, and checking that they gave the same answer."""
+
+import importlib
+import math
+import statistics
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from crosscheck.benchmark.jobs import Job, Peer
+from crosscheck.common.errors import OracleUnavailable
+from crosscheck.oracles.live import LiveOracle
+from crosscheck.references.reference import script_paths
+from crosscheck.references.tolerances import TOLERANCES
+
+REPEATS = 5
+QUICK_SECONDS = 5.0
+
+
+class Timing(NamedTuple):
+    seconds: float
+    estimate: float
+    megabytes: float = math.nan
+    mean_of_draws: float = math.nan
+    monte_carlo_error: float = 0.0
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    started = time.perf_counter()
+    value = work()
+    return time.perf_counter() - started, value
+
+
+def time_pymed(work: Callable[[], float]) -> Timing:
+    return _median_run(lambda: Timing(*timed(work)))
+
+
+def _median_run(once: Callable[[], Timing]) -> Timing:
+    """A quick job is run again, so that loading code does not count; a slow one is run once."""
+    first = once()
+    if first.seconds > QUICK_SECONDS:
+        return first
+    runs = [once() for _ in range(REPEATS)]
+    return runs[-1]._replace(seconds=statistics.median(run.seconds for run in runs))
+
+
+def peak_megabytes(work: Callable[[], Any]) -> float:
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+class Peers:
+    """Times each peer's work once, however many jobs share it."""
+
+    def __init__(self, live: LiveOracle) -> None:
+        self.live, self.versions = live, dict[str, str]()
+        self._known: dict[str, Timing] = {}
+
+    def timing(self, job: Job, peer: Peer) -> Timing:
+        if repr(peer.work) not in self._known:
+            self._known[repr(peer.work)] = _median_run(lambda: self._once(job, peer))
+        return self._known[repr(peer.work)]
+
+    def _once(self, job: Job, peer: Peer) -> Timing:
+        if callable(peer.work):
+            try:
+                self.versions[peer.name] = importlib.import_module(peer.name).__version__
+            except ImportError:
+                raise OracleUnavailable(f"{peer.name} is not installed") from None
+            seconds, (estimate, error) = timed(peer.work)
+            return Timing(seconds, estimate, math.nan, estimate, error)
+        scripts = script_paths(
+            "common/fits", "packages/mediation", "packages/medflex", "packages/bench"
+        )
+        answer = self.live.ask(scripts, job.data, {"steps": peer.work}, {})
+        self.versions |= answer.versions
+        measured = {name: value for (_, name), value in answer.values.items()}
+        return Timing(
+            measured["seconds"],
+            measured["estimate"],
+            measured["megabytes"],
+            measured.get("mean", math.nan),
+            measured.get("error", 0.0),
+        )
+
+
+def agrees(ours: float, theirs: Timing, peer: Peer) -> bool:
+    if peer.same_stream or not theirs.monte_carlo_error:
+        return math.isclose(ours, theirs.estimate, rel_tol=TOLERANCES["seeded"].value)
+    return (
+        abs(ours - theirs.mean_of_draws)
+        <= TOLERANCES["monte carlo"].value * theirs.monte_carlo_error
+    )

@@ -1,0 +1,99 @@
+"""The [[methods]] tables of a study file: pymed's estimators, and a user's own."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, get_args
+
+import pymed
+from crosscheck.cases.native import OUTPUT_KEYS, NativeAnalysis
+from crosscheck.cases.options import InferenceKind
+from crosscheck.cases.registry import NATIVE
+from crosscheck.common.checks import one_of
+from crosscheck.common.errors import CrosscheckError
+from crosscheck.common.files import beside
+from crosscheck.common.toml import Section
+from crosscheck.common.typed import from_table
+from crosscheck.studies.design import Design
+
+
+@dataclass(frozen=True)
+class NativeMethod:
+    """One of pymed's estimators, under each kind of `inference`. The bootstrap has no `cov`."""
+
+    name: str
+    scales: tuple[str, ...]
+    analysis: NativeAnalysis
+    inference: tuple[InferenceKind, ...]
+    cov: str | None = None
+
+
+@dataclass(frozen=True)
+class OwnMethod:
+    """A user's estimator, which is called with a sample and `options`.
+
+    It is a callable, or the name of a function in the `source` of a file. The source travels with
+    the work to wherever it runs.
+    """
+
+    name: str
+    scales: tuple[str, ...]
+    function: Callable[..., Any] | str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    source: str | None = None
+    inference: ClassVar[tuple[str, ...]] = ("own",)
+
+
+Method = NativeMethod | OwnMethod
+
+
+def read_method(table: Any, scales: list[str], design: Design, path: Path) -> Method:
+    keys = ("name", "function", "callable", "inference", "scales", "options")
+    section = Section(table, f"method {table.get('name')!r}", keys)
+    own_scales = section.list_of("scales", str, scales)
+    for scale in own_scales:
+        one_of("The method's scale", scale, scales)
+    if "callable" in table:
+        return _own_method(section, tuple(own_scales), path)
+    return _native_method(section, tuple(own_scales), design)
+
+
+def _native_method(section: Section, scales: tuple[str, ...], design: Design) -> NativeMethod:
+    inference = section.list_of("inference", str, ["delta"])
+    for kind in inference:
+        one_of("The inference", kind, get_args(InferenceKind))
+    function = one_of("The function", section.get("function", str, "mediate"), NATIVE)
+    options = _roles(function, design) | section.get("options", dict, {})
+    cov = options.pop("cov", None)
+    if outputs := [key for key in OUTPUT_KEYS if key in options]:
+        raise CrosscheckError(f"In {section.where}, {outputs[0]} is for cases. Leave it out.")
+    analysis = from_table(NATIVE[function], options, section.where)
+    return NativeMethod(section.get("name", str), scales, analysis, tuple(inference), cov)
+
+
+def _roles(function: str, design: Design) -> dict[str, Any]:
+    """The arguments of an estimator that the design already settles."""
+    roles: dict[str, Any] = {"control": design.control, "treated": design.treated}
+    if function != "inverse_odds":
+        roles["exposure"] = design.exposure
+    if function == "mediate":
+        roles["conditional"] = design.conditional
+    else:
+        roles["mediators"] = design.mediator
+    return roles
+
+
+def _own_method(section: Section, scales: tuple[str, ...], path: Path) -> OwnMethod:
+    place, _, function = section.get("callable", str).rpartition(":")
+    has_native_keys = "inference" in section.values or "function" in section.values
+    if not place or not function.isidentifier() or has_native_keys:
+        raise CrosscheckError(
+            f"In {section.where}, write callable = 'file.py:function' or 'module:function', "
+            "without function or inference."
+        )
+    if place.endswith(".py"):
+        source = pymed.io.read_text(beside(path, place))
+    else:
+        source = f"from {place} import {function}"
+    options = section.get("options", dict, {})
+    return OwnMethod(section.get("name", str), scales, function, options, source)
