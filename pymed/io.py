@@ -46,7 +46,28 @@ def _content(path: Path, size: int = -1) -> bytes:
 
 
 def read_text(path: str | os.PathLike[str], *, encoding: str | None = None) -> str:
-    """A text file in whatever encoding and line endings its editor chose."""
+    """Read a text file, in whatever encoding and line endings its editor chose.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    encoding : str, optional
+        Its encoding, if that cannot be worked out.
+
+    Returns
+    -------
+    str
+        The text, with plain newlines.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> with open("note.txt", "w", encoding="utf-16") as file:
+    ...     print("exposure", file=file)
+    >>> pymed.io.read_text("note.txt").split()
+    ['exposure']
+    """
     return text.decode(_content(Path(path)), Path(path).name, encoding)
 
 
@@ -61,13 +82,46 @@ def read_data(
     na_values: Any = (),
     spelled_as: str = "",
 ) -> pd.DataFrame:
-    """Read CSV, TSV, Excel, Stata, SPSS, SAS, .rds, .RData or Parquet.
+    r"""Read a data file: CSV, TSV, Excel, Stata, SPSS, SAS, .rds, .RData or Parquet.
 
-    The layout is worked out from the file; where it cannot be, the error names the option that
-    settles it. `header` is the line of the column names, from 1. `sheet` names a worksheet, or a
-    data frame in an .RData file. `na_values` are further codes for missing, or a dict of them by
-    column. A column whose name occurs in `spelled_as`, such as a formula, in another letter case
-    takes that spelling.
+    The encoding, separator, decimal mark and header are worked out from the file. Where they cannot
+    be, the error names the option that settles it. Every format but text needs the ``[files]``
+    extra.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    sep : str, optional
+        The separator of a text file: one character, "tab" or "space".
+    decimal : "." or ",", optional
+        The decimal mark.
+    encoding : str, optional
+        Such as "utf-8" or "cp1252".
+    header : int, optional
+        The line that has the column names, counted from 1.
+    sheet : str, optional
+        A worksheet, or a data frame in an .RData file.
+    na_values : value, list or dict, optional
+        Further codes for missing, such as -99, or a dict of them by column. Numbers match by value.
+    spelled_as : str, optional
+        A text, such as a formula. A column whose name occurs there in another letter case takes
+        that spelling.
+
+    Returns
+    -------
+    DataFrame
+        The table, with labelled values as categoricals.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> with open("people.csv", "w") as file:
+    ...     print("age;bmi", "50;27,5", "61;-99", sep="\n", file=file)
+    >>> pymed.read_data("people.csv", na_values=-99)
+        age   bmi
+    0  50.0  27.5
+    1  61.0   NaN
     """
     check_choice("decimal", decimal, (None, ".", ","))
     if header is not None:
@@ -125,7 +179,28 @@ def _respelled(frame: pd.DataFrame, spelled_as: str) -> pd.DataFrame:
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """CSV at full precision. Text that a spreadsheet would run gets a leading quote."""
+    """Write a table as CSV that is safe to open in a spreadsheet.
+
+    Numbers keep their full precision. Text that a spreadsheet would run as a formula gets a leading
+    quote.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The table. Its index is left out.
+
+    Returns
+    -------
+    str
+        The CSV text.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pymed
+    >>> pymed.io.to_csv(pd.DataFrame({"level": ["=1+1"], "share": [1 / 3]})).split()
+    ['level,share', "'=1+1,0.3333333333333333"]
+    """
 
     def inert(cell: Any) -> Any:
         return (

@@ -47,9 +47,23 @@ _CHOICES: dict[Callable[..., Any], dict[str, Any]] = {
 
 
 def choices(of: Callable[..., Any]) -> dict[str, tuple[Any, ...]]:
-    """For an estimator or an option class, the values of each option that has a fixed set of them.
+    """List the values that the options of an estimator or an option class can take.
 
-    >>> choices(Bootstrap)
+    Parameters
+    ----------
+    of : function or class
+        `mediate`, `natural_effects`, `inverse_odds`, `Delta`, `Bootstrap`, `QuasiBayes` or
+        `Survey`.
+
+    Returns
+    -------
+    dict
+        The values of each option that has a fixed set of them.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> pymed.choices(pymed.Bootstrap)
     {'interval': ('percentile', 'bca')}
     """
     if not callable(of) or of not in _CHOICES:

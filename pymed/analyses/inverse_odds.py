@@ -32,14 +32,76 @@ def inverse_odds(
     missing: Missing = "drop",
     level: float = 0.95,
 ) -> Result:
-    """Direct, indirect and total effects by inverse odds weighting (Nguyen et al. 2015).
+    """Split an exposure's effect by inverse odds weighting, with no model for the mediators.
 
-    >>> inverse_odds(data, outcome="y ~ a + age", exposure="a ~ m1 + m2 + age",
-    ...              mediators=["m1", "m2"], family="poisson")
+    The outcome's model gives the total effect. Fitted again with weights that break the link
+    between the exposure and the mediators, it gives the direct effect (Nguyen et al. 2015). The
+    indirect effect is what is left. This suits many mediators, but it is less precise than
+    `mediate`.
 
-    `outcome` leaves the mediators out, and `exposure` is a formula that includes them. `weighting`
-    is "odds", the default for a binary exposure, or "odds_ratio". docs/interface.md has every
-    option.
+    Parameters
+    ----------
+    data : DataFrame
+        A pandas or polars data frame with one row for each person. With ``missing=Imputed()`` it
+        may be a list of them.
+    outcome : str
+        The outcome's formula without the mediators, such as ``"y ~ a + age"``.
+    exposure : str
+        The exposure's formula with the mediators, such as ``"a ~ m1 + m2 + age"``.
+    mediators : str or list of str
+        The mediators' columns, of any number and kind.
+    family : str, optional
+        The outcome's family, which sets the scale. "linear" gives differences, "poisson" gives risk
+        ratios and "logit" gives odds ratios. The default is logit for an outcome with two values,
+        and otherwise linear.
+    weighting : "odds" or "odds_ratio", optional
+        Whether the weights are inverse odds, or inverse odds ratios against the mediators' means
+        given the covariates. The default is "odds", except for a continuous exposure.
+    exposure_family : "logit", "probit" or "linear", optional
+        The exposure's family. The default is logit for two values, and otherwise linear.
+    control, treated : optional
+        The exposure values to compare. `treated` may be a list. By default the higher of two
+        numbers is compared with the lower, and each level of a categorical with its first. For any
+        other exposure, such as a continuous one, you must give them.
+    event : optional
+        The value of a binary outcome whose risk is modelled. By default it is the higher number,
+        True, or a categorical's second level. For text other than yes and no, you must give it.
+    at : dict, optional
+        Covariate values at which to give the effects. The others are at their means.
+    inference : Delta, Bootstrap or QuasiBayes, optional
+        How standard errors and intervals are found. The default is ``Delta()``.
+    sampling : Survey or CaseControl, optional
+        How the rows were sampled, if not as a simple random sample.
+    missing : "drop", "error", Impute or Imputed, default "drop"
+        What to do about missing values. "drop" leaves the incomplete rows out of every model, and
+        warns.
+    level : float, default 0.95
+        The confidence level.
+
+    Returns
+    -------
+    Result
+        It holds the direct, indirect and total effect, and the proportions mediated.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> fit = pymed.inverse_odds(
+    ...     data,
+    ...     outcome="vote ~ college + age",
+    ...     exposure="college ~ income + TVnews + age",
+    ...     mediators=["income", "TVnews"],
+    ...     family="poisson",
+    ... )
+    >>> columns = ["effect", "scale", "estimate", "conf_low", "conf_high"]
+    >>> fit.tidy().loc[[0, 1, 2], columns].round(3)
+      effect  scale  estimate  conf_low  conf_high
+    0   pnde  ratio     1.035     0.865      1.237
+    1   tnie  ratio     1.149     1.038      1.271
+    2     te  ratio     1.189     1.021      1.384
     """
     check_choice("weighting", weighting, (None, *WEIGHTINGS))
     if not as_names("mediators", mediators):

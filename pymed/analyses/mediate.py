@@ -45,15 +45,102 @@ def mediate(
     missing: Missing = "drop",
     level: float = 0.95,
 ) -> Result:
-    """Natural and controlled effects, from a model for the outcome and one for the mediator.
+    """Split an exposure's effect in two, from a model for the outcome and one for the mediator.
 
-    >>> mediate(data, outcome="y ~ a * m + age", mediator="m ~ a + age", exposure="a")
+    The indirect effect runs through the mediator, and the direct effect does not. Both have a
+    causal meaning only if the covariates hold every confounder of the exposure, the mediator and
+    the outcome.
 
-    `control` and `treated` are the exposure values compared, and `event` is the value of a binary
-    outcome whose risk is modelled. `method` is "exact", "rare_outcome", "logistic_normal" or
-    "probit_normal". `at` fixes covariates; the others are averaged over the sample, or with
-    `conditional` set to their means. `intermediate` is the formula of a confounder that the
-    exposure affects, and makes the effects interventional. docs/interface.md has every option.
+    Parameters
+    ----------
+    data : DataFrame
+        A pandas or polars data frame with one row for each person. With ``missing=Imputed()`` it
+        may be a list of them.
+    outcome : str
+        The outcome's formula in R's syntax, such as ``"y ~ a * m + age"``. Write any product or
+        transform of the exposure or mediator here, and not as a column of the data.
+    mediator : str
+        The mediator's formula, such as ``"m ~ a + age"``.
+    exposure : str
+        The exposure's column.
+    outcome_family, mediator_family : str, optional
+        The kind of model. For two values: "logit", "probit", "cloglog", "cauchit" or
+        "log_binomial". For numbers: "linear", "poisson", "negbin" or "gamma". For categories:
+        "ordinal_logit", "ordinal_probit" or "multinomial". By default it is logit for two values,
+        linear for numbers, ordinal_logit for an ordered categorical and multinomial for any other.
+    control, treated : optional
+        The exposure values to compare. `treated` may be a list. By default the higher of two
+        numbers is compared with the lower, and each level of a categorical with its first. For any
+        other exposure, such as a continuous one, you must give them.
+    event : optional
+        The value of a binary outcome whose risk is modelled. By default it is the higher number,
+        True, or a categorical's second level. For text other than yes and no, you must give it.
+    method : str, default "exact"
+        How the outcome is averaged over the mediator. The approximations "rare_outcome",
+        "logistic_normal" and "probit_normal" are there to repeat published work.
+    probit_scale : float or "estimated", optional
+        For "probit_normal", the factor that turns logit coefficients into probit ones. The default
+        is 1 / 1.6.
+    at : dict, optional
+        Covariate values at which to give the effects, such as ``{"age": 50}``.
+    conditional : bool, default False
+        By default the effects are averaged over the sample's other covariates. True sets those
+        covariates to their means instead, and keeps the means fixed under resampling.
+    cde_at : value or list, optional
+        The mediator's values for controlled direct effects. The default is each of its levels, or
+        its mean.
+    firth : bool, default False
+        Whether to fit the logit models with Firth's penalty, which helps when events are few.
+    nonproportional : bool, str or list of str, default False
+        The terms of an ordinal outcome whose slopes may differ between thresholds. True frees them
+        all.
+    intermediate : str, optional
+        The formula of a confounder of the mediator and the outcome that the exposure affects. The
+        effects are then interventional, and not natural.
+    intermediate_family : str, optional
+        The kind of model for that confounder.
+    inference : Delta, Bootstrap or QuasiBayes, optional
+        How standard errors and intervals are found. The default is ``Delta()``.
+    sampling : Survey or CaseControl, optional
+        How the rows were sampled, if not as a simple random sample.
+    missing : "drop", "error", Impute or Imputed, default "drop"
+        What to do about missing values. "drop" leaves the incomplete rows out of every model, and
+        warns.
+    level : float, default 0.95
+        The confidence level.
+
+    Returns
+    -------
+    Result
+        Call its ``summary()`` to read the effects, ``tidy()`` for a data frame, or ``plot()``.
+
+    Notes
+    -----
+    Every effect compares two means that come from Pearl's (2001) mediation formula. The mean
+    outcome under the exposure a, with the mediator as it would be under b, is the outcome model's
+    prediction at a, averaged over the mediator model's distribution at b.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> fit = pymed.mediate(
+    ...     data,
+    ...     outcome="vote ~ college * income + age",
+    ...     mediator="income ~ college + age",
+    ...     exposure="college",
+    ... )
+    >>> columns = ["effect", "scale", "estimate", "conf_low", "conf_high"]
+    >>> fit.tidy().loc[[0, 1, 4], columns].round(3)
+      effect       scale  estimate  conf_low  conf_high
+    0   pnde  difference     0.016    -0.053      0.085
+    1   tnie  difference     0.057     0.024      0.090
+    4     te  difference     0.073     0.010      0.136
+
+    A degree raises the probability of this vote by 7.3 points in total (te). Of these, 5.7 are
+    indirect (tnie), through income, and 1.6 are direct (pnde).
     """
     exposures.check_one_exposure("exposure", exposure)
     check_choice("method", method, METHODS)

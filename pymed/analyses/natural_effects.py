@@ -45,14 +45,86 @@ def natural_effects(
     missing: Missing = "drop",
     level: float = 0.95,
 ) -> Result:
-    """Fit a model for the nested counterfactuals, whose coefficients are natural effects.
+    """Fit a natural effect model, whose coefficients are the direct and indirect effects.
 
-    >>> natural_effects(data, model="y ~ a0 * a1 + age", exposure="a", mediators="m",
-    ...                 weighting="m ~ a + age")
+    Each row is copied for each value that the exposure could have had, and one model is fitted to
+    all the copies (Lange, Vansteelandt and Bekaert 2012). Give either `weighting` or `imputation`
+    to say how the copies are completed.
 
-    In `model`, the exposure's name with 0 acts directly and with 1 through the mediators. Give
-    either `weighting`, a formula for the mediator, or `imputation`, one for the outcome.
-    `exposure_model` weights to the population. docs/interface.md has every option.
+    Parameters
+    ----------
+    data : DataFrame
+        A pandas or polars data frame with one row for each person. With ``missing=Imputed()`` it
+        may be a list of them.
+    model : str
+        The natural effect model, such as ``"y ~ a0 * a1 + age"``. The exposure's name followed by 0
+        acts directly, and followed by 1 it acts through the mediators. Plain ``a0`` and ``a1``
+        serve for any exposure.
+    exposure : str
+        The exposure's column.
+    mediators : str or list of str
+        The mediators' columns. Several are taken jointly, and need `imputation`.
+    weighting : str, optional
+        A formula for the mediator, such as ``"m ~ a + age"``, by which the copies are weighted.
+    imputation : str, optional
+        A formula for the outcome, such as ``"y ~ a * m + age"``, which predicts each copy's
+        outcome. Rows that lack only the outcome are then kept.
+    family : str, optional
+        The family of `model`, which sets the scale. "linear" gives differences, "poisson" and
+        "log_binomial" give ratios, and "logit" gives odds ratios. The default is logit for an
+        outcome with two values, and otherwise linear.
+    mediator_family, outcome_family : str, optional
+        The families of `weighting` and of `imputation`, named as in `mediate`.
+    exposure_model : str, optional
+        A formula for the exposure, such as ``"a ~ age"``. It weights the rows to the whole
+        population, for a `model` that leaves the covariates out.
+    exposure_family : str, optional
+        The family of `exposure_model`.
+    control, treated : optional
+        The exposure values to compare. `treated` may be a list. By default the higher of two
+        numbers is compared with the lower, and each level of a categorical with its first. For any
+        other exposure, such as a continuous one, you must give them.
+    event : optional
+        The value of a binary outcome whose risk is modelled. By default it is the higher number,
+        True, or a categorical's second level. For text other than yes and no, you must give it.
+    at : dict, optional
+        Covariate values at which to give the effects. The others are at their means.
+    quantiles : int, optional
+        For a continuous exposure, the number of copies of each row. The default is 5.
+    inference : Delta, Bootstrap or QuasiBayes, optional
+        How standard errors and intervals are found. The default is ``Delta()``.
+    sampling : Survey or CaseControl, optional
+        How the rows were sampled, if not as a simple random sample.
+    missing : "drop", "error", Impute or Imputed, default "drop"
+        What to do about missing values. "drop" leaves the incomplete rows out of every model, and
+        warns.
+    level : float, default 0.95
+        The confidence level.
+
+    Returns
+    -------
+    Result
+        Call its ``summary()`` to read the effects, ``tidy()`` for a data frame, or ``plot()``.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> fit = pymed.natural_effects(
+    ...     data,
+    ...     model="vote ~ college0 + college1 + age",
+    ...     exposure="college",
+    ...     mediators="income",
+    ...     imputation="vote ~ college + income + age",
+    ... )
+    >>> columns = ["effect", "scale", "estimate", "conf_low", "conf_high"]
+    >>> fit.tidy().loc[[0, 1, 4], columns].round(3)
+      effect       scale  estimate  conf_low  conf_high
+    0   pnde  odds_ratio     1.060     0.810      1.387
+    1   tnie  odds_ratio     1.270     1.161      1.390
+    4     te  odds_ratio     1.346     1.035      1.751
     """
     exposures.check_one_exposure("exposure", exposure)
     if (weighting is None) == (imputation is None):

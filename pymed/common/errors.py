@@ -10,35 +10,127 @@ from pathlib import Path
 
 
 class PymedError(Exception):
-    """Base of every error that bad input can cause."""
+    """The base of every error that bad input can cause. Its message gives the remedy.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> try:
+    ...     pymed.Bootstrap(draws=0)
+    ... except pymed.PymedError as error:
+    ...     print(str(error).partition(". ")[0])
+    draws must be a whole number of at least 2, not 0.
+    """
 
 
 class DataError(PymedError):
-    """The data cannot be used as they are."""
+    """The data cannot be used as they are.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> data = {"a": [0, 0, 0, 1, 1, 1], "m": [1, 2, 3, 5, 4, 6], "y": [0, 0, 0, 1, 1, 1]}
+    >>> try:
+    ...     pymed.mediate(data, outcome="y ~ a + m + age", mediator="m ~ a", exposure="a")
+    ... except pymed.DataError as error:
+    ...     print(str(error).partition(". ")[0])
+    The data have no column 'age'
+    """
 
 
 class FormulaError(PymedError):
-    """A formula cannot be read, or does not fit the analysis."""
+    """A formula cannot be read, or does not fit the analysis.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> data = {"a": [0, 0, 0, 1, 1, 1], "m": [1, 2, 3, 5, 4, 6], "y": [0, 0, 0, 1, 1, 1]}
+    >>> try:
+    ...     pymed.mediate(data, outcome="y ~ a", mediator="m ~ a", exposure="a")
+    ... except pymed.FormulaError as error:
+    ...     print(str(error).partition(". ")[0])
+    The mediator 'm' is not in the outcome formula
+    """
 
 
 class OptionError(PymedError):
-    """An option is invalid, or cannot be honoured together with another."""
+    """An option is invalid, or cannot be honoured together with another.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> try:
+    ...     pymed.Delta(cov="robust")
+    ... except pymed.OptionError as error:
+    ...     print(str(error).partition(". ")[0])
+    cov='robust' is not known
+    """
 
 
 class LimitError(PymedError):
-    """The request is past one of the stated size limits."""
+    """The request is past one of the stated size limits.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> try:
+    ...     pymed.Bootstrap(draws=10**9)
+    ... except pymed.LimitError as error:
+    ...     print(str(error).partition(". ")[0])
+    draws=1000000000 is past the limit of 1,000,000
+    """
 
 
 class FitError(PymedError):
-    """A model has no usable estimate."""
+    """A model has no usable estimate.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> data = {"a": [0, 0, 0, 1, 1, 1], "m": [1, 2, 3, 5, 4, 6], "y": [0, 0, 0, 1, 1, 1]}
+    >>> try:
+    ...     pymed.mediate(data, outcome="y ~ a + m", mediator="m ~ a", exposure="a")
+    ... except pymed.FitError as error:
+    ...     print(str(error).partition(". ")[0])
+    Cannot fit the outcome model: separation on 'a'
+    """
 
 
 class SeparationError(FitError):
-    """A term predicts the response perfectly, so its estimate is infinite."""
+    """A term predicts the response perfectly, so its estimate is infinite.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> data = {"a": [0, 0, 0, 1, 1, 1], "m": [1, 2, 3, 5, 4, 6], "y": [0, 0, 0, 1, 1, 1]}
+    >>> try:
+    ...     pymed.mediate(data, outcome="y ~ a + m", mediator="m ~ a", exposure="a")
+    ... except pymed.SeparationError as error:
+    ...     print(str(error).partition(". ")[0])
+    Cannot fit the outcome model: separation on 'a'
+    """
 
 
 class PymedWarning(UserWarning):
-    """The result stands, but the analyst should know something about it."""
+    """The result stands, but you should know something about it.
+
+    A result also keeps its warnings in ``Result.notes``.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> data.loc[0, "income"] = None
+    >>> models = {"outcome": "vote ~ college * income + age", "mediator": "income ~ college + age"}
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", pymed.PymedWarning)
+    ...     fit = pymed.mediate(data, exposure="college", **models)
+    >>> fit.notes[0]
+    'Dropped 1 of 944 rows with missing values (income: 1).'
+    """
 
 
 def warn(message: str) -> None:

@@ -40,10 +40,30 @@ def _check_draws(draws: int, seed: int | None, workers: int | None) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Delta:
-    """Normal-theory inference by the delta method.
+    """Standard errors and intervals by the delta method, which is the default.
 
-    `cov` is "model" or "HC0" to "HC3". The default is the model's own covariance where that is
-    valid, and otherwise the sandwich that the estimator or the sampling design calls for.
+    It is fast, and accurate in large samples. Intervals for ratios are found on the log scale.
+
+    Parameters
+    ----------
+    cov : "model", "HC0", "HC1", "HC2" or "HC3", optional
+        The covariance of the coefficients: each model's own, or a sandwich, which stays valid if
+        the model's variance is wrong. By default it is the model's own where that holds, and
+        otherwise the sandwich that the estimator or the sampling design calls for.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> models = {"outcome": "vote ~ college * income + age", "mediator": "income ~ college + age"}
+    >>> inference = pymed.Delta(cov="HC3")
+    >>> fit = pymed.mediate(data, exposure="college", inference=inference, **models)
+    >>> columns = ["effect", "scale", "estimate", "conf_low", "conf_high"]
+    >>> fit.tidy().loc[[1], columns].round(3)
+      effect       scale  estimate  conf_low  conf_high
+    1   tnie  difference     0.057     0.025      0.088
     """
 
     cov: str | None = None
@@ -54,12 +74,39 @@ class Delta:
 
 @dataclass(frozen=True, kw_only=True)
 class Bootstrap:
-    """The nonparametric bootstrap, with "percentile" or "bca" intervals.
+    """Intervals from fitting every model again to resamples of the rows.
 
-    `replicate_weights` replaces the resampling: a matrix with one row per replicate and one column
-    per row of the data, which multiplies any sampling weights. For the replicate weights that a
-    survey publishes, use `Survey`. `workers` is the number of threads, and does not change the
-    result.
+    Choose it for small samples, and for the proportion mediated. With a `Survey`, clusters are
+    resampled within their strata.
+
+    Parameters
+    ----------
+    draws : int, default 1000
+        The number of resamples.
+    seed : int, optional
+        Makes the result repeatable. Without it one is drawn, and the summary shows it.
+    interval : "percentile" or "bca", default "percentile"
+        "bca" corrects the percentiles for bias and skewness (Efron 1987).
+    replicate_weights : array, optional
+        Your own resamples, as a matrix with one row for each replicate and one column for each row
+        of the data. They multiply any sampling weights. For the replicate weights that a survey
+        publishes, use `Survey`.
+    workers : int, optional
+        The number of threads, by default one for each core. It does not change the result.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> models = {"outcome": "vote ~ college * income + age", "mediator": "income ~ college + age"}
+    >>> inference = pymed.Bootstrap(draws=500, seed=1)
+    >>> fit = pymed.mediate(data, exposure="college", inference=inference, **models)
+    >>> columns = ["effect", "scale", "estimate", "conf_low", "conf_high"]
+    >>> fit.tidy().loc[[1], columns].round(3)
+      effect       scale  estimate  conf_low  conf_high
+    1   tnie  difference     0.057     0.027      0.091
     """
 
     draws: int = 1000
@@ -77,7 +124,38 @@ class Bootstrap:
 
 @dataclass(frozen=True, kw_only=True)
 class QuasiBayes:
-    """Draws of the parameters from their normal approximation (Imai, Keele and Tingley 2010)."""
+    """Intervals from normal draws of the coefficients, as in R's package mediation.
+
+    The method is that of Imai, Keele and Tingley (2010). It holds the covariates fixed, and pymed
+    warns if that narrows an interval by more than a tenth.
+
+    Parameters
+    ----------
+    draws : int, default 1000
+        The number of draws.
+    seed : int, optional
+        Makes the result repeatable. Without it one is drawn, and the summary shows it.
+    cov : "model", "HC0", "HC1", "HC2" or "HC3", optional
+        The covariance of the coefficients: each model's own, or a sandwich, which stays valid if
+        the model's variance is wrong. By default it is the model's own where that holds, and
+        otherwise the sandwich that the estimator or the sampling design calls for.
+    workers : int, optional
+        The number of threads, by default one for each core. It does not change the result.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> models = {"outcome": "vote ~ college * income + age", "mediator": "income ~ college + age"}
+    >>> inference = pymed.QuasiBayes(draws=500, seed=1)
+    >>> fit = pymed.mediate(data, exposure="college", inference=inference, **models)
+    >>> columns = ["effect", "scale", "estimate", "conf_low", "conf_high"]
+    >>> fit.tidy().loc[[1], columns].round(3)
+      effect       scale  estimate  conf_low  conf_high
+    1   tnie  difference     0.057      0.02      0.087
+    """
 
     draws: int = 1000
     seed: int | None = None
@@ -91,18 +169,54 @@ class QuasiBayes:
 
 @dataclass(frozen=True, kw_only=True)
 class Survey:
-    """A complex sample, by the names of its design columns. Clusters are nested in strata.
+    """A sample with weights, clusters or strata, described by the names of its columns.
 
-    `domain` is true in the rows of the subgroup to analyse. Give the whole survey with it, because
-    the sampling units outside the subgroup count towards the variance. `fpc` holds each stratum's
-    number of sampling units in the population, or the fraction of them that was sampled.
+    Intervals use the t distribution, on the number of sampling units less the number of strata. A
+    survey that publishes replicate weights needs `weights`, `replicate_weights` and
+    `replicate_type` in place of its clusters and strata.
 
-    A survey that publishes replicate weights needs `weights`, `replicate_weights` and
-    `replicate_type` in place of its clusters and strata. `replicate_weights` is a list of columns,
-    or the start of their names if a number follows it. The type is "bootstrap", "jackknife", "brr"
-    or "fay", which also needs Fay's coefficient in `fay`. If the survey's guide gives the factor on
-    each squared difference, as for a stratified jackknife, put it in `replicate_scale`: one number,
-    or one for each replicate. `df` is the degrees of freedom, if the guide states them.
+    Parameters
+    ----------
+    weights : str, optional
+        The column of sampling weights. Their scale does not matter.
+    cluster : str, optional
+        The column of primary sampling units, which are nested in the strata.
+    strata : str, optional
+        The column of strata.
+    domain : str, optional
+        A column that is true in the rows of the subgroup to analyse. Give the whole survey with it,
+        because the units outside the subgroup count towards the variance.
+    fpc : str, optional
+        For a finite population, the column with each stratum's number of sampling units in the
+        population, or with the fraction of them that was sampled.
+    replicate_weights : str or list of str, optional
+        The columns of published replicate weights, or the text before the number in their names.
+    replicate_type : "bootstrap", "jackknife", "brr" or "fay", optional
+        How the replicate weights were made, as the survey's guide states it.
+    fay : float, optional
+        Fay's coefficient, for the type "fay".
+    replicate_scale : float or list of float, optional
+        The factor on each replicate's squared difference from the estimate, if the guide gives one,
+        as it does for a stratified jackknife.
+    df : int, optional
+        The degrees of freedom, if the guide states them.
+
+    Examples
+    --------
+    Here people from places of the same size stand in for a cluster.
+
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> data["older"] = data["age"] >= 40
+    >>> models = {"outcome": "vote ~ college * income + age", "mediator": "income ~ college + age"}
+    >>> sampling = pymed.Survey(cluster="popul", domain="older")
+    >>> fit = pymed.mediate(data, exposure="college", sampling=sampling, **models)
+    >>> columns = ["effect", "scale", "estimate", "conf_low", "conf_high"]
+    >>> fit.tidy().loc[[1], columns].round(3)
+      effect       scale  estimate  conf_low  conf_high
+    1   tnie  difference     0.078     0.039      0.117
     """
 
     weights: str | None = None
@@ -164,7 +278,29 @@ class Survey:
 
 @dataclass(frozen=True, kw_only=True)
 class CaseControl:
-    """A sample drawn on a binary outcome. `prevalence` is the outcome's in the population."""
+    """A sample in which cases and controls were drawn separately.
+
+    Parameters
+    ----------
+    prevalence : float, optional
+        The outcome's prevalence in the population, to which the rows are weighted. Without it, only
+        `mediate` can go on: it takes the outcome to be rare, fits the mediator among the controls,
+        and gives no differences.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> models = {"outcome": "vote ~ college * income + age", "mediator": "income ~ college + age"}
+    >>> sampling = pymed.CaseControl(prevalence=0.2)
+    >>> fit = pymed.mediate(data, exposure="college", sampling=sampling, **models)
+    >>> columns = ["effect", "scale", "estimate", "conf_low", "conf_high"]
+    >>> fit.tidy().loc[[1], columns].round(3)
+      effect       scale  estimate  conf_low  conf_high
+    1   tnie  difference      0.04     0.019       0.06
+    """
 
     prevalence: float | None = None
 
@@ -175,10 +311,38 @@ class CaseControl:
 
 @dataclass(frozen=True, kw_only=True)
 class Impute:
-    """Multiple imputation by chained equations.
+    """Multiple imputation of the missing values, by chained equations.
 
-    `auxiliary` columns help to impute and are not analysed. `within_bootstrap` imputes afresh
-    inside each bootstrap replicate (Nguyen et al. 2015), in place of Rubin's rules.
+    It assumes that values are missing at random, given the analysed and auxiliary columns. The
+    results are pooled by Rubin's (1987) rules.
+
+    Parameters
+    ----------
+    m : int, default 20
+        The number of imputed data sets.
+    auxiliary : str or list of str, optional
+        Further columns that help to predict the missing values, and are not analysed.
+    seed : int, optional
+        Makes the result repeatable. Without it one is drawn, and the summary shows it.
+    iterations : int, default 10
+        The rounds of chained equations for each data set.
+    within_bootstrap : bool, default False
+        With `Bootstrap`, whether to impute afresh inside each resample (Nguyen et al. 2015).
+
+    Examples
+    --------
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> data.loc[::8, "income"] = None
+    >>> models = {"outcome": "vote ~ college * income + age", "mediator": "income ~ college + age"}
+    >>> missing = pymed.Impute(m=5, auxiliary="PID", seed=1)
+    >>> fit = pymed.mediate(data, exposure="college", missing=missing, **models)
+    >>> columns = ["effect", "scale", "estimate", "conf_low", "conf_high"]
+    >>> fit.tidy().loc[[1], columns].round(3)
+      effect       scale  estimate  conf_low  conf_high
+    1   tnie  difference     0.051     0.019      0.083
     """
 
     m: int = 20
@@ -198,10 +362,31 @@ class Impute:
 
 @dataclass(frozen=True, kw_only=True)
 class Imputed:
-    """The data were imputed elsewhere: a list of frames, or one long frame.
+    """Data that were already imputed elsewhere, whose results are to be pooled.
 
-    `column` numbers the imputations of a long frame. Number 0, the incomplete original that mice
-    and Stata can include, is set aside.
+    Give the estimator a list of the completed data frames, or one long frame as mice writes it.
+
+    Parameters
+    ----------
+    column : str, default ".imp"
+        The column that numbers the imputations in a long frame. Number 0, the incomplete original
+        that mice and Stata can include, is set aside.
+
+    Examples
+    --------
+    Two copies with slightly different incomes stand in for the imputations.
+
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> models = {"outcome": "vote ~ college * income + age", "mediator": "income ~ college + age"}
+    >>> sets = [data, data.assign(income=data["income"].clip(lower=5))]
+    >>> fit = pymed.mediate(sets, exposure="college", missing=pymed.Imputed(), **models)
+    >>> columns = ["effect", "scale", "estimate", "conf_low", "conf_high"]
+    >>> fit.tidy().loc[[1], columns].round(3)
+      effect       scale  estimate  conf_low  conf_high
+    1   tnie  difference     0.056     0.023      0.088
     """
 
     column: str = ".imp"

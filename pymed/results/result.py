@@ -37,7 +37,40 @@ class Origin(Protocol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Effects with their uncertainty, as each of the three estimators returns them."""
+    """Effects with their uncertainty, as each of the three estimators returns them.
+
+    A notebook shows it as a table.
+
+    Attributes
+    ----------
+    title : str
+        The kind of analysis, in words.
+    rows_used, rows_dropped : int
+        How many rows were analysed, and how many were left out for missing values.
+    families : dict
+        Each model's family, by its role, such as "outcome".
+
+    Examples
+    --------
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> models = {"outcome": "vote ~ college * income + age", "mediator": "income ~ college + age"}
+    >>> fit = pymed.mediate(data, exposure="college", **models)
+    >>> fit.rows_used, fit.families
+    (944, {'outcome': 'logit', 'mediator': 'linear'})
+    >>> fit.four_way().tidy().loc[:4, ["effect", "estimate"]].round(3)
+        effect  estimate
+    0       te     0.073
+    1      cde     0.016
+    2  int_ref     0.000
+    3  int_med    -0.003
+    4      pie     0.060
+    >>> fit.hypothesis("college:income = 0")[["estimate", "p_value"]].round(3)
+       estimate  p_value
+    0    -0.005    0.859
+    """
 
     title: str
     rows_used: int
@@ -53,11 +86,12 @@ class Result:
 
     @property
     def level(self) -> float:
+        """The confidence level of the intervals."""
         return self._analysis.level
 
     @property
     def estimand(self) -> str:
-        """ "natural", or "interventional" with an exposure-induced confounder."""
+        """Either "natural" or, with an `intermediate` confounder, "interventional"."""
         return self._analysis.estimand
 
     @property
@@ -76,27 +110,76 @@ class Result:
         return table if self.estimand == "natural" else table.assign(estimand=self.estimand)
 
     def tidy(self) -> pd.DataFrame:
-        """One row per effect and scale. A ratio's `std_error` is that of its logarithm."""
+        """Give the effects as a data frame.
+
+        Returns
+        -------
+        DataFrame
+            One row for each effect and scale, with the columns below.
+
+        Notes
+        -----
+        ``effect`` is a code, such as pnde for the direct effect, tnie for the indirect and te for
+        the total. ``scale`` is difference, ratio or odds_ratio.
+
+        ``contrast``, ``category`` and ``mediator_value`` give the exposure values, the outcome's
+        category and the mediator's value in a controlled effect. They are empty where they do not
+        apply.
+
+        ``estimate``, ``conf_low``, ``conf_high`` and ``p_value`` are on the named scale, so a ratio
+        is not logged. Its ``std_error`` is that of its logarithm. The four-way components on the
+        ratio scale are excess relative risks, and theirs is not.
+
+        ``unstable`` marks a proportion whose total effect may be zero, or whose parts differ in
+        sign.
+
+        Some analyses add columns. After resampling, ``conf_low_mc_error`` and
+        ``conf_high_mc_error`` say how much the limits would vary with the seed. After Rubin's
+        rules, ``fmi`` is the fraction of missing information. With an intermediate confounder,
+        ``estimand`` is "interventional".
+        """
         return self._tidy.copy()
 
     def _coefficients(self, quantities: Array) -> Array:
         return quantities[:, self._decomposition.means.size :]
 
     def coefficients(self) -> pd.DataFrame:
-        """Every model's coefficients under R's names, with the same inference as the effects."""
+        """Give every model's coefficients, with the same kind of inference as the effects.
+
+        Returns
+        -------
+        DataFrame
+            One row for each ``model`` and ``term``. The terms have the names that R gives them.
+        """
         with np.errstate(all="ignore"):
             columns = self._uncertainty.summarise(self._coefficients, self.level)
         models, terms = zip(*self._labels, strict=True)
         return pd.DataFrame({"model": models, "term": terms, **columns})
 
     def covariance(self) -> pd.DataFrame:
-        """The covariance of the coefficients, indexed by model and term."""
+        """Give the covariance of the coefficients.
+
+        Returns
+        -------
+        DataFrame
+            Its rows and columns are indexed by model and term.
+        """
         _, deviations = self._uncertainty.deviations(self._coefficients)
         index = pd.MultiIndex.from_tuples(list(self._labels), names=["model", "term"])
         return pd.DataFrame(deviations.T @ deviations, index, index)
 
     def four_way(self) -> "Result":
-        """VanderWeele's (2014) decomposition of the total effect, at the first `cde_at` value."""
+        """Split the total effect by mediation and by interaction (VanderWeele 2014).
+
+        It needs a result of `mediate`, and holds the mediator at the first value of `cde_at`.
+
+        Returns
+        -------
+        Result
+            The total effect and its four parts, with their proportions. They are due to neither
+            mediation nor interaction (cde), to interaction only (int_ref), to both (int_med), and
+            to mediation only (pie).
+        """
         means = self._decomposition.means
         if not means.mediator_values:
             raise OptionError(
@@ -111,11 +194,31 @@ class Result:
         )
 
     def with_method(self, method: str) -> "Result":
-        """The same `mediate` analysis under another `method`, on the same replicates."""
+        """Repeat an analysis by `mediate` under another method, on the same resamples.
+
+        Parameters
+        ----------
+        method : str
+            "exact", "rare_outcome", "logistic_normal" or "probit_normal".
+
+        Returns
+        -------
+        Result
+            The effects under that method.
+        """
         return self._analysis.result_under(method, self._uncertainty)
 
     def omnibus(self) -> pd.DataFrame:
-        """The bootstrap test of an effect in any category (VanderWeele, Zhang and Lim 2016)."""
+        """Test whether an effect is present in any category of the outcome.
+
+        This is the test of VanderWeele, Zhang and Lim (2016). It needs an ordinal or nominal
+        outcome, and a fit with `Bootstrap`.
+
+        Returns
+        -------
+        DataFrame
+            The ``statistic`` and ``p_value`` of each effect and contrast.
+        """
         means = self._decomposition.means
         if not means.is_categorical:
             raise OptionError("omnibus() is for an ordinal or nominal outcome. See tidy() instead.")
@@ -131,10 +234,20 @@ class Result:
     def hypothesis(
         self, hypotheses: str | Sequence[str], *, model: str | None = None
     ) -> pd.DataFrame:
-        """Wald tests of linear hypotheses on one model's coefficients, such as "a1 + a0:a1 = 0".
+        """Test linear hypotheses on one model's coefficients, by Wald's method.
 
-        `model` defaults to the first in `coefficients()`. With several hypotheses, a last row named
-        "joint" tests them all at once.
+        Parameters
+        ----------
+        hypotheses : str or list of str
+            Such as ``"a1 + a0:a1 = 0"``, with the names that ``coefficients()`` shows.
+        model : str, optional
+            The model that they are about. The default is the first in ``coefficients()``.
+
+        Returns
+        -------
+        DataFrame
+            One row for each hypothesis. If there are several, a last row named "joint" tests them
+            all at once.
         """
         texts, weights, constants = parse_hypotheses(hypotheses, self._labels, model)
 
@@ -153,7 +266,14 @@ class Result:
         return pd.concat([table, pd.DataFrame([row])], ignore_index=True)
 
     def weight_diagnostics(self) -> dict[str, float]:
-        """The range and effective sample size of a weighting estimator's own weights."""
+        """Describe the weights that a weighting estimator has estimated.
+
+        Returns
+        -------
+        dict
+            Their ``minimum`` and ``maximum``, the number of ``rows``, and the
+            ``effective_sample_size``.
+        """
         if not self._weights:
             raise OptionError("This analysis estimates no weights, so it has no diagnostics.")
         return dict(self._weights)
@@ -165,11 +285,28 @@ class Result:
         )
 
     def summary(self) -> str:
-        """What was fitted and compared, the effects, and any notes."""
+        """Describe what was fitted, the effects and any warnings.
+
+        Returns
+        -------
+        str
+            Text to print. The direct, indirect and total effect come first.
+        """
         return text.Printable(self._page().as_text())
 
     def plot(self, scale: str | None = None) -> "Figure":
-        """A forest plot, or for a categorical outcome the effects by category."""
+        """Draw the effects with their intervals.
+
+        Parameters
+        ----------
+        scale : str, optional
+            "difference", "ratio" or "odds_ratio". By default each scale has a panel.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A forest plot or, for an outcome with categories, the effects by category.
+        """
         from pymed.results.plots import effects_figure
 
         return effects_figure(self._tidy, self.title, self.level, scale)
