@@ -114,10 +114,38 @@ def _spans(outcome: Model, mediator: Model) -> bool:
 
 
 def error_correlation(fit: Result, *, rho: Any = None) -> Sensitivity:
-    """Natural effects if the errors of the mediator and outcome models have correlation `rho`.
+    """Give the natural effects if the errors of the two models are correlated.
 
-    `fit` comes from `pymed.mediate`, with two linear models or with one of them probit. The default
-    grid is -0.9 to 0.9 by 0.1. Inference is the fit's own.
+    An unmeasured confounder of the mediator and the outcome would make them so (Imai, Keele and
+    Tingley 2010). The intervals are of the same kind as the fit's.
+
+    Parameters
+    ----------
+    fit : Result
+        From `pymed.mediate`, with two linear models, or with one linear and one probit.
+    rho : list of float, optional
+        The correlations to try. The default is -0.9 to 0.9, in steps of 0.1.
+
+    Returns
+    -------
+    Sensitivity
+        The effects at each correlation.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> models = {"outcome": "PID ~ college + income + age", "mediator": "income ~ college + age"}
+    >>> fit = pymed.mediate(data, exposure="college", **models)
+    >>> analysis = pymed.sensitivity.error_correlation(fit)
+    >>> analysis.tipping_points().round(2)
+      effect contrast  estimate  interval
+    0   pnde   1 vs 0     -0.06      0.00
+    1   tnie   1 vs 0      0.20      0.13
+    2   tnde   1 vs 0     -0.06      0.00
+    3   pnie   1 vs 0      0.20      0.13
     """
     analysis, specification = analysis_of(fit, MediationSpecification, "mediate")
     grid = grid_of("rho", rho, np.linspace(-0.9, 0.9, 19), 1.0)

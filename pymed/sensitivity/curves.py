@@ -27,7 +27,27 @@ Twisted = Callable[[float, Table, Sample], Estimator]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity:
-    """A sensitivity analysis: `tidy()`, `tipping_points()`, `summary()` and `plot()`."""
+    """How the effects would change under unmeasured confounding of different strengths.
+
+    Attributes
+    ----------
+    title : str
+        The kind of analysis, in words.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> models = {"outcome": "vote ~ college * income + age", "mediator": "income ~ college + age"}
+    >>> fit = pymed.mediate(data, exposure="college", **models)
+    >>> analysis = pymed.sensitivity.e_values(fit, strength=[1, 2])
+    >>> analysis.tidy().query("effect == 'tnie'")[["strength", "estimate"]].round(2)
+       strength  estimate
+    1       1.0      1.14
+    5       2.0      0.86
+    """
 
     title: str
     _table: pd.DataFrame
@@ -36,14 +56,34 @@ class Sensitivity:
     _explanation: str
 
     def tidy(self) -> pd.DataFrame:
-        """The adjusted effects, at each strength of confounding."""
+        """Give the adjusted effects.
+
+        Returns
+        -------
+        DataFrame
+            One row for each effect at each strength of confounding.
+        """
         return self._table.copy()
 
     def tipping_points(self) -> pd.DataFrame:
-        """How much confounding takes each effect, and its interval, to the null."""
+        """Say how much confounding would overturn each effect.
+
+        Returns
+        -------
+        DataFrame
+            The strength at which the ``estimate`` reaches no effect, and that at which its
+            ``interval`` does. It is empty if none in the range does.
+        """
         return self._tipping.copy()
 
     def plot(self) -> "Figure":
+        """Draw the adjusted effects against the strength of confounding.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Curves with their intervals, or contours if two things vary.
+        """
         from pymed.sensitivity import plots
 
         draw = plots.curves if self._figure == "curves" else plots.contours
@@ -59,6 +99,13 @@ class Sensitivity:
         return text.Page(self.title, {}, columns, [self._explanation])
 
     def summary(self) -> str:
+        """Show the tipping points, and explain them.
+
+        Returns
+        -------
+        str
+            Text to print.
+        """
         return text.Printable(self._page().as_text())
 
     def __repr__(self) -> str:

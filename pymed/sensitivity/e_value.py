@@ -17,11 +17,42 @@ def _e_value(ratio: Array) -> Array:
 
 
 def e_values(fit: Result, *, rare: bool | None = None, strength: Any = None) -> Sensitivity:
-    """How strong a mediator-outcome confounder must be to explain away each natural effect.
+    """Say how strong a confounder of mediator and outcome must be to explain an effect away.
 
-    Risk ratios are used where the fit has them. For a fit with only odds ratios, `rare` says
-    whether they stand for risk ratios; if not, their square roots do (VanderWeele 2017). The table
-    bounds each effect over a grid of `strength`, the confounder's two risk ratios taken as equal.
+    The E-value is the least risk ratio that the confounder needs with the outcome, and with the
+    exposure given the mediator (Smith and VanderWeele 2019).
+
+    Parameters
+    ----------
+    fit : Result
+        Any result with natural effects on a ratio scale. Risk ratios are used where it has them.
+    rare : bool, optional
+        For a fit with only odds ratios, whether the outcome is rare, so that they stand for risk
+        ratios. If it is not, their square roots do (VanderWeele 2017).
+    strength : list of float, optional
+        The risk ratios of the confounder at which to bound the effects. The default runs from 1 to
+        a little beyond the largest E-value.
+
+    Returns
+    -------
+    Sensitivity
+        Its tipping points are the E-values.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> models = {"outcome": "vote ~ college * income + age", "mediator": "income ~ college + age"}
+    >>> fit = pymed.mediate(data, exposure="college", **models)
+    >>> analysis = pymed.sensitivity.e_values(fit)
+    >>> analysis.tipping_points().round(2)
+      effect contrast  ratio  estimate  interval
+    0   pnde   1 vs 0   1.04      1.25      1.00
+    1   tnie   1 vs 0   1.14      1.55      1.29
+    2   tnde   1 vs 0   1.03      1.20      1.00
+    3   pnie   1 vs 0   1.16      1.58      1.38
     """
     if not isinstance(fit, Result):
         raise OptionError(f"e_values needs the result of an analysis, not a {type(fit).__name__}.")

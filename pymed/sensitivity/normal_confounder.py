@@ -65,10 +65,46 @@ def continuous_confounder(
     event: Any = None,
     level: float = 0.95,
 ) -> Sensitivity:
-    """A continuous exposure's log odds ratio, corrected for a standard normal confounder W.
+    """Correct a continuous exposure's log odds ratio for an unmeasured normal confounder W.
 
-    `outcome` is the logistic formula without W. `beta_w` is a grid of W's log odds ratio, and `rho`
-    a grid of its correlation with the exposure, given the formula's other terms.
+    W has a standard deviation of 1. The correction is equation 11 of Gasparin, Scarpa and
+    Stanghellini.
+
+    Parameters
+    ----------
+    data : DataFrame
+        A pandas or polars data frame.
+    outcome : str
+        The logistic model's formula, without W.
+    exposure : str
+        The exposure's column, which must be a plain term of that formula.
+    beta_w : list of float, optional
+        The log odds ratios of W to try. The default is -2 to 2, in steps of 0.1.
+    rho : list of float, optional
+        The correlations of W with the exposure to try, given the formula's other terms. The default
+        is -0.95 to 0.95, in steps of 0.05.
+    event : optional
+        The value of the outcome whose risk is modelled.
+    level : float, default 0.95
+        The confidence level.
+
+    Returns
+    -------
+    Sensitivity
+        The corrected log odds ratio for each pair of values.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> analysis = pymed.sensitivity.continuous_confounder(
+    ...     data, outcome="vote ~ income + age", exposure="income", beta_w=[1, 2]
+    ... )
+    >>> analysis.tipping_points().round(2)
+       beta_w  estimate  interval
+    0     1.0      0.48      0.32
+    1     2.0      0.31      0.21
     """
     check_between("level", level, 0, 1)
     effects = grid_of("beta_w", beta_w, np.linspace(-2, 2, 41))

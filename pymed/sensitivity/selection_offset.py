@@ -64,11 +64,41 @@ def _mediator_model(
 def selection_bias(
     fit: Result, *, mediator: str | None = None, strength: Any = None, form: str = "product"
 ) -> Sensitivity:
-    """Direct and indirect effects with the outcome offset by a selection-bias function.
+    """Give the effects of inverse odds weighting if the mediator is subject to selection bias.
 
-    `fit` comes from `pymed.inverse_odds`, with a binary exposure and a linear outcome. `strength`
-    is the grid of lambda, by default -1.5 to 1.5 by 0.1. The function is lambda * E * M, or with
-    `form="signed"` lambda * E * (2M - 1). A `mediator` that is not binary is cut at its median.
+    The outcome is offset by a function of the exposure E and the mediator M, as in the web appendix
+    of Nguyen et al. (2015).
+
+    Parameters
+    ----------
+    fit : Result
+        From `pymed.inverse_odds`, with a binary exposure and a linear outcome.
+    mediator : str, optional
+        The mediator in question, if the fit has several. One that is not binary is cut at its
+        median.
+    strength : list of float, optional
+        The values of lambda to try. The default is -1.5 to 1.5, in steps of 0.1.
+    form : "product" or "signed", default "product"
+        Whether the function is ``lambda * E * M`` or ``lambda * E * (2M - 1)``.
+
+    Returns
+    -------
+    Sensitivity
+        The effects at each lambda.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> models = {"outcome": "PID ~ college + age", "exposure": "college ~ income + age"}
+    >>> fit = pymed.inverse_odds(data, mediators="income", **models)
+    >>> analysis = pymed.sensitivity.selection_bias(fit)
+    >>> analysis.tipping_points().round(2)
+      effect contrast  estimate  interval
+    0   pnde   1 vs 0     -0.52      0.00
+    1   tnie   1 vs 0      3.35      1.25
     """
     analysis, specification = analysis_of(fit, InverseOddsSpecification, "inverse_odds")
     check_choice("form", form, ("product", "signed"))

@@ -41,26 +41,146 @@ class GlmFamily:
 
 
 def gaussian(link: str = "identity") -> GlmFamily:
+    """R's family for a continuous response.
+
+    Parameters
+    ----------
+    link : str, default "identity"
+        One of "identity", "log" or "inverse".
+
+    Returns
+    -------
+    family
+        To give to `glm` or `neModel`.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> r.coef(r.glm("income ~ age", r.gaussian(), data)).round(3).to_dict()
+    {'(Intercept)': 17.675, 'age': -0.029}
+    """
     return GlmFamily("gaussian", link)
 
 
 def binomial(link: str = "logit") -> GlmFamily:
+    """R's family for a binary response.
+
+    Parameters
+    ----------
+    link : str, default "logit"
+        One of "logit", "probit", "cloglog", "cauchit", "log" or "identity".
+
+    Returns
+    -------
+    family
+        To give to `glm` or `neModel`.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> r.coef(r.glm("vote ~ age", r.binomial("probit"), data)).round(3).to_dict()
+    {'(Intercept)': -0.406, 'age': 0.004}
+    """
     return GlmFamily("binomial", link)
 
 
 def quasibinomial(link: str = "logit") -> GlmFamily:
+    """R's family for a response from 0 to 1, with an estimated dispersion.
+
+    Parameters
+    ----------
+    link : str, default "logit"
+        One of "logit", "probit", "cloglog", "cauchit", "log" or "identity".
+
+    Returns
+    -------
+    family
+        To give to `glm` or `neModel`.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> r.coef(r.glm("vote ~ age", r.quasibinomial(), data)).round(3).to_dict()
+    {'(Intercept)': -0.65, 'age': 0.007}
+    """
     return GlmFamily("quasibinomial", link)
 
 
 def poisson(link: str = "log") -> GlmFamily:
+    """R's family for counts.
+
+    Parameters
+    ----------
+    link : str, default "log"
+        One of "log", "identity" or "sqrt".
+
+    Returns
+    -------
+    family
+        To give to `glm` or `neModel`.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> r.coef(r.glm("TVnews ~ age", r.poisson(), data)).round(3).to_dict()
+    {'(Intercept)': 0.485, 'age': 0.017}
+    """
     return GlmFamily("poisson", link)
 
 
 def quasipoisson(link: str = "log") -> GlmFamily:
+    """R's family for counts, with an estimated dispersion.
+
+    Parameters
+    ----------
+    link : str, default "log"
+        One of "log", "identity" or "sqrt".
+
+    Returns
+    -------
+    family
+        To give to `glm` or `neModel`.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> r.coef(r.glm("TVnews ~ age", r.quasipoisson(), data)).round(3).to_dict()
+    {'(Intercept)': 0.485, 'age': 0.017}
+    """
     return GlmFamily("quasipoisson", link)
 
 
 def Gamma(link: str = "inverse") -> GlmFamily:
+    """R's family for a positive response.
+
+    Parameters
+    ----------
+    link : str, default "inverse"
+        One of "inverse", "identity" or "log".
+
+    Returns
+    -------
+    family
+        To give to `glm` or `neModel`.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> r.coef(r.glm("income ~ age", r.Gamma("log"), data)).round(3).to_dict()
+    {'(Intercept)': 2.888, 'age': -0.002}
+    """
     return GlmFamily("Gamma", link)
 
 

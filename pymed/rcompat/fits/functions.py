@@ -52,7 +52,32 @@ class Fit:
 
 @quietly
 def lm(formula: str, data: Any, subset: Any = None, weights: Any = None) -> Fit:
-    """R's `lm`. `subset` and `weights` are a column's name, or one value for each row."""
+    """Fit a linear model, as R's ``lm`` does.
+
+    Parameters
+    ----------
+    formula : str
+        The model, in R's syntax.
+    data : DataFrame
+        A pandas or polars data frame. Rows with a missing value are left out.
+    subset : str or array of bool, optional
+        The rows to use: the name of a column, or one value for each row.
+    weights : str or array, optional
+        R's prior weights: the name of a column, or one value for each row.
+
+    Returns
+    -------
+    fit
+        It has ``coefficients``, ``nobs``, ``vcov()`` and ``summary()``, and `mediate` takes it.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> r.coef(r.lm("income ~ educ + age", data)).round(3).to_dict()
+    {'(Intercept)': 10.365, 'educ': 1.381, 'age': -0.007}
+    """
     return Fit(Glm(model_frame(formula, data, subset, weights), "lm", gaussian(), Control()))
 
 
@@ -66,7 +91,36 @@ def glm(
     *,
     control: Mapping[str, Any] | None = None,
 ) -> Fit:
-    """R's `glm`. `control` may set `epsilon` and `maxit`."""
+    """Fit a generalised linear model, and stop where R's ``glm`` stops.
+
+    Parameters
+    ----------
+    formula : str
+        The model, in R's syntax.
+    family : family, function or str, default gaussian
+        Such as ``binomial``, ``binomial("probit")`` or "poisson".
+    data : DataFrame
+        A pandas or polars data frame. Rows with a missing value are left out.
+    weights : str or array, optional
+        R's prior weights: the name of a column, or one value for each row.
+    subset : str or array of bool, optional
+        The rows to use: the name of a column, or one value for each row.
+    control : dict, optional
+        It may set ``epsilon`` and ``maxit``, as in R.
+
+    Returns
+    -------
+    fit
+        It has ``coefficients``, ``nobs``, ``vcov()`` and ``summary()``, and `mediate` takes it.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> r.coef(r.glm("vote ~ educ + age", r.binomial, data)).round(3).to_dict()
+    {'(Intercept)': -1.309, 'educ': 0.123, 'age': 0.009}
+    """
     chosen = as_family(family)
     return Fit(
         Glm(model_frame(formula, data, subset, weights), "glm", chosen, glm_control(control))
@@ -83,7 +137,36 @@ def polr(
     Hess: bool = False,
     method: str = "logistic",
 ) -> Fit:
-    """`MASS::polr`, run to full convergence. The covariance is always there, whatever `Hess` is."""
+    """Fit an ordinal model as ``MASS::polr`` does, but always to full convergence.
+
+    Parameters
+    ----------
+    formula : str
+        The model, in R's syntax.
+    data : DataFrame
+        A pandas or polars data frame. Rows with a missing value are left out.
+    weights : str or array, optional
+        R's prior weights: the name of a column, or one value for each row.
+    subset : str or array of bool, optional
+        The rows to use: the name of a column, or one value for each row.
+    Hess : bool, default False
+        It has no effect, because the covariance is always there.
+    method : str, default "logistic"
+        The link: "logistic", "probit", "loglog", "cloglog" or "cauchit".
+
+    Returns
+    -------
+    fit
+        As from `glm`, with the thresholds in ``zeta``.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> r.coef(r.polr("factor(selfLR) ~ educ + age", data)).round(3).to_dict()
+    {'educ': -0.087, 'age': 0.009}
+    """
     check_choice("method", method, POLR_LINKS)
     check_flag("Hess", Hess)
     return Fit(Polr(model_frame(formula, data, subset, weights), method))

@@ -33,9 +33,36 @@ def _reference_covariates(table: Table, names: list[str], given: Mapping[str, An
 def neEffdecomp(
     model: NeModel, xRef: Sequence[Any] | None = None, covLev: Mapping[str, Any] | None = None
 ) -> NeEstimates:
-    """`medflex::neEffdecomp`: the effects on the scale of the linear predictor.
+    """Give the effects on the scale of the linear predictor, as ``medflex::neEffdecomp`` does.
 
-    Covariates that `covLev` leaves out are at zero, or at their first level.
+    Parameters
+    ----------
+    model : estimates
+        From `neModel`.
+    xRef : pair, optional
+        The reference value of the exposure, and the value to compare with it. The default is its
+        first two levels, or 0 and 1.
+    covLev : dict, optional
+        Covariate values. Any other covariate is at zero, or at its first level.
+
+    Returns
+    -------
+    estimates
+        Give them to `coef`, `vcov`, `confint` or `summary`.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> expanded = r.neImpute("vote ~ factor(college) + income + age", r.binomial, data)
+    >>> fit = r.neModel("vote ~ college0 + college1 + age", r.binomial, expanded, se="robust")
+    >>> r.coef(r.neEffdecomp(fit)).round(3)
+    natural direct effect      0.058
+    natural indirect effect    0.239
+    total effect               0.297
+    dtype: float64
     """
     _require_model(model)
     design, names = model._estimator.models[0].design, model._estimator.expansion.names
@@ -92,7 +119,33 @@ def neEffdecomp(
 
 
 def neLht(model: NeModel, linfct: str | Sequence[str]) -> NeEstimates:
-    """`medflex::neLht`, for hypotheses such as "a01 + a01:a11 = 0"."""
+    """Test linear hypotheses on a natural effect model, as ``medflex::neLht`` does.
+
+    Parameters
+    ----------
+    model : estimates
+        From `neModel`.
+    linfct : str or list of str
+        The hypotheses, written with the names of the coefficients.
+
+    Returns
+    -------
+    estimates
+        Give them to `coef`, `vcov`, `confint` or `summary`. Their ``chisq_test()`` tests all the
+        hypotheses at once.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> expanded = r.neImpute("vote ~ factor(college) + income + age", r.binomial, data)
+    >>> fit = r.neModel("vote ~ college0 + college1 + age", r.binomial, expanded, se="robust")
+    >>> r.neLht(fit, "college01 + college11 = 0").p_values.round(3)
+    college01 + college11    0.027
+    dtype: float64
+    """
     _require_model(model)
     labels = [("model", name) for name in model.coefficients.index]
     texts, weights, constants = parse_hypotheses(linfct, labels, None)

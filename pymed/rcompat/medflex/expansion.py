@@ -79,7 +79,38 @@ def neWeight(
     xFit: Any = None,
     percLim: Sequence[float] | None = (0.05, 0.95),
 ) -> ExpData:
-    """`medflex::neWeight`. `object` is the mediator's model or formula, with the exposure first."""
+    """Expand the data by weighting, as ``medflex::neWeight`` does.
+
+    Parameters
+    ----------
+    object : str or fit
+        The mediator's formula or fitted model, with the exposure as its first term.
+    family : family, default gaussian
+        The model's family, if `object` is a formula.
+    data : DataFrame, optional
+        The data, if `object` is a formula.
+    nRep : int, default 5
+        For a continuous exposure, the number of copies of each row.
+    xSampling : str, default "quantiles"
+        How the copies' exposures are chosen. R's "random" is not offered.
+    xFit : fit, optional
+        A linear model of the exposure, whose quantiles are used.
+    percLim : pair of float or None, default (0.05, 0.95)
+        The lowest and highest of those quantiles.
+
+    Returns
+    -------
+    expanded data
+        To give to `neModel`.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> r.neWeight("income ~ educ + age", data=data)
+    Data expanded by weighting, with income ~ educ + age
+    """
     return _expanded(object, family, data, 0, nRep, xSampling, xFit, percLim)
 
 
@@ -94,6 +125,40 @@ def neImpute(
     xFit: Any = None,
     percLim: Sequence[float] | None = (0.05, 0.95),
 ) -> ExpData:
-    """`medflex::neImpute`. `object` is the outcome's model: exposure, mediators, the rest."""
+    """Expand the data by imputation, as ``medflex::neImpute`` does.
+
+    Parameters
+    ----------
+    object : str or fit
+        The outcome's formula or fitted model. Its terms must name the exposure first, then the
+        mediators, and then the covariates.
+    family : family, default gaussian
+        The model's family, if `object` is a formula.
+    data : DataFrame, optional
+        The data, if `object` is a formula.
+    nMed : int, default 1
+        The number of mediators.
+    nRep : int, default 5
+        For a continuous exposure, the number of copies of each row.
+    xSampling : str, default "quantiles"
+        How the copies' exposures are chosen. R's "random" is not offered.
+    xFit : fit, optional
+        A linear model of the exposure, whose quantiles are used.
+    percLim : pair of float or None, default (0.05, 0.95)
+        The lowest and highest of those quantiles.
+
+    Returns
+    -------
+    expanded data
+        To give to `neModel`.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> r.neImpute("vote ~ educ + income + age", r.binomial, data)
+    Data expanded by imputation, with vote ~ educ + income + age
+    """
     check_count("nMed", nMed, 1)
     return _expanded(object, family, data, nMed, nRep, xSampling, xFit, percLim)

@@ -124,7 +124,44 @@ def neModel(
     *,
     progress: bool = True,
 ) -> NeModel:
-    """`medflex::neModel`. The bootstrap follows R's random stream. `progress` has no effect."""
+    """Fit a natural effect model, as ``medflex::neModel`` does.
+
+    For new work use `pymed.natural_effects`.
+
+    Parameters
+    ----------
+    formula : str
+        The model, in which the exposure's name followed by 0 acts directly, and followed by 1
+        through the mediators.
+    family : family, default gaussian
+        Its family.
+    expData : expanded data
+        From `neWeight` or `neImpute`.
+    xFit : fit, optional
+        A model of the exposure, which weights the rows to the whole population.
+    se : "bootstrap" or "robust", default "bootstrap"
+        The source of the standard errors. The bootstrap follows R's random stream.
+    nBoot : int, default 1000
+        The number of resamples.
+    progress : bool, default True
+        It has no effect.
+
+    Returns
+    -------
+    estimates
+        Give them to `coef`, `vcov`, `confint` or `summary`.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> expanded = r.neImpute("vote ~ factor(college) + income + age", r.binomial, data)
+    >>> fit = r.neModel("vote ~ college0 + college1 + age", r.binomial, expanded, se="robust")
+    >>> r.coef(fit).round(3).to_dict()
+    {'(Intercept)': -0.845, 'college01': 0.058, 'college11': 0.239, 'age': 0.008}
+    """
     check_choice("se", se, ("bootstrap", "robust"))
     check_count("nBoot", nBoot, 2, size_limits.DRAWS)
     if not isinstance(expData, ExpData):
@@ -167,9 +204,31 @@ def neModel(
 
 
 def as_medflex(fit: Result) -> Result:
-    """A result of `pymed.natural_effects` again, as medflex would compute it.
+    """Repeat a result of `pymed.natural_effects` as medflex would compute it.
 
     The two differ only where medflex is wrong, and a warning then says why.
+
+    Parameters
+    ----------
+    fit : Result
+        From `pymed.natural_effects`.
+
+    Returns
+    -------
+    Result
+        The same analysis under medflex's conventions.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> models = {"model": "vote ~ a0 + a1 + age", "weighting": "income ~ college + age"}
+    >>> fit = pymed.natural_effects(data, exposure="college", mediators="income", **models)
+    >>> [round(x.tidy()["std_error"][1].item(), 4) for x in (fit, r.as_medflex(fit))]
+    [0.0487, 0.0509]
     """
     origin = analysis_behind(fit, NaturalEffectSpecification)
     if origin is None:

@@ -51,7 +51,33 @@ def _difference(
 
 
 def test_TMint(x: Mediation, conf_level: float | None = None) -> HTest:
-    """`mediation::test.TMint`: does the indirect effect differ between the exposure groups?"""
+    """Test whether the indirect effect differs by exposure, as ``mediation::test.TMint`` does.
+
+    Parameters
+    ----------
+    x : result
+        From `mediate`, with an interaction of the exposure and the mediator.
+    conf_level : float, optional
+        The confidence level. The default is that of the result.
+
+    Returns
+    -------
+    test
+        It has the difference in ``statistic``, with its ``p_value`` and ``conf_int``.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> m = r.lm("income ~ college + age", data)
+    >>> y = r.lm("PID ~ college * income + age", data)
+    >>> r.set_seed(1)
+    >>> out = r.mediate(m, y, sims=200, treat="college", mediator="income")
+    >>> r.test_TMint(out).conf_int.round(3)
+    array([-0.159,  0.188])
+    """
     require_mediation(x)
     if not x.INT:
         raise OptionError(
@@ -67,7 +93,39 @@ def test_modmed(
     sims: int | None = None,
     conf_level: float | None = None,
 ) -> list[HTest]:
-    """`mediation::test.modmed`: do the effects differ between two sets of covariate values?"""
+    """Test whether covariates modify the effects, as ``mediation::test.modmed`` does.
+
+    Parameters
+    ----------
+    object : result
+        From `mediate`.
+    covariates_1, covariates_2 : dict
+        The two sets of covariate values to compare.
+    sims : int, optional
+        The number of draws. The default is that of the result.
+    conf_level : float, optional
+        The confidence level. The default is that of the result.
+
+    Returns
+    -------
+    list of tests
+        One for each indirect and direct effect. Each has the difference in ``statistic``, with its
+        ``p_value`` and ``conf_int``.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> m = r.lm("income ~ college + age", data)
+    >>> y = r.lm("PID ~ college * income + age", data)
+    >>> r.set_seed(1)
+    >>> out = r.mediate(m, y, sims=200, treat="college", mediator="income")
+    >>> tests = r.test_modmed(out, {"age": 30}, {"age": 60})
+    >>> tests[0].conf_int.round(3)
+    array([-0.217,  0.196])
+    """
     require_mediation(object)
     check_count("sims", sims or object.sims, 2, size_limits.DRAWS)
     options = object._options | {"sims": sims or object.sims}

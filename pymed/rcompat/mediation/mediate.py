@@ -119,10 +119,60 @@ def mediate(
     cluster: Any = None,
     type: str | None = None,
 ) -> Mediation:
-    """`mediation::mediate`, on R's random stream: after the same `set_seed`, the same numbers.
+    """Repeat R's ``mediation::mediate``: after the same seed, it gives the same numbers.
 
-    The models come from `lm`, `glm` or `polr`, or from statsmodels' formula interface. `cluster` is
-    a column's name or one value for each row. The draws are kept whatever `long` is.
+    For new work use `pymed.mediate`, whose estimates do not depend on a seed.
+
+    Parameters
+    ----------
+    model_m, model_y : fit
+        The mediator's model and the outcome's, from `lm`, `glm` or `polr`, or fitted with
+        statsmodels' formula interface.
+    sims : int, default 1000
+        The number of draws.
+    boot : bool, default False
+        Whether to use the bootstrap in place of quasi-Bayesian draws.
+    boot_ci_type : "perc" or "bca", default "perc"
+        The kind of bootstrap interval.
+    treat, mediator : str
+        The columns of the exposure and the mediator.
+    covariates : dict, optional
+        Covariate values at which to give the effects.
+    conf_level : float, default 0.95
+        The confidence level.
+    control_value, treat_value : default 0 and 1
+        The exposure values to compare.
+    long : bool, default True
+        It has no effect, because the draws are always kept.
+    dropobs : bool, default False
+        Whether to fit both models again on the rows that they share.
+    robustSE : bool, default False
+        Whether quasi-Bayesian draws use a sandwich covariance.
+    cluster : str or array, optional
+        The clusters for that covariance: the name of a column, or one value for each row.
+    type : str, optional
+        The kind of sandwich, from "HC0" to "HC3". The default is "HC3".
+
+    Returns
+    -------
+    result
+        It has R's parts, with an underscore for each dot. ``d0`` and ``d1`` are the indirect
+        effects (ACME) under control and treatment, ``z0`` and ``z1`` the direct effects (ADE), and
+        ``tau_coef`` the total. Each has limits, a p-value and draws, as in ``d1_ci``, ``d1_p`` and
+        ``d1_sims``.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> m = r.lm("income ~ college + age", data)
+    >>> y = r.lm("PID ~ college * income + age", data)
+    >>> r.set_seed(1)
+    >>> out = r.mediate(m, y, sims=200, treat="college", mediator="income")
+    >>> round(out.d1, 3), out.d1_ci.round(3)
+    (0.298, array([0.152, 0.451]))
     """
     check_count("sims", sims, 2, size_limits.DRAWS)
     check_choice("boot_ci_type", boot_ci_type, ("perc", "bca"))

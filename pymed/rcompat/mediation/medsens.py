@@ -125,7 +125,40 @@ def medsens(
     eps: float = np.finfo(float).eps ** 0.5,
     effect_type: str = "indirect",
 ) -> Medsens:
-    """`mediation::medsens`, on R's random stream."""
+    """Repeat R's ``mediation::medsens``, the sensitivity analysis for correlated errors.
+
+    Parameters
+    ----------
+    x : result
+        From `mediate`, with two linear models, or with one linear and one probit.
+    rho_by : float, default 0.1
+        The step between the correlations that are tried.
+    sims : int, default 1000
+        The number of draws, if one model is a probit.
+    eps : float, optional
+        With two linear models, the squared change in the coefficients at which a fit stops.
+    effect_type : "indirect", "direct" or "both", default "indirect"
+        The effects to give.
+
+    Returns
+    -------
+    result
+        It has R's parts, such as ``rho``, ``d0``, ``lower_d0`` and ``upper_d0``. ``err_cr_d`` is
+        the correlation at which the indirect effect is nearest to zero.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> m = r.lm("income ~ college + age", data)
+    >>> y = r.lm("PID ~ college * income + age", data)
+    >>> r.set_seed(1)
+    >>> out = r.mediate(m, y, sims=200, treat="college", mediator="income")
+    >>> r.medsens(out).err_cr_d
+    array([0.2, 0.2])
+    """
     require_mediation(x)
     check_between("rho_by", rho_by, 2 / size_limits.GRID_POINTS, 1)
     check_between("eps", eps, 0)

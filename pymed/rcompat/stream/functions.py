@@ -11,13 +11,45 @@ from pymed.rcompat.stream.generator import SAMPLER_CODES, STATE_WORDS, STREAM
 
 
 def RNGkind(*, sample_kind: str) -> None:
-    """Choose R's sampler: "Rejection", or "Rounding" for results from before R 3.6."""
+    """Choose how rows are drawn, until another choice is made.
+
+    Parameters
+    ----------
+    sample_kind : str
+        R's way of drawing rows: "Rejection", or "Rounding" for results from before R 3.6.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> r.RNGkind(sample_kind="Rounding")
+    >>> r.get_random_seed()[0]
+    403
+    >>> r.RNGkind(sample_kind="Rejection")
+    """
     check_choice("sample_kind", sample_kind, SAMPLER_CODES)
     STREAM.sample_kind = sample_kind
 
 
 def set_seed(seed: int, *, sample_kind: str | None = None) -> None:
-    """R's `set.seed`. Like R's, the stream is global and the choice of sampler lasts."""
+    """Start the random stream where R's ``set.seed`` would.
+
+    As in R, there is one stream for the whole program.
+
+    Parameters
+    ----------
+    seed : int
+        The seed.
+    sample_kind : str, optional
+        R's way of drawing rows: "Rejection", or "Rounding" for results from before R 3.6. The
+        choice lasts.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> r.set_seed(1)
+    >>> r.runif(2).round(7)
+    array([0.2655087, 0.3721239])
+    """
     check_count("seed", int(seed) if isinstance(seed, float) else seed, 1 - 2**31, 2**31 - 1)
     if sample_kind is not None:
         RNGkind(sample_kind=sample_kind)
@@ -25,12 +57,40 @@ def set_seed(seed: int, *, sample_kind: str | None = None) -> None:
 
 
 def get_random_seed() -> list[int]:
-    """R's `.Random.seed`."""
+    """Give the state of the random stream.
+
+    Returns
+    -------
+    list of int
+        The 626 numbers of R's ``.Random.seed``.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> r.set_seed(1)
+    >>> r.get_random_seed()[:3]
+    [10403, 624, -169270483]
+    """
     return STREAM.state()
 
 
 def set_random_seed(state: Sequence[int]) -> None:
-    """Go on from where R's `.Random.seed` stood."""
+    """Go on from an earlier state of the random stream.
+
+    Parameters
+    ----------
+    state : list of int
+        R's ``.Random.seed``, or the result of `get_random_seed`.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> state = r.get_random_seed()
+    >>> first = r.runif(1).item()
+    >>> r.set_random_seed(state)
+    >>> r.runif(1).item() == first
+    True
+    """
     kinds = {code: name for name, code in SAMPLER_CODES.items()}
     if len(state) != STATE_WORDS + 2 or state[0] not in kinds or not 0 <= state[1] <= STATE_WORDS:
         raise OptionError(
@@ -42,19 +102,82 @@ def set_random_seed(state: Sequence[int]) -> None:
 
 
 def runif(n: int, min: Any = 0.0, max: Any = 1.0) -> Array:
-    """R's `runif`."""
+    """Draw uniform numbers, as R's ``runif`` does.
+
+    Parameters
+    ----------
+    n : int
+        How many.
+    min, max : float, default 0 and 1
+        Their range.
+
+    Returns
+    -------
+    array
+        The numbers.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> r.set_seed(1)
+    >>> r.runif(3, 0, 10).round(6)
+    array([2.655087, 3.721239, 5.728534])
+    """
     check_count("n", n, 0, 10**9)
     return min + (np.subtract(max, min)) * STREAM.uniform(n)
 
 
 def rnorm(n: int, mean: Any = 0.0, sd: Any = 1.0) -> Array:
-    """R's `rnorm`."""
+    """Draw normal numbers, as R's ``rnorm`` does.
+
+    Parameters
+    ----------
+    n : int
+        How many.
+    mean, sd : float, default 0 and 1
+        Their mean and standard deviation.
+
+    Returns
+    -------
+    array
+        The numbers.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> r.set_seed(1)
+    >>> r.rnorm(3).round(7)
+    array([-0.6264538,  0.1836433, -0.8356286])
+    """
     check_count("n", n, 0, 10**9)
     return np.add(mean, sd * STREAM.normal((n,)))
 
 
 def boot_counts(n: int, R: int) -> Array:
-    """How often R's `boot` draws each of n rows in each of R replicates: (replicate, row)."""
+    """Draw the resamples that R's ``boot`` would draw.
+
+    Give them to ``pymed.Bootstrap(replicate_weights=)`` to repeat a bootstrap that was run in R.
+
+    Parameters
+    ----------
+    n : int
+        The number of rows.
+    R : int
+        The number of resamples.
+
+    Returns
+    -------
+    array
+        How often each row is drawn, with one line for each resample.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> r.set_seed(1)
+    >>> r.boot_counts(5, 2)
+    array([[2., 1., 1., 0., 1.],
+           [1., 1., 2., 1., 0.]])
+    """
     check_count("n", n, 1)
     check_count("R", R, 1, 10**9 // n)
     return counts_of(boot_indices(n, R))
