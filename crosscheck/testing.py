@@ -1,9 +1,4 @@
-"""A folder of cases as pytest tests.
-
-from crosscheck.testing import case_tests
-
-test_agreement_with_r = case_tests("cases")
-"""
+"""A folder of cases as pytest tests."""
 
 import atexit
 import functools
@@ -46,9 +41,31 @@ def _through_regressions(outcome: Outcome, fixture: Any, scratch: Path) -> None:
 
 
 def case_tests(paths: Paths = (), *, oracle: str = "auto") -> Callable[..., None]:
-    """A test function with one test for each case under `paths`. Name it test_something.
+    """Make a pytest test for each of some cases.
 
-    A case that is replayed from its golden output for lack of R says so in a warning.
+    Give the result a name that starts with ``test_``. A case that is replayed from its golden
+    output for lack of R says so in a warning.
+
+    Parameters
+    ----------
+    paths : str, path or list of them, optional
+        Case files, folders of cases, or names of shipped cases. The default is all the shipped
+        cases.
+    oracle : "auto", "live" or "golden", default "auto"
+        Where R's numbers come from: a live R, or the golden outputs that it wrote earlier. "auto"
+        uses a live R for each case where it has what it needs.
+
+    Returns
+    -------
+    function
+        A test with one parameter set for each case.
+
+    Examples
+    --------
+    >>> from crosscheck.testing import case_tests
+    >>> test_agreement_with_r = case_tests("polr-probit")
+    >>> callable(test_agreement_with_r)
+    True
     """
     cases = find_cases(paths)
 

@@ -29,7 +29,18 @@ _FEWEST_REPLICATES = 30
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """What `calibrate` returns."""
+    """The result of checking pymed against known truths, as `calibrate` returns it.
+
+    Examples
+    --------
+    >>> import crosscheck
+    >>> calibration = crosscheck.calibrate(out="truth", quick=True, only="on zeros", workers=1)
+    >>> calibration.tidy().loc[:2, ["effect", "verdict"]]
+      effect verdict
+    0   pnde  passes
+    1   tnie  passes
+    2     te  passes
+    """
 
     _table: pd.DataFrame
     _summary: str
@@ -40,10 +51,23 @@ class Calibration:
         return int((self._table["verdict"] != PASSES).any())
 
     def tidy(self) -> pd.DataFrame:
-        """One row for each cell, effect and scale, as in calibration.csv."""
+        """Give the measures, as in calibration.csv.
+
+        Returns
+        -------
+        DataFrame
+            One row for each cell, effect and scale.
+        """
         return self._table.copy()
 
     def summary(self) -> str:
+        """Say how many cells pass, and which fail.
+
+        Returns
+        -------
+        str
+            Text to print.
+        """
         return self._summary
 
     def __repr__(self) -> str:
@@ -86,11 +110,36 @@ def calibrate(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Calibration:
-    """Check pymed against known truths, and write calibration.html and .csv to `out`.
+    """Check pymed on simulated data whose true effects are known.
 
-    It needs no R. A `quick` run has only the cells that were built to expose known mistakes, with
-    fewer replicates. `only` keeps the cells whose names contain any of some texts. `scheduler` is
-    the address of a Dask cluster. The same call resumes an interrupted run.
+    It needs no R, and writes calibration.html and .csv. The same call resumes an interrupted run.
+
+    Parameters
+    ----------
+    out : str or path
+        The folder to write to.
+    quick : bool, default False
+        Whether to run only the cells that were built to expose known mistakes, on fewer samples.
+    only : str or list of str, optional
+        Keep the cells whose names contain any of these texts.
+    seed : int, default 1
+        The seed of the simulated samples.
+    workers : int, optional
+        The number of local processes. The default is one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler to run on instead.
+
+    Returns
+    -------
+    Calibration
+        The bias, standard error and coverage in each cell.
+
+    Examples
+    --------
+    >>> import crosscheck
+    >>> calibration = crosscheck.calibrate(out="truth", quick=True, only="on zeros", workers=1)
+    >>> calibration.exit_status
+    0
     """
     from crosscheck.calibration.report import document
 

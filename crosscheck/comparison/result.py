@@ -15,18 +15,54 @@ from crosscheck.reports import formats, plain_text
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """What `compare` returns. `left_out` gives the reason for each method that is absent."""
+    """The methods side by side, as `compare` returns them.
+
+    Attributes
+    ----------
+    left_out : dict
+        The reason for each method that is absent.
+    notes : list of str
+        What was compared, and the warnings of each method.
+
+    Examples
+    --------
+    >>> import crosscheck
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> roles = {"outcome": "PID", "mediator": "income", "exposure": "college"}
+    >>> comparison = crosscheck.compare(data, covariates="age", r=False, **roles)
+    >>> list(comparison.left_out)
+    ['rare_outcome', 'logistic_normal', 'probit_normal']
+    """
 
     _table: pd.DataFrame
     left_out: dict[str, str]
     notes: list[str]
 
     def tidy(self) -> pd.DataFrame:
-        """One row for each method, interaction, scale and effect."""
+        """Give the effects, as in comparison.csv.
+
+        Returns
+        -------
+        DataFrame
+            One row for each method, interaction, scale and effect.
+        """
         return self._table.copy()
 
     def plot(self, scale: str | None = None) -> Any:
-        """A forest plot, by default on the first scale."""
+        """Draw every method's estimates and intervals.
+
+        Parameters
+        ----------
+        scale : str, optional
+            The scale to show. The default is the first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A forest plot.
+        """
         from crosscheck.reports.figures import forest
 
         scales = list(dict.fromkeys(self._table["scale"]))
@@ -39,12 +75,25 @@ class Comparison:
         return document(self._table, self.left_out, self.notes, self.plot if pictures else None)
 
     def summary(self) -> str:
+        """Show the methods side by side.
+
+        Returns
+        -------
+        str
+            Text to print.
+        """
         return plain_text.as_text(self._document(False))
 
     def __repr__(self) -> str:
         return self.summary()
 
     def write(self, out: str | os.PathLike[str]) -> None:
-        """comparison.html, .md, .csv and .tex, and the plots."""
+        """Write comparison.html, .md, .csv and .tex, and the plots.
+
+        Parameters
+        ----------
+        out : str or path
+            The folder to write to.
+        """
         files = formats.files_of(self._document(True), Path(out), "comparison")
         write_files(files | {Path(out, "comparison.csv"): pymed.io.to_csv(self._table)})

@@ -118,11 +118,61 @@ def compare(
     r: bool = True,
     statsmodels: bool = False,
 ) -> Comparison:
-    """Every method that applies, with and without the exposure-mediator interaction.
+    """Run every method that applies to one data set, with and without the interaction.
 
-    `outcome`, `mediator` and `exposure` are columns, and `covariates` are columns or formula terms.
-    The first two may be formulas instead, whose covariates then join the others. R's `mediation`
-    and `medflex` take part if they are installed, unless `r` is False.
+    Parameters
+    ----------
+    data : DataFrame
+        A pandas or polars data frame. Rows with a missing value are left out for every method.
+    outcome, mediator : str
+        Their columns. Either may be a formula instead, whose covariates then join the others.
+    exposure : str
+        The exposure's column.
+    covariates : str or list of str, optional
+        Columns, or terms of a formula.
+    control, treated : optional
+        The two exposure values to compare, as in `pymed.mediate`.
+    event : optional
+        The value of a binary outcome whose risk is modelled.
+    outcome_family, mediator_family : str, optional
+        The kinds of model, as in `pymed.mediate`.
+    scale : "difference", "ratio" or "odds_ratio", optional
+        The default is each scale that suits the outcome.
+    conditional : bool, default False
+        Whether the regression methods set the covariates to their means.
+    draws : int, default 1000
+        The number of quasi-Bayesian draws.
+    seed : int, default 1
+        Their seed.
+    level : float, default 0.95
+        The confidence level.
+    r : bool, default True
+        Whether R's mediation and medflex take part, if they are installed.
+    statsmodels : bool, default False
+        Whether statsmodels' ``Mediation`` takes part.
+
+    Returns
+    -------
+    Comparison
+        Each method's direct, indirect and total effect.
+
+    Examples
+    --------
+    >>> import crosscheck
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> roles = {"outcome": "PID", "mediator": "income", "exposure": "college"}
+    >>> comparison = crosscheck.compare(data, covariates="age", r=False, **roles)
+    >>> indirect = comparison.tidy().query("effect == 'tnie' and not interaction")
+    >>> indirect.set_index("method")["estimate"].round(3)
+    method
+    exact                         0.279
+    quasi_bayes                   0.279
+    natural_effects_weighting     0.319
+    natural_effects_imputation    0.279
+    inverse_odds                  0.310
+    Name: estimate, dtype: float64
     """
     data = data.to_pandas() if hasattr(data, "to_pandas") else data
     if not isinstance(data, pd.DataFrame):

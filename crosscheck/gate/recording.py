@@ -42,7 +42,40 @@ def _record_case(case: Case, live: LiveOracle) -> None:
 
 
 def record(paths: Paths = (), *, timeout: float = TIMEOUT) -> dict[str, str | None]:
-    """Write golden outputs from a live R. Returns each case's error, or None if it was recorded."""
+    """Run R on some cases, and store its numbers beside each as a golden output.
+
+    Parameters
+    ----------
+    paths : str, path or list of them, optional
+        Case files, folders of cases, or names of shipped cases. The default is all the shipped
+        cases.
+    timeout : float, default 300
+        R's time limit for one case, in seconds.
+
+    Returns
+    -------
+    dict
+        Each case's error by its name, or None if it was recorded.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import crosscheck
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> Path("ideology").mkdir()
+    >>> data.to_csv("ideology/anes.csv", index=False)
+    >>> case = '''format = 1
+    ... data = "anes.csv"
+    ... reference = { name = "polr" }
+    ... [analysis]
+    ... function = "rcompat.polr"
+    ... model = { fit = "polr", formula = "factor(selfLR) ~ educ + age" }
+    ... '''
+    >>> _ = Path("ideology/case.toml").write_text(case)
+    >>> crosscheck.record("ideology")
+    {'ideology': None}
+    """
     cases = find_cases(paths)
     errors: dict[str, str | None] = dict.fromkeys(cases)
     with LiveOracle(timeout) as live:

@@ -45,7 +45,16 @@ def _records(outcome: Outcome) -> Iterator[dict[str, Any]]:
 
 @dataclass(frozen=True)
 class Agreement:
-    """What `run` returns."""
+    """The result of checking cases, as `run` returns it.
+
+    Examples
+    --------
+    >>> import crosscheck
+    >>> agreement = crosscheck.run("polr-probit", oracle="golden")
+    >>> agreement.tidy().loc[0, ["stage", "oracle", "verdict"]].to_dict()
+    {'stage': 'coefficients', 'oracle': 'golden', 'verdict': 'agrees'}
+    >>> agreement.write("report")
+    """
 
     _outcomes: list[Outcome]
 
@@ -58,23 +67,62 @@ class Agreement:
         return 2 if COULD_NOT_RUN in verdicts else 0
 
     def tidy(self) -> pd.DataFrame:
-        """One row for each number compared, and one for each problem that has no row."""
+        """Give every comparison, as in agreement.csv.
+
+        Returns
+        -------
+        DataFrame
+            One row for each number compared, and one for each problem that has no number.
+        """
         records = [record for outcome in self._outcomes for record in _records(outcome)]
         return pd.DataFrame(records, columns=_COLUMNS.split())
 
     def summary(self) -> str:
+        """Give the verdict on each case, and say what went wrong.
+
+        Returns
+        -------
+        str
+            Text to print.
+        """
         return report.terminal_summary(self._outcomes)
 
     def write(self, out: str | os.PathLike[str]) -> None:
-        """agreement.html, .md, .csv and .tex, and junit.xml."""
+        """Write agreement.html, .md, .csv and .tex, and junit.xml.
+
+        Parameters
+        ----------
+        out : str or path
+            The folder to write to.
+        """
         report.write(self._outcomes, self.tidy(), Path(out))
 
 
 def run(paths: Paths = (), *, oracle: str = "auto", timeout: float = TIMEOUT) -> Agreement:
-    """Check the cases under `paths`, or the shipped ones, against R.
+    """Check that pymed agrees with R on some cases.
 
-    `oracle` is "live", "golden", or "auto": live for each case where R has what it needs.
-    `timeout` is R's time limit for one case, in seconds.
+    Parameters
+    ----------
+    paths : str, path or list of them, optional
+        Case files, folders of cases, or names of shipped cases. The default is all the shipped
+        cases.
+    oracle : "auto", "live" or "golden", default "auto"
+        Where R's numbers come from: a live R, or the golden outputs that it wrote earlier. "auto"
+        uses a live R for each case where it has what it needs.
+    timeout : float, default 300
+        R's time limit for one case, in seconds.
+
+    Returns
+    -------
+    Agreement
+        The verdict on every number of every case.
+
+    Examples
+    --------
+    >>> import crosscheck
+    >>> agreement = crosscheck.run("polr-probit", oracle="golden")
+    >>> agreement.exit_status
+    0
     """
     one_of("The oracle", oracle, ORACLES)
     cases = find_cases(paths)

@@ -23,7 +23,28 @@ _REPORTS = ("agreement.html", "agreement.md", "agreement.csv", "agreement.tex", 
 
 @dataclass(frozen=True)
 class Migration:
-    """What `migrate` returns. `not_ported` gives each such call's reason."""
+    """The result of porting an R script, as `migrate` returns it.
+
+    Attributes
+    ----------
+    script : path or None
+        The Python script, if any call could be ported.
+    agreement : Agreement or None
+        R's numbers beside those of the ported calls.
+    not_ported : dict
+        The reason for each call that could not be ported.
+    r_error : str or None
+        R's error, if the script did not reach its end.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import crosscheck
+    >>> _ = Path("housing.R").write_text("MASS::polr(Sat ~ Infl, MASS::housing, Freq, Hess = TRUE)")
+    >>> migration = crosscheck.migrate("housing.R", out="ported")
+    >>> migration.exit_status, migration.not_ported
+    (0, {})
+    """
 
     script: Path | None
     agreement: Agreement | None
@@ -38,6 +59,13 @@ class Migration:
         return 2 if status == 0 and is_incomplete else status
 
     def summary(self) -> str:
+        """Say what was ported, what was not, and where the files are.
+
+        Returns
+        -------
+        str
+            Text to print.
+        """
         parts = [self.agreement.summary()] if self.agreement else []
         parts += [
             printable(f"{name} is not ported: {reason}") for name, reason in self.not_ported.items()
@@ -72,9 +100,34 @@ def migrate(
     overwrite: bool = False,
     timeout: float | None = None,
 ) -> Migration:
-    """Run an R script, and write to `out` a Python port of its mediation calls with their cases.
+    """Run an R script, port its mediation calls to Python, and check that the numbers agree.
 
-    The script is run as it is, with your permissions. No file is replaced without `overwrite`.
+    The script is run as it is, with your permissions, so it must be one that you trust.
+
+    Parameters
+    ----------
+    script : str or path
+        The R script.
+    out : str or path
+        The folder for the Python script, its cases, and a copy of the data.
+    overwrite : bool, default False
+        Whether files that are already there may be replaced.
+    timeout : float, optional
+        The time limit of the script, in seconds.
+
+    Returns
+    -------
+    Migration
+        What was ported, and whether it agrees with R.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import crosscheck
+    >>> _ = Path("housing.R").write_text("MASS::polr(Sat ~ Infl, MASS::housing, Freq, Hess = TRUE)")
+    >>> migration = crosscheck.migrate("housing.R", out="ported")
+    >>> migration.script.name
+    'housing.py'
     """
     source, folder = Path(script), Path(out)
     name = _script_name(source)

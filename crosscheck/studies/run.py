@@ -110,11 +110,49 @@ def study(
     scheduler: str | None = None,
     with_r: int = 0,
 ) -> pd.DataFrame:
-    """Run a shipped study or a study file, write its report to `out`, and return results.csv.
+    """Run a simulation study, and write its report.
 
-    `estimators` are your own, by name. Each takes a data frame and returns a pymed Result, or a
-    table with effect, scale, estimate and perhaps conf_low and conf_high. `with_r` is the number of
-    replicates of each cell that R runs too. The same call resumes an interrupted study.
+    The same call resumes an interrupted study.
+
+    Parameters
+    ----------
+    name : str or path
+        A study file, or a shipped study: "binary-mediator", "continuous-mediator" or
+        "ordinal-outcome".
+    out : str or path
+        The folder to write to.
+    replicates : int, optional
+        The number of samples for each scenario and size. This and the next three overrule the file.
+    n : int or list of int, optional
+        The sample sizes.
+    draws : int, optional
+        The number of draws for resampling. 0 leaves resampling out.
+    seed : int, optional
+        The seed of the samples.
+    estimators : dict, optional
+        Your own estimators, by name. Each takes a data frame and returns a pymed Result, or a table
+        with ``effect``, ``scale``, ``estimate`` and perhaps ``conf_low`` and ``conf_high``.
+    workers : int, optional
+        The number of local processes. The default is one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler to run on instead.
+    with_r : int, default 0
+        The number of samples of each scenario and size that R analyses too.
+
+    Returns
+    -------
+    DataFrame
+        The bias, spread and coverage of each method, as in results.csv.
+
+    Examples
+    --------
+    >>> import crosscheck
+    >>> small = {"replicates": 5, "n": 500, "draws": 0, "workers": 1}
+    >>> results = crosscheck.study("ordinal-outcome", out="study", **small)
+    >>> results.loc[:1, ["effect", "category", "truth", "bias"]].round(3)
+      effect category  truth   bias
+    0   pnde       -4  0.020  0.005
+    1   pnde       -3  0.031  0.008
     """
     chosen = configured(name, replicates, n, draws, seed, estimators)
     return carry_out(chosen, Path(out), workers, scheduler, with_r)[0]["results"]
