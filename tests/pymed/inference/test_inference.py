@@ -1,6 +1,7 @@
 """Resampling, sampling designs and imputation."""
 
 import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -253,3 +254,16 @@ def test_pooled_draws_agree_with_rubins_rules_on_a_normal_effect(gappy):
     assert rubin["fmi"].item() > 0.2
     widths = [(row["conf_high"] - row["conf_low"]).item() for row in (drawn, rubin)]
     assert widths[0] == pytest.approx(widths[1], rel=0.06)
+
+
+def test_memory_does_not_grow_with_the_draws(data):
+    def peak(draws):
+        tracemalloc.start()
+        fit(large, m="mb", inference=Bootstrap(draws=draws, seed=1, workers=1))
+        most_bytes = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most_bytes
+
+    large = data.loc[data.index.repeat(40)]
+    peak(40)  # The first fit loads modules.
+    assert peak(800) < 1.1 * peak(50) < 60e6

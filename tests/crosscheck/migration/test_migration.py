@@ -4,16 +4,16 @@ import ast
 import re
 import runpy
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT
 
 import crosscheck
 import pymed
 from pymed import rcompat
 
-SCRIPTS = ROOT / "tests" / "r_analyses"
+SCRIPTS = Path(__file__).parent / "r_analyses"
 pytestmark = pytest.mark.filterwarnings("ignore::pymed.PymedWarning")
 
 

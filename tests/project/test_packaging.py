@@ -1,0 +1,71 @@
+"""What is imported, and what the wheel holds."""
+
+import ast
+import os
+import subprocess
+import sys
+import zipfile
+
+from support import ROOT, command
+
+import pymed
+
+# There should be one formula parser, and one set of names for the effects.
+SHARED_WITH_CROSSCHECK = (
+    "pymed.formulas.expression",
+    "pymed.formulas.formula",
+    "pymed.results.names",
+)
+
+
+def test_import_pymed_loads_nothing_heavy():
+    code = (
+        "import sys, pymed, pymed.rcompat; print(*{'statsmodels', 'matplotlib', 'rpy2'} & "
+        "set(sys.modules))"
+    )
+    assert (
+        subprocess.run(
+            [sys.executable, "-c", code], capture_output=True, text=True, check=True
+        ).stdout.strip()
+        == ""
+    )
+
+
+def test_crosscheck_uses_only_public_names():
+    from pymed import rcompat
+
+    public = {"pymed": {*pymed.__all__, "rcompat"}, "rcompat": set(rcompat.__all__)}
+    for path in (ROOT / "crosscheck").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("pymed"):
+                if node.module in SHARED_WITH_CROSSCHECK:
+                    continue
+                assert (
+                    node.module == "pymed" and {name.name for name in node.names} <= public["pymed"]
+                ), path
+            elif isinstance(node, ast.Import):
+                assert not any(name.name.startswith("pymed.") for name in node.names), path
+            elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") in public:
+                assert node.attr in public[node.value.id], path
+
+
+def test_the_wheel_runs_the_main_job_outside_the_checkout(tmp_path, without_r):
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
+        cwd=ROOT,
+        check=True,
+        capture_output=True,
+    )
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+        assert {
+            "pymed/py.typed",
+            "crosscheck/py.typed",
+            "crosscheck/_shipped/r_scripts/migration/observe.R",
+        } <= set(wheel.namelist())
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    cases = tmp_path / "site" / "crosscheck" / "_shipped" / "golden" / "polr"
+    (cases / "polr-design").rename(cases / "only-here")
+    done = command("crosscheck", "run", "only-here", "medflex-weighting", **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "2 were replayed" in done.stdout
