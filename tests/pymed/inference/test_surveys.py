@@ -1,5 +1,7 @@
 """Survey designs: degrees of freedom, subgroups and finite populations."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,6 +20,7 @@ from pymed import (
     QuasiBayes,
     Survey,
 )
+from pymed.data.sample import Sample
 
 pytestmark = pytest.mark.filterwarnings("ignore:The design has only")
 DESIGN = {"weights": "weight", "cluster": "cluster", "strata": "stratum"}
@@ -36,6 +39,7 @@ def reach(result, effect="te"):
     return (row["conf_high"] - row["conf_low"]) / 2 / row["std_error"]
 
 
+@pytest.mark.invariance
 @pytest.mark.parametrize(
     ("inference", "tolerance"),
     [
@@ -50,6 +54,7 @@ def test_intervals_use_the_designs_degrees_of_freedom(survey, inference, toleran
     assert "7 degrees of freedom" in result.summary()
 
 
+@pytest.mark.invariance
 def test_tests_of_coefficients_use_them_too(survey):
     table = fit(survey, "y", sampling=Survey(**DESIGN)).hypothesis(["a = 0", "c = 0"])
     single, joint = table.iloc[0], table.iloc[-1]
@@ -63,6 +68,7 @@ def test_imputation_cannot_add_degrees_of_freedom(survey):
     assert reach(result) > stats.t.ppf(0.975, 7)
 
 
+@pytest.mark.invariance
 @pytest.mark.filterwarnings("ignore:The weights are extreme")
 @pytest.mark.parametrize("inference", [Delta(), Bootstrap(draws=50, seed=1)])
 @pytest.mark.parametrize("estimator", ESTIMATORS)
@@ -84,6 +90,7 @@ def test_a_filtered_survey_is_sent_to_domain(survey):
         fit(survey[survey["subgroup"]], sampling=Survey(**DESIGN))
 
 
+@pytest.mark.invariance
 @pytest.mark.parametrize("inference", [Delta(), Bootstrap(draws=400, seed=1)])
 @pytest.mark.parametrize("population", [8, 0.25])
 def test_a_finite_population_shrinks_the_variance(survey, inference, population):
@@ -93,6 +100,23 @@ def test_a_finite_population_shrinks_the_variance(survey, inference, population)
         for design in (Survey(**DESIGN, fpc="size"), Survey(**DESIGN))
     ]
     assert errors[0] / errors[1] == pytest.approx(np.sqrt(0.75), rel=0.02)
+
+
+@pytest.mark.invariance
+@pytest.mark.parametrize("fraction", [None, np.array([0.1, 0.5, 0.8])])
+def test_the_bootstrap_of_a_total_has_its_mean_and_its_design_variance(fraction):
+    """The property that defines the bootstrap of Rao and Wu, over every possible resample."""
+    stratum = np.array([0, 0, 1, 1, 1, 2, 2, 2])
+    unit = np.arange(8).repeat(2)
+    sample = Sample(16, None, unit, stratum, rescaled=True, fraction=fraction)
+    values = np.random.default_rng(1).normal(size=16)
+    in_each_stratum = [product(units, repeat=len(units) - 1) for units in sample.strata]
+    counts = [
+        np.bincount(np.concatenate(drawn), minlength=8) for drawn in product(*in_each_stratum)
+    ]
+    totals = sample.bootstrap_multipliers(sample.on_rows(np.array(counts))) @ values
+    assert totals.mean() == pytest.approx(values.sum())
+    assert totals.var() == pytest.approx(np.square(sample.design_totals(values[:, None])).sum())
 
 
 @pytest.mark.parametrize("inference", [Delta(), Bootstrap(draws=200, seed=1, interval="bca")])
@@ -148,6 +172,7 @@ SCHEMES = [
 ]
 
 
+@pytest.mark.invariance
 @pytest.mark.parametrize("inference", [Delta(), QuasiBayes(draws=4000, seed=1)])
 @pytest.mark.parametrize("scheme", SCHEMES, ids=lambda scheme: scheme["replicate_weights"])
 @pytest.mark.parametrize("estimator", [fit, odds])
@@ -174,6 +199,7 @@ def test_replicate_weights_of_another_type_are_noticed(survey, scheme):
         fit(survey, "y", sampling=Survey(weights="weight", **scheme))
 
 
+@pytest.mark.invariance
 def test_replicate_factors_are_told_from_replicate_weights(survey):
     names = survey.columns[survey.columns.str.startswith("brr")]
     design = Survey(weights="weight", replicate_weights=names, replicate_type="brr", df=5)
