@@ -6,7 +6,7 @@ INSTALL_R ?= yes
 ORACLE ?= auto
 BIN := $(VENV)/bin
 
-.PHONY: check test lint calibrate-quick planted-faults setup test-lowest
+.PHONY: check test lint docs calibrate-quick planted-faults setup test-lowest
 
 check: setup
 	$(BIN)/crosscheck run --oracle $(ORACLE)
@@ -19,6 +19,10 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: setup
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs build/docs
+	@echo "Open build/docs/index.html"
 
 calibrate-quick: setup
 	$(BIN)/crosscheck calibrate --quick
