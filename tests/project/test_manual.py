@@ -9,7 +9,7 @@ from support import ROOT, command
 from crosscheck.references.tolerances import TOLERANCES
 from pymed.common import size_limits
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.filterwarnings("ignore::pymed.PymedWarning")
