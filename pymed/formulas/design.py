@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from pymed.common import size_limits
 from pymed.common.errors import DataError, FormulaError, LimitError
 from pymed.common.numeric import Array
-from pymed.data.columns import Column, Factor, Table, label
+from pymed.data.columns import Column, Factor, Table, as_factor, label
 from pymed.formulas.contrasts import CODINGS
 from pymed.formulas.evaluation import Evaluator
 from pymed.formulas.expression import Node, deparse
@@ -83,6 +83,23 @@ class Design:
                 "log(x) to log1p(x): dropping valid rows would bias the effects."
             )
         return value
+
+    def combinations(self, variables: Iterable[Node], table: Table | None = None) -> Array:
+        """A code from zero for each combination of some variables' values that the rows have.
+
+        The rows of another `table` get the same codes, or -1 for a combination that is new.
+        """
+        codes = np.zeros(self.rows if table is None else 2 * self.rows, dtype=np.int64)
+        for variable in variables:
+            own = as_factor(self.checked(variable))
+            levels = own.codes
+            if table is not None:
+                other = as_factor(self.evaluator.column(variable, table)).with_levels(own.levels)
+                levels = np.append(levels, np.broadcast_to(other.codes, self.rows))
+            codes = codes * len(own.levels) + levels
+            known = np.unique(codes[: self.rows])
+            codes = np.where(np.isin(codes, known) & (levels >= 0), known.searchsorted(codes), -1)
+        return codes[-self.rows :]
 
     def _lay_out(self) -> list[DesignColumn]:
         formula = self.formula

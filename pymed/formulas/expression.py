@@ -14,7 +14,7 @@ _WORD = r"(?:[^\W\d]|\.(?!\d))[\w.\u0300-\u036f]*"
 _TOKEN = re.compile(
     rf"""\s*(?:
         (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?L?)
-      | (?P<word>(?:(?:splines|stats|base)::)?{_WORD})
+      | (?P<word>(?:(?:splines|stats|base|survival)::)?{_WORD})
       | `(?P<quoted>[^`\\]+)`
       | (?P<text>"[^"\\]*"|'[^'\\]*')
       | (?P<symbol>\*\*|<=|>=|==|!=|%in%|%%|%/%|[-+*/^:~(),=<>!&|])

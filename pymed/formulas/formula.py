@@ -12,18 +12,23 @@ from pymed.common import size_limits
 from pymed.common.errors import FormulaError, LimitError
 from pymed.formulas.evaluation import check_functions, function_name
 from pymed.formulas.expression import Call, Name, Node, Parser, Token, deparse, names_in
+from pymed.formulas.follow_up import FollowUp, follow_up_of, is_call_of
 
 Term = tuple[Node, ...]
 
 
 @dataclass(frozen=True)
 class Formula:
+    """`follow_up` and `strata` belong to a survival model."""
+
     text: str
     response: Node
     terms: tuple[Term, ...]
     offsets: tuple[Node, ...]
     intercept: bool
     mentioned: tuple[Node, ...]
+    follow_up: FollowUp | None = None
+    strata: tuple[Node, ...] = ()
 
     @property
     def variables(self) -> list[Node]:
@@ -32,12 +37,12 @@ class Formula:
     @property
     def predictors(self) -> list[str]:
         """The columns that the right-hand side reads."""
-        nodes = (*self.variables, *self.offsets)
+        nodes = (*self.variables, *self.offsets, *self.strata)
         return list(dict.fromkeys(name for node in nodes for name in names_in(node)))
 
     @property
     def responses(self) -> list[str]:
-        return names_in(self.response)
+        return self.follow_up.outcomes if self.follow_up else names_in(self.response)
 
     @property
     def names(self) -> list[str]:
@@ -50,11 +55,22 @@ def term_label(term: Term) -> str:
     return ":".join(deparse(variable) for variable in term)
 
 
-def parse_formula(text: object, columns: Iterable[str] = (), option: str = "formula") -> Formula:
-    """Parse an R formula. A `.` stands for each of `columns` that is not in the response."""
+def parse_formula(
+    text: object, columns: Iterable[str] = (), option: str = "formula", *, survival: bool = False
+) -> Formula:
+    """Parse an R formula. A `.` stands for each of `columns` that is not in the response.
+
+    The left side may be a call of Surv only if the caller allows `survival`.
+    """
     if not isinstance(text, str):
         raise FormulaError(f"{option} must be a formula such as 'y ~ a + age', not {text!r}.")
-    return _parse(text, tuple(columns) if "." in text else ())
+    formula = _parse(text, tuple(columns) if "." in text else ())
+    if formula.follow_up and not survival:
+        raise FormulaError(
+            f"{option} cannot have Surv() on its left side. A time to an event can be the outcome "
+            "of pymed.mediate, of inverse_odds, or of natural_effects with weighting=."
+        )
+    return formula
 
 
 class _RightSide:
@@ -120,7 +136,8 @@ class _RightSide:
         return self._placeholder(self.parser.atom(depth)), 1
 
     def _placeholder(self, node: Node) -> str:
-        check_functions(node)
+        for part in _stratifying(node) or [node]:
+            check_functions(part)
         if not names_in(node):
             raise self.parser.error(f"{deparse(node)} names no column")
         return f"v{self.variables.setdefault(node, len(self.variables))}"
@@ -138,7 +155,9 @@ class _RightSide:
 def _parse(text: str, columns: tuple[str, ...]) -> Formula:
     parser = Parser(text)
     response = parser.expression()
-    check_functions(response)
+    follow_up = follow_up_of(response)
+    if follow_up is None:
+        check_functions(response)
     parser.expect("~")
     if not names_in(response):
         raise parser.error("its left side names no column")
@@ -156,8 +175,31 @@ def _parse(text: str, columns: tuple[str, ...]) -> Formula:
         raise parser.error("offset() cannot be part of an interaction")
     if any(response in term for term in terms):
         raise parser.error(f"{deparse(response)} is on both sides")
-    terms = sorted((term for term in terms if term[0] not in offsets), key=len)
-    return Formula(text, response, tuple(terms), tuple(offsets), () in expanded, tuple(nodes))
+    if any(len(term) > 1 and any(map(_stratifying, term)) for term in terms):
+        raise parser.error("strata() cannot be part of an interaction")
+    strata = tuple(node for term in terms for node in _stratifying(term[0]))
+    if strata and follow_up is None:
+        raise FormulaError(
+            f"Formula {text!r}: strata() belongs to a Cox model, whose left side is Surv(time, "
+            "event). For a survey's strata, use Survey(strata=)."
+        )
+    terms = [term for term in terms if term[0] not in offsets and not _stratifying(term[0])]
+    return Formula(
+        text,
+        response,
+        tuple(sorted(terms, key=len)),
+        tuple(offsets),
+        intercept=() in expanded,
+        mentioned=tuple(nodes),
+        follow_up=follow_up,
+        strata=strata,
+    )
+
+
+def _stratifying(node: Node) -> tuple[Node, ...]:
+    """The arguments, if this is a call of strata()."""
+    is_strata = isinstance(node, Call) and is_call_of(node, "strata") and not node.keywords
+    return node.arguments if is_strata and isinstance(node, Call) else ()
 
 
 def _expand(algebra: str, parser: Parser) -> list[tuple[int, ...]]:
