@@ -16,7 +16,7 @@ Derivatives = tuple[list[Array], dict[tuple[int, int], Array]]
 
 @dataclass(frozen=True)
 class Response:
-    """Numbers, or codes into `levels`."""
+    """Numbers, or codes into `levels`. A time to an event is a record in each row."""
 
     values: Array
     levels: tuple[Any, ...] = ()
@@ -44,7 +44,7 @@ class Family(ABC):
 
     name: str
     link: Link
-    kind: Literal["continuous", "positive", "count", "binary", "ordinal", "nominal"]
+    kind: Literal["continuous", "positive", "count", "binary", "ordinal", "nominal", "survival"]
     dispersion: str | None = None
     concave = True
 

@@ -1,0 +1,1 @@
+"""Times to an event: parametric models, and Cox's."""

@@ -1,0 +1,92 @@
+"""Each row's follow-up, checked and coded."""
+
+from typing import Any
+
+import numpy as np
+
+from pymed.common.errors import DataError, OptionError, listed
+from pymed.common.numeric import Array
+from pymed.data.columns import Factor, as_factor, match_value
+from pymed.formulas.design import Design
+from pymed.formulas.expression import Node, deparse
+from pymed.models.family import Response
+
+# A row is at risk after `start`, up to and including `stop`. With no delayed entry, `start` is -1.
+RECORD = np.dtype([("start", float), ("stop", float), ("event", float)])
+# Times that are this close, relative to their size, differ only by rounding and count as tied.
+_SAME_TIME = 1e-10
+
+
+def follow_up_times(design: Design, event: Any = None) -> Response:
+    follow_up = design.formula.follow_up
+    assert follow_up is not None
+    times = np.empty(design.rows, RECORD)
+    times["start"], times["stop"] = -1.0, _times(design, follow_up.stop)
+    if follow_up.start is None:
+        times["stop"] = _with_exact_ties(times["stop"])
+    else:
+        both = np.stack([_times(design, follow_up.start), times["stop"]])
+        times["start"], times["stop"] = _with_exact_ties(both)
+        if empty := int((times["stop"] <= times["start"]).sum()):
+            raise DataError(
+                f"In {empty:,} rows {deparse(follow_up.stop)} is not after "
+                f"{deparse(follow_up.start)}. Write Surv(start, stop, event) in that order, and "
+                "drop any row that has no time at risk."
+            )
+    if follow_up.status is None and event is not None:
+        raise OptionError("event= names a status, and Surv() has none. Write Surv(time, status).")
+    times["event"] = 1.0 if follow_up.status is None else _events(design, follow_up.status, event)
+    return Response(times)
+
+
+def _times(design: Design, node: Node) -> Array:
+    values = design.checked(node)
+    if isinstance(values, Factor) or values.ndim > 1:
+        raise DataError(
+            f"{deparse(node)} is not a column of numbers, so it cannot be a time. Write "
+            "Surv(time, event) in that order, with the time in days, years or any other unit."
+        )
+    if negative := int((values < 0).sum()):
+        raise DataError(
+            f"The time {deparse(node)} is negative in {negative:,} rows, down to "
+            f"{values.min():g}. Correct them, or set a code for missing to missing."
+        )
+    return values
+
+
+def _with_exact_ties(times: Array) -> Array:
+    distinct, position = np.unique(times, return_inverse=True)
+    is_new = np.diff(distinct, prepend=-np.inf) > _SAME_TIME * distinct
+    return distinct[is_new][np.cumsum(is_new) - 1][position].reshape(times.shape)
+
+
+def _events(design: Design, node: Node, event: Any) -> Array:
+    """1 for an event and 0 for a censored row. As in R, a status of 1 and 2 has 2 for the event."""
+    column, name = design.checked(node), deparse(node)
+    if isinstance(column, Factor) and column.doubt:
+        raise DataError(column.doubt)
+    status = as_factor(column).without_unused()
+    if len(status.levels) > 2:
+        raise DataError(
+            f"The status {name} has {len(status.levels):,} values ({listed(status.levels, 5)}), "
+            "and needs two: one for the event and one for a censored row. If they are all kinds "
+            f"of one event, write a condition such as {name} > 0. pymed has no competing risks."
+        )
+    if event is not None:
+        return status.codes == status.levels.index(match_value(status, event, name, "event"))
+    values = set(status.levels)
+    if values <= {0, 1} or values <= {1, 2}:
+        event_level = 2 if 2 in values else 1
+    elif isinstance(column, Factor) and column.directed and len(values) == 2:
+        event_level = status.levels[1]
+    else:
+        raise OptionError(
+            f"The status {name} has the values {listed(status.levels)}, which do not say which is "
+            "the event. Name it with event=, or recode the column as 0 and 1."
+        )
+    if event_level not in values:
+        raise DataError(
+            f"There are no events: {name} is {status.levels[0]!r} in every row used. Check that "
+            "the status is 1, or True, for an event."
+        )
+    return status.codes == status.levels.index(event_level)
