@@ -151,10 +151,13 @@ class Likelihood:
                 information[:, left, right] += block
                 if k != j:
                     information[:, right, left] += block.transpose(0, 2, 1)
-        if curvature and self.held.size:
-            # The score is zero along these directions, so any curvature keeps a step out of them.
-            information += weights.sum(axis=1)[:, None, None] * (self.held @ self.held.T)
-        return score, information
+        return score, self._with_held(information, weights) if curvature else information
+
+    def _with_held(self, information: Array, weights: Array) -> Array:
+        """The score is zero along held directions, so any curvature keeps a step out of them."""
+        if not self.held.size:
+            return information
+        return information + weights.sum(axis=1)[:, None, None] * (self.held @ self.held.T)
 
     def holding(self, directions: Array) -> "Likelihood":
         """The same likelihood, to be maximised without a move along some flat directions."""
@@ -196,6 +199,10 @@ class Likelihood:
         for index, slope in zip(self.indices, first, strict=True):
             scores[index.span] += index.matrix * slope
         return scores.T
+
+    def score_change(self, parameters: Array, weight_changes: Array) -> Array:
+        """How the score moves with each small change (batch, row) in the weights."""
+        return self.derivatives(parameters[None], weight_changes, None, None)[0]
 
     @cached_property
     def _distinct(self) -> tuple["Likelihood", Any] | None:

@@ -22,6 +22,7 @@ from pymed.models.newton import (
     quick_newton,
     take,
 )
+from pymed.models.survival.cox import Cox, PartialLikelihood
 
 
 class Model:
@@ -37,7 +38,11 @@ class Model:
         firth: bool = False,
     ) -> None:
         self.role, self.design, self.family, self.response = role, design, family, response
-        self.likelihood = Likelihood(role, design, family, response, weights)
+        self.likelihood: Likelihood
+        if isinstance(family, Cox):
+            self.likelihood = PartialLikelihood(role, design, family, response, weights)
+        else:
+            self.likelihood = Likelihood(role, design, family, response, weights)
         self.weights = np.ones(design.rows) if weights is None else weights
         self._is_weighted, self.firth = weights is not None, firth
         parameters, failures = self._fit_afresh(self.likelihood.start, self.weights[None], None)
@@ -220,8 +225,11 @@ class Model:
         remedy = "merge sparse levels"
         if self.family.kind == "binary" and self.role in ("outcome", "mediator", "intermediate"):
             remedy = "use pymed.mediate with firth=True and the logit family, or " + remedy
+        problem = "It predicts the response perfectly in some rows"
+        if self.family.kind == "survival":
+            problem = "Some of its values have no events, or have all the earliest ones"
         return SeparationError(
-            f"Cannot fit the {cause}. It predicts the response perfectly in some rows, so its "
+            f"Cannot fit the {cause}. {problem}, so its "
             f"estimate is infinite. To go on, {remedy}. Drop the term only if it is no confounder."
         )
 

@@ -27,6 +27,9 @@ _FITTING_FUNCTIONS = {
     "polr": "ordinal_logit",
     "multinom": "multinomial",
     "mnlogit": "multinomial",
+    "coxph": "cox",
+    "phreg": "cox",
+    "survreg": "weibull",
 }
 _WITH_LINK = re.compile(r"""\s*([\w. -]+?)\s*(?:\(\s*(?:link\s*=\s*)?["']?(\w*)["']?\s*\))?\s*""")
 

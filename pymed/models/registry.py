@@ -1,6 +1,7 @@
 """Families by name, the default for a column, and a response coded for its family."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from pymed.models.categorical import Multinomial, Ordinal
 from pymed.models.continuous import Cauchy, Gamma, Linear
 from pymed.models.counts import NegativeBinomial, Poisson
 from pymed.models.family import Family, Response
+from pymed.models.survival.cox import Cox
+from pymed.models.survival.parametric import PARAMETRIC
 
 FAMILIES: dict[str, Family] = {
     family.name: family
@@ -34,6 +37,7 @@ FAMILIES: dict[str, Family] = {
 }
 GLM_FAMILIES = {name: f for name, f in FAMILIES.items() if f.kind not in ("ordinal", "nominal")}
 MEDIATOR_FAMILIES = {**FAMILIES, "cauchy": Cauchy(), "bridge": Linear("bridge")}
+SURVIVAL_FAMILIES: dict[str, Family] = {family.name: family for family in (Cox(), *PARAMETRIC)}
 _HINTS = {
     "logistic": " Did you mean 'logit'?",
     "binary": " Did you mean 'logit'?",
@@ -66,6 +70,17 @@ def choose_family(
     return allowed[name]
 
 
+def survival_family(option: str, name: Family | str | None, allowed: Collection[str]) -> Family:
+    if isinstance(name, Family):
+        return name
+    if name is not None and not (isinstance(name, str) and name in allowed):
+        raise OptionError(
+            f"{option}={name!r} does not suit a Surv() outcome here."
+            f"{suggestion(name, allowed, 0.85)} Use one of {listed(allowed)}."
+        )
+    return SURVIVAL_FAMILIES[name or "cox"]
+
+
 def _check_name(option: str, name: object, allowed: dict[str, Family]) -> None:
     """A family whose name is merely alike is another model, so only a typing error gets a hint."""
     if isinstance(name, str) and name in allowed:
@@ -73,6 +88,11 @@ def _check_name(option: str, name: object, allowed: dict[str, Family]) -> None:
     choices = f"Use one of {listed(allowed, 30)}."
     if isinstance(name, str) and name in MEDIATOR_FAMILIES:
         raise OptionError(f"{option}={name!r} is not available for this model. {choices}")
+    if isinstance(name, str) and name in SURVIVAL_FAMILIES and name not in _HINTS:
+        raise OptionError(
+            f"{option}={name!r} is for a time to an event, which must be the outcome. Write "
+            "Surv(time, event) on the left side of the outcome's formula."
+        )
     hint = _HINTS.get(re.sub(r"[\W_]", "", str(name)).casefold())
     raise OptionError(
         f"{option}={name!r} is not known.{hint or suggestion(name, allowed, 0.85)} {choices}"
