@@ -9,7 +9,7 @@ import numpy as np
 from pymed.common.numeric import Array
 from pymed.data.columns import label
 from pymed.effects.means import Cell, Means
-from pymed.effects.scales import Scaled, on_scale
+from pymed.effects.scales import ADDITIVE_SCALES, RISK_SCALES, Scaled, on_scale
 
 
 class Effect(NamedTuple):
@@ -27,6 +27,7 @@ class Row(NamedTuple):
     contrast: str
     category: Any
     mediator_value: Any
+    time: float | None
     logged: bool
 
 
@@ -36,7 +37,7 @@ def two_way(scaled: Scaled, scale: str, treated: int) -> Iterator[Effect]:
     `prop_mediated` divides differences of means, whatever the scale. `prop_mediated_log` divides
     logarithms of ratios (Gasparin, Scarpa and Stanghellini, section 4; Nguyen et al., appendix 3).
     """
-    means, logged = scaled.means, scale != "difference"
+    means, logged = scaled.means, scale not in ADDITIVE_SCALES
     neither, direct, indirect = Cell(0, 0), Cell(treated, 0), Cell(0, treated)
     both = Cell(treated, treated)
     contrasts: list[tuple[str, Cell, Cell, Any]] = [
@@ -52,8 +53,9 @@ def two_way(scaled: Scaled, scale: str, treated: int) -> Iterator[Effect]:
         if top in means.position and bottom in means.position:
             values = scaled.log_ratio(top, bottom) if logged else scaled.gap([top], [bottom])
             yield Effect(name, values, logged, value)
-    if scale == means.scales[0]:
-        plain = on_scale(means, "difference", scaled.quantities)
+    # The scales of risk share one proportion. Each other scale has means of its own.
+    if scale == means.scales[0] or scale not in RISK_SCALES:
+        plain = on_scale(means, "difference", scaled.quantities) if scale in RISK_SCALES else scaled
         yield Effect("prop_mediated", plain.gap([both], [direct]) / plain.gap([both], [neither]))
     if logged:
         share = scaled.log_ratio(both, direct) / scaled.log_ratio(both, neither)
@@ -72,8 +74,8 @@ def four_way(scaled: Scaled, scale: str, treated: int) -> Iterator[Effect]:
         "int_med": scaled.gap([both, neither], [direct, indirect]),
         "pie": scaled.gap([indirect], [neither]),
     }
-    unit = 1.0 if scale == "difference" else scaled[neither]
-    if scale == "difference":
+    unit = 1.0 if scale in ADDITIVE_SCALES else scaled[neither]
+    if scale in ADDITIVE_SCALES:
         yield Effect("te", total)
     else:
         yield Effect("te", scaled.log_ratio(both, neither), logged=True)
@@ -108,13 +110,14 @@ class Decomposition:
     def rows(self) -> list[Row]:
         control, *others = map(_shown, self.means.exposures)
         with np.errstate(all="ignore"):
-            return [
-                Row(name, scale, f"{others[treated - 1]} vs {control}", category, value, logged)
-                for treated, scale, scaled, (name, _, logged, value) in self._each(
-                    np.zeros((0, self.means.size))
-                )
-                for category in scaled.categories
-            ]
+            effects = list(self._each(np.zeros((0, self.means.size))))
+        rows = []
+        for treated, scale, scaled, (name, _, logged, held) in effects:
+            contrast = f"{others[treated - 1]} vs {control}"
+            for column in scaled.categories:
+                category, time = (None, column) if self.means.kind == "survival" else (column, None)
+                rows.append(Row(name, scale, contrast, category, held, time, logged))
+        return rows
 
 
 def _shown(value: Any) -> str:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from pymed.common.numeric import Array
 
+TIMELESS_SCALES = ("time_ratio", "hazard_ratio")
+
 
 class Cell(NamedTuple):
     """E[Y(exposure, M(source))], or with `fixed` E[Y(exposure, m)]. Each field is a position."""
@@ -30,6 +32,9 @@ class Means:
 
     Those are P(Y > j) if `kind` is ordinal and P(Y = j) if it is nominal. `exposures` starts with
     the control. Under `rare` a mean stands for a risk and for an odds alike.
+
+    For a time to an event, a cell holds the risk by each of the `times`, then the restricted mean
+    up to each, and last the relative mean time or hazard if one of the scales compares those.
     """
 
     exposures: tuple[Any, ...]
@@ -39,13 +44,20 @@ class Means:
     levels: tuple[Any, ...] = ()
     mediator_values: tuple[Any, ...] = ()
     rare: bool = False
+    times: tuple[float, ...] = ()
 
     @property
     def is_categorical(self) -> bool:
         return self.kind in ("ordinal", "nominal")
 
     @property
+    def has_relative_mean(self) -> bool:
+        return any(scale in TIMELESS_SCALES for scale in self.scales)
+
+    @property
     def width(self) -> int:
+        if self.kind == "survival":
+            return 2 * len(self.times) + self.has_relative_mean
         return len(self.levels) - 1 if self.is_categorical else 1
 
     @property

@@ -7,8 +7,10 @@ import numpy as np
 
 from pymed.common.numeric import Array
 from pymed.data.columns import label
-from pymed.effects.means import Cell, Means
+from pymed.effects.means import TIMELESS_SCALES, Cell, Means
 
+ADDITIVE_SCALES = ("difference", "rmst")
+RISK_SCALES = ("difference", "ratio", "odds_ratio")
 # A difference this small beside its operands is rounding error in an exact zero.
 _ROUNDING = 2e-14
 
@@ -17,7 +19,8 @@ _ROUNDING = 2e-14
 class Scaled:
     """Risks, or odds, for each cell and category: (batch, cell, category).
 
-    `quantities` is the batch of vectors that they were computed from.
+    `quantities` is the batch of vectors that they were computed from. For a time to an event, the
+    `categories` are the times.
     """
 
     means: Means
@@ -46,6 +49,12 @@ def on_scale(means: Means, scale: str, quantities: Array) -> Scaled:
 
 def _values_on(means: Means, scale: str, values: Array) -> tuple[Array, tuple[Any, ...]]:
     is_odds = scale == "odds_ratio"
+    if scale in TIMELESS_SCALES:
+        return values[..., -1:], (None,)
+    if means.kind == "survival":
+        count = len(means.times)
+        values = values[..., count : 2 * count] if scale == "rmst" else values[..., :count]
+        return values / (1 - values) if is_odds else values, means.times
     if not means.is_categorical:
         return values / (1 - values) if is_odds and not means.rare else values, (None,)
     if means.kind == "ordinal" and (is_odds or means.rare):
@@ -75,5 +84,7 @@ def suitable_scales(kind: str, rare: bool = False) -> tuple[str, ...]:
 
 def scales_of_link(link: str, kind: str) -> tuple[str, ...]:
     """The one scale on which a model's coefficients are effects, where it has one."""
+    if kind == "survival":
+        return ("hazard_ratio",)
     own = {"identity": "difference", "log": "ratio", "logit": "odds_ratio"}
     return (own[link],) if link in own else suitable_scales(kind)

@@ -47,6 +47,10 @@ def shown(value: Any) -> str:
 
 def main_effects_first(table: pd.DataFrame) -> pd.DataFrame:
     """The direct, indirect and total effect on every scale, and then the rest in their order."""
+    if "time" in table:
+        # The effects at one time belong together.
+        block = table.groupby(["contrast", "scale", "time"], sort=False, dropna=False).ngroup()
+        table = table.iloc[np.argsort(block.to_numpy(), kind="stable")]
     if "pnde" not in set(table["effect"]):
         return table
     is_main = table["effect"].isin(MAIN_EFFECTS)
@@ -71,6 +75,8 @@ def cells(table: pd.DataFrame, level: float, draws: int | None) -> dict[str, lis
         columns["Contrast"] = list(table["contrast"])
     if table["category"].notna().any():
         columns["Category"] = [shown(value) for value in table["category"]]
+    if "time" in table and table["time"].notna().any():
+        columns["Time"] = [shown(value) for value in table["time"]]
     headings = {"estimate": "Estimate", "std_error": "SE"}
     headings |= {"conf_low": f"{100 * level:g}% low", "conf_high": f"{100 * level:g}% high"}
     columns |= {heading: [number(x) for x in table[name]] for name, heading in headings.items()}
@@ -109,7 +115,13 @@ class Page:
                 "On the ratio scale, te is a ratio with the SE of its logarithm; the components "
                 "are excess relative risks"
             )
-        return [f"{logged}.", *self.notes] if has_ratios else list(self.notes)
+        footnotes = [f"{logged}."] if has_ratios else []
+        if "rmst" in self.columns.get("Scale", ()):
+            footnotes.append(
+                "The scale rmst is a difference in the mean time spent free of the event, up to "
+                "that time. The scales difference and ratio compare risks of the event by then."
+            )
+        return [*footnotes, *self.notes]
 
     def as_text(self) -> str:
         width = max(map(len, self.facts), default=0) + 2
