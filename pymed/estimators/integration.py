@@ -40,6 +40,8 @@ class Integration:
     ) -> None:
         self.exposure, self.means, self.method, self.outcome = exposure, means, method, outcome
         self.mediator, self.confounder = mediator, confounder
+        # What stands for the outcome's inverse link, if anything does.
+        self.curve = method.curve
         self.settings: list[Setting] = [((exposure, value),) for value in means.exposures]
         self.distributions = [mediator] if confounder is None else [mediator, confounder]
         self.predictors = [
@@ -127,7 +129,7 @@ class Integration:
         self, outcome: Predicted, name: str, others: list[Setting], value: float
     ) -> Array:
         settings = (a + other + ((name, value),) for a in self.settings for other in others)
-        curves = [outcome.mean(setting, self.method.curve)[:, 0] for setting in settings]
+        curves = [outcome.mean(setting, self.curve)[:, 0] for setting in settings]
         return np.concatenate(np.broadcast_arrays(*curves))
 
     def cells(self, state: State) -> Iterator[tuple[Cell, Array]]:
@@ -149,7 +151,7 @@ class Integration:
             yield from ((cell, _total(means, weights)) for cell, means in self.cells(state))
             return
         # y0 + p (y1 - y0) is summed term by term, and never formed row by row.
-        outcome, curve = state.predicted[0], self.method.curve
+        outcome, curve = state.predicted[0], self.curve
         events = [state.predicted[1].mean(setting)[0] * weights for setting in self.settings]
         for exposure, setting in enumerate(self.settings):
             held = {
@@ -170,7 +172,7 @@ class Integration:
 
         def mean(exposure: int, value: Any) -> Array:
             setting = self.settings[exposure] + held + ((self.mediator.name, value),)
-            return outcome.mean(setting, self.method.curve)
+            return outcome.mean(setting, self.curve)
 
         natural = [cell for cell in self.means.cells if cell.source is not None]
         fixed = dict(enumerate(self.means.mediator_values))
@@ -207,26 +209,31 @@ class Integration:
         """A sensitivity analysis corrects the predictor here, from the mediator's two means."""
         return centre
 
-    def _closed_forms(
+    def normal_predictors(
         self, state: State, held: Setting, natural: list[Cell]
-    ) -> Iterator[tuple[Cell, Array]]:
+    ) -> Iterator[tuple[Cell, Array, Array]]:
+        """Each cell's centre and spread of an outcome predictor that is linear in the mediator."""
         outcome, mediator = state.predicted[:2]
-        family, errors = self.outcome.model.family, self.mediator.predictor.model.family
         shifts = [mediator.mean(setting) - self._anchor for setting in self.settings]
         for exposure, setting in enumerate(self.settings):
             low, high = (setting + held + end for end in self._ends)
             at_anchor, slope = outcome.eta(low), outcome.slope(low, high) / self._step
             spread = slope * np.exp(mediator.dispersion)
             for cell in natural:
-                if cell.exposure != exposure:
-                    continue
-                shift = shifts[cell.source or 0]
-                centre = at_anchor + slope * shift
-                centre = self.unconfounded(centre, shift, shifts[exposure], state)
-                if family.link.name == "identity":
-                    yield cell, centre
-                else:
-                    yield cell, self.method.over_errors(family, errors, centre, spread, state.scale)
+                if cell.exposure == exposure:
+                    shift = shifts[cell.source or 0]
+                    centre = at_anchor + slope * shift
+                    yield cell, self.unconfounded(centre, shift, shifts[exposure], state), spread
+
+    def _closed_forms(
+        self, state: State, held: Setting, natural: list[Cell]
+    ) -> Iterator[tuple[Cell, Array]]:
+        family, errors = self.outcome.model.family, self.mediator.predictor.model.family
+        for cell, centre, spread in self.normal_predictors(state, held, natural):
+            if family.link.name == "identity":
+                yield cell, centre
+            else:
+                yield cell, self.method.over_errors(family, errors, centre, spread, state.scale)
 
 
 def _total(values: Array, weights: Array) -> Array:

@@ -1,0 +1,1 @@
+"""The mediation formula for a time to an event."""

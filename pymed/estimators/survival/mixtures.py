@@ -1,0 +1,52 @@
+"""In each cell, the distribution of the outcome's linear predictor over the mediator's values."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymed.common.numeric import Array
+from pymed.effects.means import Cell
+from pymed.estimators.counterfactual import Setting
+from pymed.estimators.integration import Integration, State
+
+
+class Part(NamedTuple):
+    """With the probability `share`, a row's predictor is normal: all are (batch, row).
+
+    Without a `spread` it equals its centre.
+    """
+
+    cell: Cell
+    share: Any
+    centre: Array
+    spread: Array | None = None
+
+
+class Mixtures(Integration):
+    def parts(self, state: State) -> Iterator[Part]:
+        if self.confounder is None:
+            yield from self._parts_given(state, ())
+            return
+        for value, shares in self.confounder.weighted_values(state.predicted[2], self.settings):
+            for part in self._parts_given(state, ((self.confounder.name, value),)):
+                yield part._replace(share=part.share * shares[part.cell.exposure])
+
+    def _parts_given(self, state: State, held: Setting) -> Iterator[Part]:
+        def predictors(value: Any) -> list[Array]:
+            given = (*held, (self.mediator.name, value))
+            return [state.predicted[0].eta(setting + given)[0] for setting in self.settings]
+
+        certain = np.ones((1, 1))
+        natural = [cell for cell in self.means.cells if cell.source is not None]
+        if self.closed_form:
+            for cell, centre, spread in self.normal_predictors(state, held, natural):
+                yield Part(cell, certain, centre[0], spread[0])
+        else:
+            for value, shares in self.mediator.weighted_values(state.predicted[1], self.settings):
+                etas = predictors(value)
+                for cell in natural:
+                    yield Part(cell, shares[cell.source or 0], etas[cell.exposure])
+        for position, value in enumerate(self.means.mediator_values):
+            for exposure, eta in enumerate(predictors(value)):
+                yield Part(Cell(exposure, fixed=position), certain, eta)
