@@ -73,6 +73,11 @@ def triangular_root(blocks: Iterable[Array]) -> Array:
     return root
 
 
+def root_of_rows(rows: Array) -> Array:
+    """The same for one tall matrix, without a copy of it."""
+    return triangular_root(rows[chunk] for chunk in row_chunks(len(rows), 4))
+
+
 def solve_each(matrices: Array, vectors: Array) -> Array:
     """Solve a batch of systems. A singular one gives NaN and spares the others."""
     return (invert_each(matrices) @ vectors[..., None])[..., 0]

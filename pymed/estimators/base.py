@@ -11,6 +11,7 @@ from pymed.common.numeric import Array
 from pymed.data.sample import Sample
 from pymed.effects.means import Means
 from pymed.models.model import Model
+from pymed.models.survival.cox import Cox
 
 
 class Estimator(ABC):
@@ -30,6 +31,8 @@ class Estimator(ABC):
     allows_model_covariance = False
     # Whether the means are averages over the rows, and so depend on more than the parameters.
     is_averaged = False
+    # Whether they depend on a baseline hazard, which the coefficients do not determine.
+    has_baseline = False
     weight_diagnostics: Mapping[str, float] = {}
 
     @cached_property
@@ -95,6 +98,10 @@ class Estimator(ABC):
     def model_covariance(self) -> Array:
         return linalg.block_diag(*(model.covariance() for model in self.models))
 
+    def model_root(self) -> Array:
+        """R such that R'R is the parameters' covariance, if each model's own holds."""
+        return np.linalg.cholesky(self.model_covariance()).T
+
     def inference_cautions(self, cov: str | None) -> list[str]:
         """What is wrong with a covariance for this fit, or with None, with the bootstrap."""
         if cov not in (None, "replicate"):
@@ -111,4 +118,6 @@ class Estimator(ABC):
         text = f"{model.design.formula.text}  [{model.family.name}"
         if len(model.response.levels) == 2 and model.family.kind != "ordinal":
             text += f", event {model.response.levels[1]!r}"
+        if isinstance(model.family, Cox):
+            text += f", {model.family.ties.capitalize()}'s ties"
         return text + (", Firth]" if model.firth else "]")

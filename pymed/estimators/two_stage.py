@@ -141,7 +141,7 @@ class TwoStage(Estimator):
     def _score_slopes(self) -> Array:
         """How the final score moves with each working parameter: (working, final).
 
-        The score is linear in the weights and in the responses, so their slopes carry it.
+        It moves through the weights and the responses, and is linear in the responses.
         """
         final = self.models[0]
         likelihood, point = final.likelihood, final.parameters[None]
@@ -158,7 +158,7 @@ class TwoStage(Estimator):
             if weights is not None:
                 relative = weights.imag / np.where(weights.real > 0, weights.real, 1.0)
                 change = relative / COMPLEX_STEP * final.weights
-                slopes[block] += likelihood.derivatives(point, change, None, None)[0]
+                slopes[block] += likelihood.score_change(final.parameters, change)
             if y is not None:
                 moved = likelihood.y + y.imag / COMPLEX_STEP
                 fixed = np.broadcast_to(final.weights, moved.shape)

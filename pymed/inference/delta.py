@@ -3,7 +3,7 @@
 import numpy as np
 
 from pymed.common.errors import OptionError
-from pymed.common.numeric import Array, row_chunks, triangular_root
+from pymed.common.numeric import Array, root_of_rows, triangular_root
 from pymed.effects.decompositions import Decomposition, two_way
 from pymed.estimators.base import Estimator
 from pymed.inference.uncertainty import Normal, Uncertainty
@@ -29,24 +29,20 @@ def choose_covariance(estimator: Estimator, cov: str | None) -> str:
     return cov or ("HC0" if estimator.needs_sandwich else "model")
 
 
-def _root(rows: Array) -> Array:
-    return triangular_root(rows[chunk] for chunk in row_chunks(len(rows), 4))
-
-
 def _sandwich_root(estimator: Estimator, cov: str, row_terms: Array | None = None) -> Array:
     influence = estimator.influence("HC0" if cov == "design" else cov)
     penalty = estimator.penalty_root()
     if row_terms is not None:
         influence = np.hstack([influence, row_terms])
         penalty = np.pad(penalty, ((0, 0), (0, row_terms.shape[1])))
-    root = _root(estimator.sample.design_totals(influence))
+    root = root_of_rows(estimator.sample.design_totals(influence))
     return triangular_root([root, penalty]) if len(penalty) else root
 
 
 def parameter_root(estimator: Estimator, cov: str) -> Array:
     """R such that R'R is the covariance of the parameters."""
     if cov == "model":
-        return np.linalg.cholesky(estimator.model_covariance()).T
+        return estimator.model_root()
     return _sandwich_root(estimator, cov)
 
 
@@ -58,7 +54,7 @@ def delta_method(estimator: Estimator, cov: str) -> Normal:
         return Normal(estimator.estimate, parameter_root(estimator, cov) @ by_parameter)
     by_row = np.eye(len(jacobian), by_parameter.shape[1])
     if cov == "model":
-        covariates = _root(estimator.sample.design_totals(row_terms)) @ by_row
+        covariates = root_of_rows(estimator.sample.design_totals(row_terms)) @ by_row
         root = np.vstack([parameter_root(estimator, cov) @ by_parameter, covariates])
     else:
         root = _sandwich_root(estimator, cov, row_terms) @ np.vstack([by_parameter, by_row])
@@ -72,7 +68,7 @@ def covariate_cautions(estimator: Estimator, draws: Uncertainty) -> list[str]:
         return []
     means = estimator.means
     effects = Decomposition(means, two_way, means.scales[:1])
-    root = _root(estimator.sample.design_totals(row_terms))
+    root = root_of_rows(estimator.sample.design_totals(row_terms))
     covariates = Normal(estimator.estimate[: means.size], root)
     left_out, drawn = covariates.variances(effects), draws.variances(effects)
     is_judged = np.array([row.effect in ("pnde", "tnie", "te") for row in effects.rows()])

@@ -27,11 +27,15 @@ class Imputer:
 
     Every column predicts every other. The first formula is the outcome's: its interactions and
     transformed terms are carried into the imputation models, so that imputing cannot dilute them.
+    `outcome` holds columns that stand for the outcome's own, which must then be complete.
     """
 
-    def __init__(self, table: Table, formulas: Sequence[Formula], exposure: str) -> None:
+    def __init__(
+        self, table: Table, formulas: Sequence[Formula], exposure: str, outcome: Array | None = None
+    ) -> None:
         self.table, self.exposure = table, exposure
         self.outcome = formulas[0].responses[0]
+        self._outcome_columns, self._stand_in = formulas[0].responses, outcome
         self.terms = list(dict.fromkeys(term for formula in formulas for term in formula.terms))
         self.missing = {name: is_missing(x) for name, x in table.items() if is_missing(x).any()}
         self.rows = len(table[exposure])
@@ -62,6 +66,9 @@ class Imputer:
     def _predictors(self, table: Table, target: str) -> Array:
         evaluator = Evaluator()
         main = {name: _coded(column) for name, column in table.items() if name != target}
+        if self._stand_in is not None:
+            main = {name: x for name, x in main.items() if name not in self._outcome_columns}
+            main[self.outcome] = self._stand_in
         blocks = list(main.values())
         for term in self.terms:
             others = [node for node in term if target not in names_in(node)]

@@ -164,7 +164,7 @@ def reused(estimator: Estimator, earlier: Uncertainty | None) -> Draws | None:
     """Means from the coefficients of earlier draws, if the coefficients alone determine them."""
     if not isinstance(earlier, Draws) or len(earlier.jackknife) or estimator.is_averaged:
         return None
-    if earlier.twins is not None:
+    if earlier.twins is not None or estimator.has_baseline:
         return None
     size = estimator.means.size
     if not np.array_equal(earlier.estimate[0, size:], estimator.estimate[size:]):

@@ -1,0 +1,230 @@
+"""Counterfactual risks and restricted means, with no assumption that the event is rare.
+
+Each is the mediation formula applied to the survival curve, as Samoilenko and Lefebvre apply it to
+a binary outcome. The relative mean times and hazards are those of VanderWeele (2011).
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pymed.common.numeric import Array, directional_derivatives, row_chunks
+from pymed.data.sample import Sample
+from pymed.effects.means import Cell
+from pymed.estimators.counterfactual import on_rows
+from pymed.estimators.mediation_formula import MediationFormula
+from pymed.estimators.quadrature import normal_rule
+from pymed.estimators.survival.baselines import Baseline, Timing
+from pymed.estimators.survival.grid import OnGrid, distribution
+from pymed.estimators.survival.mixtures import Mixtures, Part
+from pymed.models.model import Model
+
+# This far from zero, every family's risk is 0 or 1 to the last digit.
+_SATURATED = 40.0
+_NORMAL_REACH = 11.0
+_ONE_STRATUM = np.zeros(1, dtype=int)
+
+
+class Averages(NamedTuple):
+    """For each cell, the distribution of x over the rows, and the relative mean (batch,)."""
+
+    rows: dict[Cell, OnGrid]
+    relative: dict[Cell, Array]
+
+
+class SurvivalFormula(MediationFormula):
+    def __init__(
+        self,
+        integration: Mixtures,
+        sample: Sample,
+        models: list[Model],
+        population: Array,
+        baseline: Baseline,
+    ) -> None:
+        self.mixtures, self.baseline, self.means = integration, baseline, integration.means
+        self._outcome = models[0]
+        integration.curve = self._probe
+        super().__init__(integration, sample, models, population)
+        self.is_averaged |= len(baseline.strata) > 1
+
+    @cached_property
+    def _estimated_timing(self) -> Timing:
+        return self.baseline.timing(self._outcome.parameters[None], None)
+
+    def _probe(self, eta: Array) -> Array:
+        """Curves like those that are averaged, for choosing the mediator's nodes."""
+        timing = self._estimated_timing
+        x = timing.origin + timing.factor * eta[0]
+        risks = timing.levels[: len(self.means.times)]
+        curves = [self.baseline.link.value(x + levels.values.mean()) for levels in risks]
+        if self.means.has_relative_mean:
+            curves.append(np.exp(self._relative_factor(timing) * eta[0]))
+        return np.array(curves)
+
+    def _relative_factor(self, timing: Timing) -> Array:
+        """The mean time is proportional to exp(eta), and a proportional hazard to exp(x)."""
+        return timing.factor if "hazard_ratio" in self.means.scales else np.ones((1, 1))
+
+    def _relative_means(self, part: Part, timing: Timing) -> Array:
+        factor = self._relative_factor(timing)
+        variance = 0.0 if part.spread is None else (factor * part.spread) ** 2
+        return np.exp(factor * part.centre + variance / 2)
+
+    def _on_curve_scale(self, part: Part, timing: Timing) -> Iterator[Part]:
+        """With x for the predictor, within the range that matters, and one spread for all rows."""
+        x = timing.origin + timing.factor * part.centre
+        if part.spread is None:
+            yield _within_range(part._replace(centre=x), timing)
+            return
+        spread = timing.factor * part.spread
+        if spread.shape[1] == 1:
+            yield _within_range(Part(part.cell, part.share, x, spread), timing)
+            return
+        for node, mass in zip(*self._normal_rule(spread), strict=True):
+            yield _within_range(Part(part.cell, mass * part.share, x + node * spread), timing)
+
+    def _normal_rule(self, spread: Array) -> tuple[Array, Array]:
+        return normal_rule(self.baseline.link, np.abs(spread.real).max())
+
+    def _distribution(self, part: Part, weights: Array, rows: slice) -> OnGrid:
+        strata = on_rows(self.baseline.strata, rows)
+        weights = weights * part.share
+        centres = distribution(part.centre, weights, strata, self.baseline.stratum_count)
+        if part.spread is None:
+            return centres
+        nodes, masses = self._normal_rule(part.spread)
+        return centres.convolved(distribution(part.spread * nodes, masses[None], _ONE_STRATUM, 1))
+
+    def _row_chunks(self, batch: int) -> Iterator[slice]:
+        return row_chunks(self.sample.rows, batch) if self.is_averaged else iter([slice(None)])
+
+    def _shares(self, multipliers: Array | None) -> Array:
+        if not self.is_averaged:
+            return np.ones((1, 1))
+        weights = self.population[None] if multipliers is None else multipliers * self.population
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    def averages(self, parameters: Array, multipliers: Array | None, timing: Timing) -> Averages:
+        shares, averages = self._shares(multipliers), Averages({}, {})
+        for rows in self._row_chunks(len(parameters)):
+            for part in self.mixtures.parts(self._state(parameters, rows)):
+                cell, weights = part.cell, shares[:, rows]
+                if self.means.has_relative_mean:
+                    total = (weights * part.share * self._relative_means(part, timing)).sum(axis=1)
+                    averages.relative[cell] = averages.relative.get(cell, 0.0) + total
+                for piece in self._on_curve_scale(part, timing) if self.means.times else ():
+                    spread_out = self._distribution(piece, weights, rows)
+                    earlier = averages.rows.get(cell)
+                    averages.rows[cell] = spread_out if earlier is None else earlier + spread_out
+        return averages
+
+    def _curves(self, timing: Timing, averages: Averages) -> list[OnGrid]:
+        """Each risk, and each share of time lost, as a function of x wherever any row has it."""
+        if not self.means.times:
+            return []
+        first = min(rows.first for rows in averages.rows.values())
+        size = max(rows.first + rows.size for rows in averages.rows.values()) - first
+        # Below this level, not even the highest x has any risk.
+        lowest = -_SATURATED - max(rows.points[-1] for rows in averages.rows.values())
+        curves = []
+        for values, weights, strata in timing.levels:
+            weights = np.where(np.isfinite(values), weights, np.nan)
+            values = np.where(values.real > lowest, values, lowest)
+            levels = distribution(values, weights, strata, self.baseline.stratum_count)
+            curves.append(levels.shifted_averages(self.baseline.link.value, first, size))
+        return curves
+
+    def shares_lost(self, parameters: Array, multipliers: Array | None) -> Array:
+        """The means (batch, cell, column), with the share of time lost for a restricted mean."""
+        timing = self.baseline.timing(parameters[:, self.spans[0]], multipliers)
+        averages = self.averages(parameters, multipliers, timing)
+        curves = self._curves(timing, averages)
+        means = np.empty(
+            (len(parameters), len(self.means.cells), self.means.width), parameters.dtype
+        )
+        for cell, position in self.means.position.items():
+            for column, curve in enumerate(curves):
+                means[:, position, column] = averages.rows[cell].average_of(curve)
+            if self.means.has_relative_mean:
+                means[:, position, -1] = averages.relative[cell]
+        # A replicate with no event by some time has no ratio of risks.
+        means[(means.real <= 0).any(axis=(1, 2))] = np.nan
+        return means
+
+    @cached_property
+    def units(self) -> Array:
+        """How each column's mean moves with its value in `shares_lost`."""
+        times = np.array(self.means.times)
+        return np.concatenate([np.ones(len(times)), -times, [1.0] * self.means.has_relative_mean])
+
+    def as_means(self, shares_lost: Array) -> Array:
+        means = shares_lost * self.units - np.minimum(self.units, 0)
+        return means.reshape(len(means), -1)
+
+    def evaluate(self, parameters: Array, multipliers: Array | None = None) -> Array:
+        # Each replicate has a grid for each stratum, so many strata need small batches.
+        batches = row_chunks(len(parameters), 1000 * self.baseline.stratum_count, least=1)
+        parts = [
+            self.shares_lost(parameters[own], None if multipliers is None else multipliers[own])
+            for own in batches
+        ]
+        return self.as_means(np.concatenate(parts))
+
+    def _model_slopes(self) -> Array:
+        """The means' derivatives in the models' parameters."""
+        directions = np.eye(self.spans[-1].stop, len(self.parameters))
+        slopes = [
+            directional_derivatives(self.evaluate, self.parameters, directions[some])
+            for some in row_chunks(len(directions), self.sample.rows, least=1)
+        ]
+        return np.vstack(slopes).T
+
+    def linearise(self) -> tuple[Array, Array | None]:
+        return self._model_slopes(), self.row_influence()
+
+    @cached_property
+    def estimated_averages(self) -> Averages:
+        return self.averages(self.parameters[None], None, self._estimated_timing)
+
+    def _row_values(self, part: Part, curve: OnGrid, rows: slice) -> Array:
+        if part.spread is not None:
+            nodes, masses = self._normal_rule(part.spread)
+            strata = np.arange(self.baseline.stratum_count)[:, None, None]
+            around = curve.at(curve.points[:, None] + part.spread.item() * nodes, strata)
+            curve = OnGrid(curve.first, (around @ masses)[None])
+        return part.share * curve.at(part.centre, on_rows(self.baseline.strata, rows))
+
+    def row_influence(self) -> Array | None:
+        if not self.is_averaged:
+            return None
+        timing = self._estimated_timing
+        curves = self._curves(timing, self.estimated_averages)
+        by_row = np.zeros((len(self.means.cells), self.means.width, self.sample.rows))
+        for rows in self._row_chunks(1):
+            for part in self.mixtures.parts(self._state(self.parameters[None], rows)):
+                own = by_row[self.means.position[part.cell], :, rows]
+                if self.means.has_relative_mean:
+                    own[-1] += (part.share * self._relative_means(part, timing))[0]
+                for piece in self._on_curve_scale(part, timing) if curves else ():
+                    for column, curve in enumerate(curves):
+                        own[column] += self._row_values(piece, curve, rows)[0]
+        shares = self._shares(None)[0]
+        by_row -= (by_row @ shares)[..., None]
+        by_row *= shares
+        by_row *= self.units[:, None]
+        return by_row.reshape(self.means.size, -1).T
+
+
+def _within_range(part: Part, timing: Timing) -> Part:
+    """A value of x beyond the range that matters is moved to its edge. An undefined one spoils."""
+    reach = _SATURATED
+    if part.spread is not None:
+        reach += _NORMAL_REACH * np.nanmax(np.abs(part.spread.real))
+    low, high = -reach, reach - min(np.nanmin(levels.values.real) for levels in timing.levels)
+    x = part.centre
+    if low <= x.real.min() and x.real.max() <= high:
+        return part
+    inside = np.where((low <= x.real) & (x.real <= high), x, np.where(x.real > high, high, low))
+    return part._replace(centre=inside, share=np.where(np.isnan(x), np.nan, part.share))
