@@ -9,7 +9,7 @@ import numpy as np
 from pymed.analyses import describe
 from pymed.analyses.rows import Rows
 from pymed.analyses.specifications.base import Specification
-from pymed.common.errors import DataError, PymedError, warn
+from pymed.common.errors import DataError, OptionError, PymedError, warn
 from pymed.common.numeric import Array, quietly
 from pymed.common.options import (
     Bootstrap,
@@ -25,6 +25,7 @@ from pymed.data.columns import Table
 from pymed.data.frame import take_rows
 from pymed.data.sample import Sample
 from pymed.effects.decompositions import Decomposition, two_way
+from pymed.effects.means import Means
 from pymed.estimators.base import Estimator
 from pymed.inference import delta, resampling
 from pymed.inference.imputation import Imputer
@@ -95,6 +96,15 @@ class Analysis:
     def result_under(self, method: str, earlier: Uncertainty) -> Result:
         return replace(self, specification=self.specification.with_method(method)).result(earlier)
 
+    def over_time(self) -> list[tuple[Means, Uncertainty]]:
+        """The same analysis of a time to an event, at enough times to draw its curves."""
+        analysis = self.with_imputations_made()
+        with np.errstate(all="ignore"):
+            table = next(analysis.completed(analysis.rows.tables, 0))
+            specifications = self.specification.over_time(table, self.rows.sample)
+        runs = (replace(analysis, specification=part).run() for part in specifications)
+        return [(run.estimator.means, run.uncertainty) for run in runs]
+
     def run(self, build: Builder | None = None, earlier: Uncertainty | None = None) -> Inferred:
         """`earlier` came from the same models, so its resampled coefficients may serve again."""
         estimator, uncertainty, cautions = self._run(build or self.specification.build, earlier)
@@ -137,7 +147,9 @@ class Analysis:
         if not isinstance(self.missing, Impute):
             yield from tables
             return
-        imputer = Imputer(tables[0], self.specification.formulas, self.specification.exposure)
+        specification = self.specification
+        outcome = specification.outcome_for_imputing(tables[0])
+        imputer = Imputer(tables[0], specification.formulas, specification.exposure, outcome)
         for index in range(self.missing.m if imputer.missing else 1):
             generator = resampling.block_generator(self.missing.seed, 1, replicate, index)
             yield imputer.completed(generator, self.missing.iterations)
@@ -157,6 +169,11 @@ class Analysis:
             return resampling.bootstrap(estimator, options, kept)
         cov = delta.choose_covariance(estimator, options.cov)
         if cov == "replicate":
+            if estimator.has_baseline and isinstance(options, QuasiBayes):
+                raise OptionError(
+                    "QuasiBayes cannot draw a Cox model's baseline hazard from replicate weights. "
+                    "Leave out inference, so that the replicates give the intervals directly."
+                )
             replicated = resampling.published_replicates(estimator)
             if isinstance(options, Delta):
                 return replicated

@@ -112,7 +112,7 @@ def inverse_odds(
     def specification_for(columns: list[str]) -> Specification:
         exposure_model = parse_formula(exposure, columns, "exposure")
         return InverseOddsSpecification(
-            outcome=parse_formula(outcome, columns, "outcome"),
+            outcome=parse_formula(outcome, columns, "outcome", survival=True),
             exposure_model=exposure_model,
             exposure=modelled_name(exposure_model.response, "exposure"),
             mediators=as_names("mediators", mediators),

@@ -1,12 +1,15 @@
 """`mediate`: effects from a model for the outcome and one for the mediator."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from pymed.analyses import exposure as exposures
+from pymed.analyses.follow_up import checked_times
 from pymed.analyses.preparation import prepare
 from pymed.analyses.specifications.base import Specification
 from pymed.analyses.specifications.mediation import MediationSpecification
+from pymed.analyses.specifications.survival import SurvivalSpecification
 from pymed.common.errors import (
     OptionError,
     check_between,
@@ -15,7 +18,7 @@ from pymed.common.errors import (
 )
 from pymed.common.options import CaseControl, Inference, Missing, Sampling, as_names
 from pymed.estimators.methods import GAYNOR_SCALE, METHODS
-from pymed.formulas.formula import parse_formula
+from pymed.formulas.formula import Formula, parse_formula
 from pymed.models.names import family_name
 from pymed.results.result import Result
 
@@ -40,6 +43,8 @@ def mediate(
     nonproportional: bool | str | Sequence[str] = False,
     intermediate: str | None = None,
     intermediate_family: str | None = None,
+    times: Any = None,
+    ties: str | None = None,
     inference: Inference | None = None,
     sampling: Sampling = None,
     missing: Missing = "drop",
@@ -58,7 +63,8 @@ def mediate(
         may be a list of them.
     outcome : str
         The outcome's formula in R's syntax, such as ``"y ~ a * m + age"``. Write any product or
-        transform of the exposure or mediator here, and not as a column of the data.
+        transform of the exposure or mediator here, and not as a column of the data. For a time to
+        an event, the left side is ``Surv(time, event)`` or ``Surv(start, stop, event)``.
     mediator : str
         The mediator's formula, such as ``"m ~ a + age"``.
     exposure : str
@@ -68,6 +74,8 @@ def mediate(
         "log_binomial". For numbers: "linear", "poisson", "negbin" or "gamma". For categories:
         "ordinal_logit", "ordinal_probit" or "multinomial". By default it is logit for two values,
         linear for numbers, ordinal_logit for an ordered categorical and multinomial for any other.
+        A time to an event takes "cox", which is its default, "weibull", "exponential", "lognormal"
+        or "loglogistic".
     control, treated : optional
         The exposure values to compare. `treated` may be a list. By default the higher of two
         numbers is compared with the lower, and each level of a categorical with its first. For any
@@ -99,6 +107,11 @@ def mediate(
         effects are then interventional, and not natural.
     intermediate_family : str, optional
         The kind of model for that confounder.
+    times : float or list of float, optional
+        For a time to an event, the times by which risks are compared. The default is the median
+        time among the events.
+    ties : "efron" or "breslow", default "efron"
+        How a Cox model treats events that happen at the same time.
     inference : Delta, Bootstrap or QuasiBayes, optional
         How standard errors and intervals are found. The default is ``Delta()``.
     sampling : Survey or CaseControl, optional
@@ -146,6 +159,11 @@ def mediate(
     check_choice("method", method, METHODS)
     check_flag("conditional", conditional)
     check_flag("firth", firth)
+    if times is not None and method == "rare_outcome":
+        raise OptionError(
+            "method='rare_outcome' gives hazard ratios, which have no time. Leave out times, or "
+            "use method='exact' to compare risks."
+        )
     if probit_scale is not None and method != "probit_normal":
         raise OptionError("probit_scale belongs to method='probit_normal'. Leave it out.")
     if probit_scale is not None and probit_scale != "estimated":
@@ -161,8 +179,9 @@ def mediate(
         )
 
     def specification_for(columns: list[str]) -> Specification:
-        return MediationSpecification(
-            outcome=parse_formula(outcome, columns, "outcome"),
+        formula = parse_formula(outcome, columns, "outcome", survival=True)
+        return _kind_of_specification(formula, times, ties)(
+            outcome=formula,
             mediator=parse_formula(mediator, columns, "mediator"),
             intermediate=parse_formula(intermediate, columns, "intermediate")
             if intermediate
@@ -189,3 +208,16 @@ def mediate(
         )
 
     return prepare(data, specification_for, inference, sampling, missing, level).result()
+
+
+def _kind_of_specification(
+    outcome: Formula, times: Any, ties: str | None
+) -> Callable[..., MediationSpecification]:
+    if outcome.follow_up:
+        return partial(SurvivalSpecification, times=checked_times(times), ties=ties)
+    if times is not None or ties is not None:
+        raise OptionError(
+            "times and ties belong to a time to an event. Leave them out, or write "
+            "Surv(time, event) on the left side of outcome."
+        )
+    return MediationSpecification

@@ -142,7 +142,7 @@ def natural_effects(
         raise OptionError("mediators must name at least one column.")
 
     def specification_for(columns: list[str]) -> Specification:
-        formula = parse_formula(model, (), "model")
+        formula = parse_formula(model, (), "model", survival=weighting is not None)
         return NaturalEffectSpecification(
             model=formula,
             working=parse_formula(imputation if weighting is None else weighting, columns),

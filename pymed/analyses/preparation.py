@@ -25,6 +25,7 @@ from pymed.common.options import (
 )
 from pymed.data.frame import column_names, missing_counts
 from pymed.data.replicates import bootstrap_multipliers
+from pymed.formulas.expression import names_in
 
 
 def prepare(
@@ -45,13 +46,13 @@ def prepare(
     _check_together(inference, sampling, missing)
     frames: list[pd.DataFrame] = frames_of(data, missing)
     specification = specification_for(column_names(frames[0]))
+    specification.check_options(inference, sampling, missing)
     with np.errstate(all="ignore"):
         rows = choose_rows(frames, specification, sampling, missing)
         specification = specification.settled(rows.tables[0], rows.sample)
         analysed = {name: rows.tables[0][name] for name in specification.names}
-        rows.cautions.extend(
-            suspicions(analysed, specification.moving, specification.formulas[0].responses)
-        )
+        outcomes = names_in(specification.formulas[0].response)
+        rows.cautions.extend(suspicions(analysed, specification.moving, outcomes))
         rows.cautions.extend(summed_response(specification.formulas[0]))
     if isinstance(inference, Bootstrap) and inference.replicate_weights is not None:
         multipliers, cautions = bootstrap_multipliers(inference.replicate_weights, rows.whole)

@@ -33,6 +33,8 @@ def effects(decomposition: Decomposition, uncertainty: Uncertainty, level: float
                 columns[f"{name}_mc_error"] *= np.where(logged, columns[name], 1.0)
     keys: dict[str, Any] = {name: [getattr(row, name) for row in rows] for name in Row._fields[:5]}
     keys |= {name: _column(keys[name]) for name in ("category", "mediator_value")}
+    if decomposition.means.kind == "survival":
+        keys["time"] = _column([row.time for row in rows])
     return pd.DataFrame(keys | columns | {"unstable": unstable})
 
 
@@ -40,7 +42,7 @@ def _unstable(rows: list[Row], columns: dict[str, Array]) -> list[bool]:
     """Proportions whose total effect may be zero, or whose parts differ in sign."""
     groups: dict[Any, dict[str, int]] = {}
     for index, row in enumerate(rows):
-        groups.setdefault((row.scale, row.contrast, row.category), {})[row.effect] = index
+        groups.setdefault((row.scale, row.contrast, row.category, row.time), {})[row.effect] = index
     flags = [False] * len(rows)
     for row_of in groups.values():
         total = row_of["te"]
@@ -77,3 +79,21 @@ def omnibus(means: Means, draws: Draws) -> pd.DataFrame:
         departures = ((values[:, which] - estimate[which]) ** 2).sum(axis=1)
         records.append((effect, contrast, statistic, (departures >= statistic).mean()))
     return pd.DataFrame(records, columns=["effect", "contrast", "statistic", "p_value"])
+
+
+def over_time(
+    runs: list[tuple[Means, Uncertainty]], level: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The effects at each time, and each natural cell's probability of being free of the event."""
+    tables, curves = [], []
+    for means, uncertainty in runs:
+        tables.append(effects(Decomposition(means, two_way, means.scales), uncertainty, level))
+        estimates = uncertainty.wald(np.asarray, level)["estimate"]
+        risks = means.unpack(estimates[None])[0, :, : len(means.times)]
+        columns = {
+            (means.exposures[cell.exposure], means.exposures[cell.source]): 1 - risks[position]
+            for cell, position in means.position.items()
+            if cell.source is not None
+        }
+        curves.append(pd.DataFrame(columns, index=means.times))
+    return pd.concat(tables, ignore_index=True), pd.concat(curves)

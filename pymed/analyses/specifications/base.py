@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+from pymed.analyses import follow_up
 from pymed.common.errors import OptionError
 from pymed.common.numeric import Array
+from pymed.common.options import Inference, Missing, Sampling
 from pymed.data.columns import Column, Table
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
@@ -13,7 +15,9 @@ from pymed.formulas.evaluation import Evaluator
 from pymed.formulas.expression import deparse
 from pymed.formulas.formula import Formula
 from pymed.models.family import Family, Response
-from pymed.models.registry import FAMILIES, choose_family, code_response
+from pymed.models.registry import FAMILIES, choose_family, code_response, survival_family
+from pymed.models.survival.risk_sets import event_and_hazard
+from pymed.models.survival.times import follow_up_times
 
 
 class Specification(ABC):
@@ -41,6 +45,21 @@ class Specification(ABC):
     @property
     def may_be_missing(self) -> list[str]:
         """Columns whose missing values the estimator itself deals with."""
+        return []
+
+    def check_options(self, inference: Inference, sampling: Sampling, missing: Missing) -> None:
+        """Refuse what these models cannot be combined with."""
+        if self.formulas[0].follow_up:
+            follow_up.check_options(inference, sampling)
+
+    def outcome_for_imputing(self, table: Table) -> Array | None:
+        """Columns that stand for the outcome in the imputation models, if its own do not suit."""
+        if not self.formulas[0].follow_up:
+            return None
+        return event_and_hazard(follow_up.observed_times(self.formulas[0], table, self.event))
+
+    def over_time(self, table: Table, sample: Sample) -> list["Specification"]:
+        """Analyses that together give the curves of a time to an event."""
         return []
 
     def settled(self, table: Table, sample: Sample) -> "Specification":
@@ -72,6 +91,9 @@ def specify(
 ) -> tuple[Design, Family, Response]:
     """What a Model needs, from a formula and the name of a family."""
     design = Design(formula, table)
+    if formula.follow_up:
+        # Only `mediate` has the parametric families, and it passes the family itself.
+        return design, survival_family(option, family, ["cox"]), follow_up_times(design, event)
     column: Column = design.checked(formula.response)
     chosen = choose_family(option, family, column, allowed)
     name = deparse(formula.response)

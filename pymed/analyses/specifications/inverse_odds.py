@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from pymed.analyses import exposure as exposures
+from pymed.analyses import follow_up
 from pymed.analyses.specifications.base import Specification, specify
 from pymed.common.errors import FormulaError, OptionError, listed
 from pymed.common.numeric import Array
@@ -40,6 +41,7 @@ class InverseOddsSpecification(Specification):
     def __post_init__(self) -> None:
         outcome, predictors = self.outcome, self.exposure_model.predictors
         exposures.require_term(self.exposure, "exposure", outcome.predictors, "outcome")
+        follow_up.forbid_strata(outcome, self.moving)
         exposures.forbid_terms(self.mediators, "mediator", outcome.predictors, "outcome")
         exposures.forbid_terms(outcome.responses, "outcome", predictors, "exposure")
         for name in self.mediators:
@@ -84,6 +86,8 @@ class InverseOddsSpecification(Specification):
             "Covariates": exposures.describe_covariates(at, "conditional, at their means"),
         } | estimator.facts
         estimator.cautions += exposures.unseen_values(table, name, values, at)
+        if self.outcome.follow_up:
+            follow_up.describe(estimator, total)
         weighted = set(self.exposure_model.predictors) - set(self.mediators)
         offsets = {column for node in self.outcome.offsets for column in names_in(node)}
         if lone := sorted((weighted ^ set(covariates)) - offsets):

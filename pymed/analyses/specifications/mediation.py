@@ -1,7 +1,7 @@
 """The models of `mediate`, and the warnings that their fits call for."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,16 @@ from pymed.models.family import Family
 from pymed.models.model import Model
 from pymed.models.registry import FAMILIES, MEDIATOR_FAMILIES
 
-_RARE = 0.10
+RARE = 0.10
+
+
+class Fits(NamedTuple):
+    """The outcome's model comes first. `population` weights the rows in an average."""
+
+    models: list[Model]
+    outcome: Predictor
+    distributions: list[Levels | Numbers]
+    population: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,25 +131,31 @@ class MediationSpecification(Specification):
         designs = [model.design for model in (outcome, *models)]
         names = [modelled_name(model.design.formula.response, model.role) for model in models]
         varying = [self.exposure, *names]
-        covariates = (n for f in self.formulas for n in f.predictors if n not in varying)
-        at = exposures.fixed_covariates(self.at, table, covariates)
+        at = self._fixed(table)
         predictors = [
             Predictor(model, varying, at, population if self.conditional else None)
             for model in (outcome, *models)
         ]
         distributions = [distribution_of(*pair) for pair in zip(names, predictors[1:], strict=True)]
         means = self._means(table, designs, outcome, distributions[0])
-        integration = Integration(
-            self.exposure, means, METHODS[self.method], predictors[0], *distributions
-        )
-        estimator = MediationFormula(
-            integration, sample, [outcome, *models], population, self._probit(outcome, sample)
-        )
+        fits = Fits([outcome, *models], predictors[0], distributions, population)
+        estimator = self._estimator(fits, means, sample)
         if self.among_controls:
             estimator.needs_sandwich = "the outcome chooses the rows of the mediator's model"
             estimator.allows_model_covariance = True
         self._describe(estimator, table, at)
         return estimator
+
+    def _fixed(self, table: Table) -> dict[str, Any]:
+        predictors = [name for formula in self.formulas for name in formula.predictors]
+        covariates = [name for name in predictors if name not in self.moving]
+        return exposures.fixed_covariates(self.at, table, covariates)
+
+    def _estimator(self, fits: Fits, means: Means, sample: Sample) -> MediationFormula:
+        method = METHODS[self.method]
+        integration = Integration(self.exposure, means, method, fits.outcome, *fits.distributions)
+        probit = self._probit(fits.models[0], sample)
+        return MediationFormula(integration, sample, fits.models, fits.population, probit)
 
     def _is_penalised(self, family: Family) -> bool:
         return self.firth and family.name == "logit"
@@ -228,17 +243,13 @@ class MediationSpecification(Specification):
         for model in estimator.models[first_density : len(self.formulas)]:
             cautions += model.density_cautions()
         outcome = estimator.models[0]
-        share = np.average(outcome.response.values > 0, weights=outcome.weights)
         if self.among_controls:
             facts["Note"] = (
                 "Without a prevalence, risks are not identified, so differences are left out. The "
                 "mediator is fitted among controls, and the outcome is taken to be rare."
             )
-        elif means.rare and share > _RARE:
-            cautions.append(
-                f"The outcome is not rare ({share:.0%} of the sample), so method='rare_outcome' is "
-                "biased. Use method='exact'."
-            )
+        elif means.rare:
+            cautions += self._not_rare(outcome)
         column = table[self.mediator_name]
         is_binary = not isinstance(column, Factor) and two_values(column)
         if (
@@ -250,3 +261,12 @@ class MediationSpecification(Specification):
                 f"{self.mediator_name!r} has two values but is integrated as continuous. "
                 "Use mediator_family='logit'."
             )
+
+    def _not_rare(self, outcome: Model) -> list[str]:
+        share = np.average(outcome.response.values > 0, weights=outcome.weights)
+        if share <= RARE:
+            return []
+        return [
+            f"The outcome is not rare ({share:.0%} of the sample), so method='rare_outcome' is "
+            "biased. Use method='exact'."
+        ]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pymed.analyses import exposure as exposures
+from pymed.analyses import follow_up
 from pymed.analyses.specifications.base import Specification, specify
 from pymed.common.errors import FormulaError, OptionError, listed
 from pymed.common.numeric import Array
@@ -21,7 +22,7 @@ from pymed.models.family import Family, Response
 from pymed.models.links import LOG
 from pymed.models.model import Model
 from pymed.models.quasi import Quasi
-from pymed.models.registry import GLM_FAMILIES, choose_family, code_response
+from pymed.models.registry import GLM_FAMILIES, choose_family
 
 FINAL_FAMILIES = {name: family for name, family in GLM_FAMILIES.items() if name != "negbin"}
 FINAL_FAMILIES["gamma"] = Quasi("gamma", LOG, "mu^2")
@@ -63,6 +64,7 @@ class NaturalEffectSpecification(Specification):
             [self.exposure], "exposure itself,", model.predictors, "natural effect"
         )
         exposures.require_term(self.exposure, "exposure", working.predictors, role)
+        follow_up.forbid_strata(model, self.copy_names)
         if not self.is_weighting:
             for name in self.mediators:
                 exposures.require_term(name, "mediator", working.predictors, role)
@@ -115,10 +117,8 @@ class NaturalEffectSpecification(Specification):
         # Rows with no outcome borrow one, and get no weight where it would count.
         lender = np.where(known, np.arange(len(known)), known.argmax())
         table = table | {name: table[name][lender] for name in self.model.responses}
-        outcome = Design(replace(self.model, terms=(), offsets=(), intercept=True), table)
-        column = outcome.checked(self.model.response)
-        family = choose_family("family", self.family, column, FINAL_FAMILIES)
-        observed = code_response(column, deparse(self.model.response), family, self.event)
+        family, observed = self._observed_outcome(table)
+
         working = [self._working_model(table, sample, known)]
         if self.exposure_model is not None:
             parts = specify(self.exposure_model, table, "exposure_family", self.exposure_family)
@@ -140,6 +140,13 @@ class NaturalEffectSpecification(Specification):
         if is_continuous and self.exposure_model is not None and self.follows_medflex:
             estimator.cautions += self._medflex_population_bias()
         return estimator
+
+    def _observed_outcome(self, table: Table) -> tuple[Family, Response]:
+        alone = replace(self.model, terms=(), offsets=(), intercept=True)
+        _, family, observed = specify(
+            alone, table, "family", self.family, FINAL_FAMILIES, self.event, True
+        )
+        return family, observed
 
     def _working_model(self, table: Table, sample: Sample, known: Array) -> Model:
         parts: tuple[Design, Family, Response]
@@ -210,6 +217,8 @@ class NaturalEffectSpecification(Specification):
         others = "conditional, at their means" if has_covariates else "none in the model"
         others += "; weighted to the population" if self.exposure_model else ""
         facts["Covariates"] = exposures.describe_covariates(at, others)
+        if self.model.follow_up:
+            follow_up.describe(estimator, estimator.models[0])
         if unknown:
             facts["Missing outcomes"] = f"{unknown:,}, predicted by the imputation model"
         estimator.facts = facts | estimator.facts

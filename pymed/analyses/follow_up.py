@@ -1,0 +1,142 @@
+"""For a time to an event: the times that can be asked for, and what a summary should say."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pymed.analyses.exposure import several
+from pymed.common import size_limits
+from pymed.common.errors import DataError, FormulaError, LimitError, OptionError, listed
+from pymed.common.numeric import Array
+from pymed.common.options import Bootstrap, CaseControl, Inference, Sampling
+from pymed.data.columns import Table, is_missing
+from pymed.data.sample import Sample
+from pymed.estimators.base import Estimator
+from pymed.formulas.design import Design
+from pymed.formulas.expression import deparse, names_in
+from pymed.formulas.formula import Formula
+from pymed.models.model import Model
+from pymed.models.survival.times import follow_up_times
+
+_CURVE_POINTS = 30
+_FEWEST_EVENTS_DRAWN = 10
+
+
+def checked_times(times: Any) -> tuple[float, ...]:
+    if times is None:
+        return ()
+    try:
+        values = [np.nan if isinstance(x, str | bool) else float(x) for x in several(times)]
+    except (TypeError, ValueError):
+        values = []
+    if not values or not all(0 < value < np.inf for value in values):
+        raise OptionError(
+            f"times must be one or more numbers above zero, in the unit of the outcome's time, "
+            f"not {times!r}."
+        )
+    if len(values) > size_limits.TIMES:
+        raise LimitError(f"times takes up to {size_limits.TIMES} values. plot() draws the curves.")
+    return tuple(sorted(set(values)))
+
+
+def check_options(inference: Inference, sampling: Sampling) -> None:
+    if isinstance(sampling, CaseControl):
+        raise OptionError(
+            "CaseControl needs a binary outcome, because cases and controls are not followed as a "
+            "cohort is. For a case-cohort sample, give its weights with Survey(weights=)."
+        )
+    if not isinstance(inference, Bootstrap) and inference.cov in ("HC2", "HC3"):
+        raise OptionError(
+            f"cov={inference.cov!r} needs each row's leverage, which a censored time does not "
+            "have. Use 'HC0' or 'HC1'."
+        )
+
+
+def forbid_strata(formula: Formula, moving: Sequence[str]) -> None:
+    stratifying = [name for node in formula.strata for name in names_in(node)]
+    if found := [name for name in stratifying if name in moving]:
+        raise FormulaError(
+            "strata() can hold only covariates, and the effects need a coefficient for "
+            f"{listed(found)}. Make it an ordinary term."
+        )
+
+
+def observed_times(formula: Formula, table: Table, event: Any) -> Array:
+    """The follow-up alone, for which the other columns may be incomplete."""
+    if any(is_missing(table[name]).any() for name in names_in(formula.response)):
+        raise DataError(
+            f"{deparse(formula.response)} is missing in some rows, and pymed cannot impute a time "
+            "or a status. Drop those rows first. The other columns can then be imputed."
+        )
+    return follow_up_times(Design(replace(formula, terms=(), intercept=True), table), event).values
+
+
+def event_times(formula: Formula, table: Table, sample: Sample, event: Any) -> Array:
+    times = observed_times(formula, table, event)
+    events = times["stop"][(times["event"] == 1) & (sample.row_weights > 0)]
+    if not events.any():
+        raise DataError("No row with a weight has an event after time zero. Check the times.")
+    return events
+
+
+def _span(outcome: Model, strata: Array) -> tuple[Array, float]:
+    """The times of the events in some strata, and until when every one of those is followed."""
+    times, own = outcome.response.values, outcome.design.combinations(outcome.design.formula.strata)
+    counts = np.isin(own, strata) & (outcome.weights > 0)
+    ends = np.full(own.max() + 1, -np.inf)
+    np.maximum.at(ends, own[counts], times["stop"][counts])
+    events = np.sort(times["stop"][counts & (times["event"] == 1)])
+    return events, float(ends[np.isfinite(ends)].min(initial=np.inf))
+
+
+def check_times(outcome: Model, strata: Array, times: Sequence[float]) -> None:
+    events, end = _span(outcome, strata)
+    if max(times) > end:
+        where = " in one of the strata" if outcome.design.formula.strata else ""
+        raise OptionError(
+            f"The time {max(times):g} is past the last follow-up{where}, which is at {end:g}, so "
+            f"the data say nothing of the risk by then. Choose times= up to {end:g}."
+        )
+    if outcome.family.name == "cox" and not (events < min(times)).any():
+        remedy = f"Choose times= after {events[0]:g}" if len(events) else "Choose another stratum"
+        raise OptionError(
+            f"No event happens before the time {min(times):g}, so a Cox model has no risks to "
+            f"compare. {remedy}."
+        )
+
+
+def times_to_draw(outcome: Model, strata: Array, asked: Sequence[float]) -> list[float]:
+    events, end = _span(outcome, strata)
+    later = events[events > events[0]]
+    first = min([*asked, *later[_FEWEST_EVENTS_DRAWN - 1 :][:1]])
+    last = max(*asked, min(end, float(np.quantile(events, 0.9))))
+    return sorted({*asked, *np.linspace(first, last, _CURVE_POINTS).tolist()})
+
+
+def describe(estimator: Estimator, outcome: Model) -> None:
+    """Add the facts and cautions that a survival outcome calls for."""
+    times = outcome.response.values[: estimator.sample.rows]
+    follow_up = outcome.design.formula.follow_up
+    assert follow_up is not None
+    events = int(times["event"].sum())
+    estimator.facts["Events"] = f"{events:,}, in follow-up until {times['stop'].max():g}"
+    if follow_up.status is not None and events == len(times):
+        estimator.cautions.append(
+            f"{deparse(follow_up.status)} has one value in the rows used, which is taken to mean "
+            "that everyone had the event. If it means that they were censored, there are no events."
+        )
+    if follow_up.start is None:
+        return
+    estimator.facts["Entry"] = (
+        "delayed. The effects are for people like those who entered, followed from the time "
+        f"{times['start'].min():g}."
+    )
+    continues = (times["start"][1:] == times["stop"][:-1]) & (times["event"][:-1] == 0)
+    if continues.sum() > max(2, 0.5 * (times["start"] > times["start"].min()).sum()):
+        estimator.cautions.append(
+            "Many rows start where the row before them stops, as if people had several rows. Each "
+            "row is counted as one person, which makes the effects wrong. Give each person one "
+            "row: pymed has no exposures, mediators or covariates that change over time."
+        )
