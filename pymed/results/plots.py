@@ -9,12 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pymed.common.errors import check_choice
+from pymed.effects.means import TIMELESS_SCALES
+from pymed.effects.scales import ADDITIVE_SCALES
 from pymed.results.names import MAIN_EFFECTS
 from pymed.results.text import effect_names, main_effects_first, shown
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 # The wider the range of an axis, the fewer ticks it has in each power of ten.
 _LOG_TICKS = ((20, (1, 1.5, 2, 3, 5)), (500, (1, 3)), (np.inf, (1,)))
+_UNITS = {"rmst": "restricted mean time"}
 
 
 class _ShowableFigure(Figure):
@@ -57,7 +60,7 @@ def _plotted_rows(table: pd.DataFrame, is_four_way: bool, by_category: bool) -> 
     """Those that can share an axis. Proportions cannot, and nor can a ratio among excess risks."""
     table = table[~table["effect"].str.startswith("prop_")]
     if is_four_way:
-        return table[(table["effect"] != "te") | (table["scale"] == "difference")]
+        return table[(table["effect"] != "te") | table["scale"].isin(ADDITIVE_SCALES)]
     return table[table["effect"].isin(MAIN_EFFECTS)] if by_category else main_effects_first(table)
 
 
@@ -67,6 +70,9 @@ def effects_figure(table: pd.DataFrame, title: str, level: float, scale: str | N
     if scale is not None:
         check_choice("scale", scale, scales)
         scales = [scale]
+    elif len(scales) > 1:
+        # The panels share their rows, and a ratio of mean times has no row for each time.
+        scales = [name for name in scales if name not in TIMELESS_SCALES]
     is_four_way = "int_med" in set(table["effect"])
     by_category = bool(table["category"].notna().any())
     table = _plotted_rows(table[table["scale"].isin(scales)], is_four_way, by_category)
@@ -79,9 +85,12 @@ def effects_figure(table: pd.DataFrame, title: str, level: float, scale: str | N
     for row, contrast in zip(panels, contrasts, strict=True):
         for axes, name in zip(row, scales, strict=True):
             part = table[(table["contrast"] == contrast) & (table["scale"] == name)]
-            is_excess = is_four_way and name != "difference"
-            unit = "Excess relative risk" if is_excess else name.replace("_", " ").capitalize()
-            logged = name != "difference" and not is_excess
+            is_excess = is_four_way and name not in ADDITIVE_SCALES
+            unit = _UNITS.get(name, name.replace("_", " "))
+            if is_excess:
+                unit = f"excess {unit if name in TIMELESS_SCALES else 'relative risk'}"
+            unit = unit.capitalize()
+            logged = name not in ADDITIVE_SCALES and not is_excess
             draw(axes, part, logged, f"{unit} ({100 * level:g}% interval)")
             axes.set_title(literal(contrast), fontsize=10)
         if not by_category:
@@ -100,7 +109,12 @@ def _forest(axes: Axes, part: pd.DataFrame, logged: bool, unit: str) -> None:
     axes.axvline(float(logged), color="0.6", linewidth=0.8)
     axes.hlines(places, part["conf_low"], part["conf_high"], color=COLOURS[0])
     axes.plot(part["estimate"], places, "o", color=COLOURS[0])
-    axes.set_yticks(places, [literal(name) for name in effect_names(part)])
+    names = effect_names(part)
+    if "time" in part and part["time"].notna().any():
+        names = [
+            f"{name}, by {shown(time)}" for name, time in zip(names, part["time"], strict=True)
+        ]
+    axes.set_yticks(places, [literal(name) for name in names])
     axes.set(xlabel=unit, ylim=(-0.6, len(part) - 0.4))
     if logged:
         axes.set_xscale("log")

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 import pandas as pd
 
-from pymed.common.errors import OptionError
+from pymed.common.errors import OptionError, check_choice
 from pymed.common.numeric import Array
-from pymed.effects.decompositions import Decomposition, four_way
+from pymed.effects.decompositions import Decomposition, four_way, two_way
+from pymed.effects.means import Means
 from pymed.inference.pooling import count_draws, count_failures
 from pymed.inference.uncertainty import Draws, Uncertainty, wald_test
 from pymed.results import tables, text
@@ -33,6 +34,8 @@ class Origin(Protocol):
     def estimand(self) -> str: ...
 
     def result_under(self, method: str, earlier: Uncertainty) -> "Result": ...
+
+    def over_time(self) -> list[tuple[Means, Uncertainty]]: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,7 +123,8 @@ class Result:
         Notes
         -----
         ``effect`` is a code, such as pnde for the direct effect, tnie for the indirect and te for
-        the total. ``scale`` is difference, ratio or odds_ratio.
+        the total. ``scale`` is difference, ratio or odds_ratio. For a time to an event it may also
+        be rmst, time_ratio or hazard_ratio, and the column ``time`` says by when.
 
         ``contrast``, ``category`` and ``mediator_value`` give the exposure values, the outcome's
         category and the mediator's value in a controlled effect. They are empty where they do not
@@ -186,7 +190,9 @@ class Result:
                 "four_way() needs controlled effects, which only pymed.mediate gives."
             )
         scales = ["difference"] if "difference" in means.scales else []
-        if means.kind != "continuous":
+        if means.kind == "survival":
+            scales = [scale for scale in means.scales if scale != "odds_ratio"]
+        elif means.kind != "continuous":
             scales.append("ratio")
         title = f"Four-way decomposition of {self._analysis.title.lower()}"
         return replace(
@@ -297,19 +303,36 @@ class Result:
     def plot(self, scale: str | None = None) -> "Figure":
         """Draw the effects with their intervals.
 
+        For a time to an event it draws the counterfactual survival curves, and beside them the
+        effects over time with pointwise bands. To do so it repeats the analysis at about 30 times.
+
         Parameters
         ----------
         scale : str, optional
-            "difference", "ratio" or "odds_ratio". By default each scale has a panel.
+            One of the scales in `tidy`. By default each has a panel, but curves over time show the
+            difference in risks.
 
         Returns
         -------
         matplotlib.figure.Figure
             A forest plot or, for an outcome with categories, the effects by category.
         """
+        from pymed.results.curve_plots import curves_figure
         from pymed.results.plots import effects_figure
 
-        return effects_figure(self._tidy, self.title, self.level, scale)
+        has_curves = self._decomposition.means.times and self._decomposition.effects is two_way
+        if not has_curves or scale == "time_ratio":
+            return effects_figure(self._tidy, self.title, self.level, scale)
+        check_choice("scale", scale, (None, *self._decomposition.scales))
+        effects, survival = self._over_time
+        shown = effects[effects["scale"] == (scale or "difference")]
+        return curves_figure(
+            shown, survival, self._decomposition.means.times, self.title, self.level
+        )
+
+    @cached_property
+    def _over_time(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        return tables.over_time(self._analysis.over_time(), self.level)
 
     def __repr__(self) -> str:
         return self._page().as_text()

@@ -16,6 +16,12 @@ def _e_value(ratio: Array) -> Array:
     return away + np.sqrt(away * (away - 1))
 
 
+def _as_risk_ratio(ratio: Array, scale: str) -> Array:
+    """For a common outcome, by the approximations of VanderWeele and Ding (2017), table 2."""
+    root = np.sqrt(ratio)
+    return root if scale == "odds_ratio" else (1 - 0.5**root) / (1 - 0.5 ** (1 / root))
+
+
 def e_values(fit: Result, *, rare: bool | None = None, strength: Any = None) -> Sensitivity:
     """Say how strong a confounder of mediator and outcome must be to explain an effect away.
 
@@ -27,8 +33,8 @@ def e_values(fit: Result, *, rare: bool | None = None, strength: Any = None) -> 
     fit : Result
         Any result with natural effects on a ratio scale. Risk ratios are used where it has them.
     rare : bool, optional
-        For a fit with only odds ratios, whether the outcome is rare, so that they stand for risk
-        ratios. If it is not, their square roots do (VanderWeele 2017).
+        For a fit with only odds ratios or hazard ratios, whether the outcome is rare, so that they
+        stand for risk ratios. If it is not, they are converted (VanderWeele and Ding 2017).
     strength : list of float, optional
         The risk ratios of the confounder at which to bound the effects. The default runs from 1 to
         a little beyond the largest E-value.
@@ -58,21 +64,24 @@ def e_values(fit: Result, *, rare: bool | None = None, strength: Any = None) -> 
         raise OptionError(f"e_values needs the result of an analysis, not a {type(fit).__name__}.")
     table = fit.tidy()
     table = table[table["effect"].isin(["pnde", "tnie", "tnde", "pnie"])]
-    scale = next((name for name in ("ratio", "odds_ratio") if name in set(table["scale"])), None)
+    scales = ("ratio", "odds_ratio", "hazard_ratio")
+    scale = next((name for name in scales if name in set(table["scale"])), None)
     if scale is None:
         raise OptionError(
             "E-values need natural effects on a ratio scale, and this result has none."
         )
-    if (rare is None) == (scale == "odds_ratio"):
+    if (rare is None) == (scale != "ratio"):
         raise OptionError(
-            "This fit has only odds ratios, so say whether the outcome is rare, with rare=."
+            f"This fit has only {scale.replace('_', ' ')}s, so say whether the outcome is rare, "
+            "with rare=."
             if rare is None
             else "This fit has risk ratios, so rare= has no use. Leave it out."
         )
     table = table[table["scale"] == scale].reset_index(drop=True)
-    keys = table[["effect", "contrast", "category"]].dropna(axis="columns", how="all")
-    power = 0.5 if rare is False else 1
-    ratio, low, high = table[["estimate", "conf_low", "conf_high"]].to_numpy().T ** power
+    keys = table.filter(["effect", "contrast", "category", "time"])
+    keys = keys.dropna(axis="columns", how="all")
+    ratios = table[["estimate", "conf_low", "conf_high"]].to_numpy().T
+    ratio, low, high = _as_risk_ratio(ratios, scale) if rare is False else ratios
     tipping = keys.assign(
         ratio=ratio, estimate=_e_value(ratio), interval=_e_value(np.clip(1, low, high))
     )
