@@ -146,6 +146,16 @@ class Parser:
         if not self.accept(symbol):
             raise self.unexpected(repr(symbol))
 
+    def is_bar_ahead(self) -> bool:
+        """Whether a '|' comes before the bracket that is now open closes."""
+        depth = 0
+        for token in self._tokens[self._position :]:
+            if token.kind == "symbol":
+                depth += {"(": 1, ")": -1}.get(token.text, 0)
+                if depth < 0 or (depth == 0 and token.text == "|"):
+                    return depth == 0
+        return False
+
     def unexpected(self, wanted: str) -> FormulaError:
         token = self.peek()
         actual = "the end" if token.kind == "end" else repr(token.text)

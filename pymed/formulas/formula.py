@@ -5,21 +5,34 @@ call and read `^` there as exclusive-or.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from pymed.common import size_limits
 from pymed.common.errors import FormulaError, LimitError
 from pymed.formulas.evaluation import check_functions, function_name
-from pymed.formulas.expression import Call, Name, Node, Parser, Token, deparse, names_in
+from pymed.formulas.expression import Call, Literal, Name, Node, Parser, Token, deparse, names_in
 from pymed.formulas.follow_up import FollowUp, follow_up_of, is_call_of
 
 Term = tuple[Node, ...]
 
 
 @dataclass(frozen=True)
+class RandomTerm:
+    """lme4's (terms | groups): correlated coefficients that vary from group to group."""
+
+    terms: tuple[Term, ...]
+    intercept: bool
+    groups: Term
+
+    @property
+    def predictors(self) -> list[str]:
+        return [name for term in self.terms for node in term for name in names_in(node)]
+
+
+@dataclass(frozen=True)
 class Formula:
-    """`follow_up` and `strata` belong to a survival model."""
+    """`follow_up` and `strata` belong to a survival model, and `random` to a multilevel one."""
 
     text: str
     response: Node
@@ -29,6 +42,7 @@ class Formula:
     mentioned: tuple[Node, ...]
     follow_up: FollowUp | None = None
     strata: tuple[Node, ...] = ()
+    random: tuple[RandomTerm, ...] = ()
 
     @property
     def variables(self) -> list[Node]:
@@ -38,7 +52,18 @@ class Formula:
     def predictors(self) -> list[str]:
         """The columns that the right-hand side reads."""
         nodes = (*self.variables, *self.offsets, *self.strata)
-        return list(dict.fromkeys(name for node in nodes for name in names_in(node)))
+        names = [name for node in nodes for name in names_in(node)]
+        names += [name for term in self.random for name in term.predictors]
+        return list(dict.fromkeys(names))
+
+    @property
+    def grouping_names(self) -> list[str]:
+        """The columns that say which groups a row belongs to."""
+        return [name for term in self.random for node in term.groups for name in names_in(node)]
+
+    def of_random(self, term: RandomTerm) -> "Formula":
+        """The formula whose design holds the columns of a random term."""
+        return replace(self, terms=term.terms, intercept=term.intercept, offsets=(), random=())
 
     @property
     def responses(self) -> list[str]:
@@ -56,11 +81,16 @@ def term_label(term: Term) -> str:
 
 
 def parse_formula(
-    text: object, columns: Iterable[str] = (), option: str = "formula", *, survival: bool = False
+    text: object,
+    columns: Iterable[str] = (),
+    option: str = "formula",
+    *,
+    survival: bool = False,
+    multilevel: bool = False,
 ) -> Formula:
     """Parse an R formula. A `.` stands for each of `columns` that is not in the response.
 
-    The left side may be a call of Surv only if the caller allows `survival`.
+    It may have Surv() only if the caller allows `survival`, and random terms only if `multilevel`.
     """
     if not isinstance(text, str):
         raise FormulaError(f"{option} must be a formula such as 'y ~ a + age', not {text!r}.")
@@ -68,7 +98,14 @@ def parse_formula(
     if formula.follow_up and not survival:
         raise FormulaError(
             f"{option} cannot have Surv() on its left side. A time to an event can be the outcome "
-            "of pymed.mediate, of inverse_odds, or of natural_effects with weighting=."
+            "of pymed.mediate, of inverse_odds, of natural_effects with weighting=, or of "
+            "rcompat's coxph and survreg."
+        )
+    if formula.random and not multilevel:
+        raise FormulaError(
+            f"{option} cannot have a random term such as (1 | group). Those belong in the outcome "
+            "and mediator formulas of pymed.mediate, or in rcompat's lmer and glmer. Elsewhere, "
+            "allow for groups with sampling=Survey(cluster=)."
         )
     return formula
 
@@ -79,6 +116,8 @@ class _RightSide:
     def __init__(self, parser: Parser, dot: list[str]) -> None:
         self.parser, self.dot = parser, dot
         self.variables: dict[Node, int] = {}
+        # A bracket such as (1 | g) stands among the variables, until the terms are expanded.
+        self.random: dict[Node, list[RandomTerm]] = {}
 
     def sum(self, depth: int) -> tuple[str, int]:
         self.parser.check_depth(depth)
@@ -122,6 +161,8 @@ class _RightSide:
 
     def _operand(self, depth: int) -> tuple[str, int]:
         if self.parser.accept("("):
+            if self.parser.is_bar_ahead():
+                return self._random_terms(depth + 1), 1
             text, size = self.sum(depth + 1)
             self.parser.expect(")")
             return f"({text})", size
@@ -134,6 +175,38 @@ class _RightSide:
         if token.kind in ("number", "text"):
             raise self.parser.unexpected("a name")
         return self._placeholder(self.parser.atom(depth)), 1
+
+    def _random_terms(self, depth: int) -> str:
+        inner = _RightSide(self.parser, [])
+        algebra, _ = inner.sum(depth)
+        self.parser.expect("|")
+        are_correlated = not self.parser.accept("|")
+        groupings = self._groupings(depth)
+        self.parser.expect(")")
+        nodes, expanded = list(inner.variables), _expand(algebra, self.parser)
+        if inner.random or not expanded or any(map(_is_special, nodes)):
+            raise self.parser.error(
+                "a random term needs an intercept or plain terms before its '|'"
+            )
+        terms = sorted((tuple(nodes[i] for i in term) for term in expanded if term), key=len)
+        sets = [(tuple(terms), () in expanded)]
+        if not are_correlated:
+            sets = [((), True)] * (() in expanded) + [((term,), False) for term in terms]
+        bracket = Call("|", (*nodes, *groupings[-1], Literal(len(self.random), "")))
+        self.random[bracket] = [RandomTerm(*own, groups) for groups in groupings for own in sets]
+        return self._placeholder(bracket)
+
+    def _groupings(self, depth: int) -> list[Term]:
+        """As in lme4, school/class stands for school, and for class:school."""
+        groupings: list[Term] = []
+        while not groupings or self.parser.accept("/"):
+            crossed = [self.parser.atom(depth)]
+            while self.parser.accept(":"):
+                crossed.append(self.parser.atom(depth))
+            if not all(map(names_in, crossed)):
+                raise self.parser.error("a random term needs a column after its '|'")
+            groupings.append((*crossed, *(groupings[-1] if groupings else ())))
+        return groupings
 
     def _placeholder(self, node: Node) -> str:
         for part in _stratifying(node) or [node]:
@@ -164,7 +237,7 @@ def _parse(text: str, columns: tuple[str, ...]) -> Formula:
     right = _RightSide(parser, [name for name in columns if name not in names_in(response)])
     algebra, _ = right.sum(0)
     if parser.peek() == Token("symbol", "|"):
-        raise parser.error("'|' belongs to mixed models, which pymed lacks")
+        raise parser.error("a random term goes in brackets of its own, as in 'y ~ a + (1 | g)'")
     if parser.peek().kind != "end":
         raise parser.unexpected("an operator")
     nodes = list(right.variables)
@@ -183,7 +256,10 @@ def _parse(text: str, columns: tuple[str, ...]) -> Formula:
             f"Formula {text!r}: strata() belongs to a Cox model, whose left side is Surv(time, "
             "event). For a survey's strata, use Survey(strata=)."
         )
-    terms = [term for term in terms if term[0] not in offsets and not _stratifying(term[0])]
+    if any(len(term) > 1 and set(term) & set(right.random) for term in terms):
+        raise parser.error("a random term cannot be part of an interaction")
+    random = [own for term in terms for own in right.random.get(term[0], ())]
+    terms = [term for term in terms if term[0] not in right.random and not _is_special(term[0])]
     return Formula(
         text,
         response,
@@ -193,7 +269,12 @@ def _parse(text: str, columns: tuple[str, ...]) -> Formula:
         mentioned=tuple(nodes),
         follow_up=follow_up,
         strata=strata,
+        random=tuple(dict.fromkeys(random)),
     )
+
+
+def _is_special(node: Node) -> bool:
+    return is_call_of(node, "offset") or is_call_of(node, "strata")
 
 
 def _stratifying(node: Node) -> tuple[Node, ...]:
