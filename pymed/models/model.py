@@ -13,11 +13,13 @@ from pymed.models.continuous import Linear
 from pymed.models.counts import Poisson, poisson_misfit
 from pymed.models.family import Curvature, Family, Response
 from pymed.models.firth import FirthLikelihood
+from pymed.models.fit import Fit
 from pymed.models.likelihood import Likelihood
 from pymed.models.newton import (
     Failure,
     damped_newton,
     flat_directions,
+    generic_direction,
     null_space,
     quick_newton,
     take,
@@ -25,8 +27,8 @@ from pymed.models.newton import (
 from pymed.models.survival.cox import Cox, PartialLikelihood
 
 
-class Model:
-    """`role` names the model in messages and in the table of coefficients."""
+class Model(Fit):
+    """A regression whose rows are independent."""
 
     def __init__(
         self,
@@ -43,6 +45,7 @@ class Model:
             self.likelihood = PartialLikelihood(role, design, family, response, weights)
         else:
             self.likelihood = Likelihood(role, design, family, response, weights)
+        self.transform, self.names = self.likelihood.transform, self.likelihood.names
         self.weights = np.ones(design.rows) if weights is None else weights
         self._is_weighted, self.firth = weights is not None, firth
         parameters, failures = self._fit_afresh(self.likelihood.start, self.weights[None], None)
@@ -50,6 +53,21 @@ class Model:
         if failures:
             raise self._error(failures[0])
         self.parameters: Array = parameters[0]
+
+    @property
+    def family_name(self) -> str:
+        return self.family.name
+
+    @property
+    def description(self) -> str:
+        details = [self.family.name]
+        if len(self.response.levels) == 2 and self.family.kind != "ordinal":
+            details.append(f"event {self.response.levels[1]!r}")
+        if isinstance(self.family, Cox):
+            details.append(f"{self.family.ties.capitalize()}'s ties")
+        if self.firth:
+            details.append("Firth")
+        return f"{self.design.formula.text}  [{', '.join(details)}]"
 
     @property
     def coefficients(self) -> Array:
@@ -63,11 +81,7 @@ class Model:
     def fit_batch(
         self, weights: Array, y: Array | None = None, drift: float | None = None
     ) -> tuple[Array, dict[int, str]]:
-        """Parameters (batch, parameter), and the cause of each fit that failed.
-
-        A fit whose rows leave some parameters undetermined fails, unless there is a `drift`. Those
-        parameters then lie that far from the estimate.
-        """
+        """Parameters (batch, parameter), and the cause of each fit that failed, as in `refit`."""
         if drift is not None:
             parameters, failures = self._fit_what_is_determined(weights, y, drift)
         elif isinstance(self.family, Linear) or self.firth:
@@ -106,8 +120,7 @@ class Model:
         self, weights: Array, y: Array | None, drift: float
     ) -> tuple[Array, dict[int, Failure]]:
         parameters, failures = np.empty((len(weights), self.likelihood.size)), {}
-        # A direction that favours no parameter, so that it has a part along every flat one.
-        generic = np.sqrt(np.arange(2.0, 2 + self.likelihood.size)) % 1 + 0.5
+        generic = generic_direction(self.likelihood.size)
         for index in range(len(weights)):
             own_weights, own_y = weights[index, None], take(y, [index])
             point = self.parameters[None]
@@ -250,6 +263,9 @@ class Model:
         if isinstance(self.family, Linear):
             covariance[-1, -1] = 0.5 / residual_df
         return covariance
+
+    def root(self) -> Array:
+        return np.linalg.cholesky(self.covariance()).T
 
     def influence(self, cov: str = "HC0") -> Array:
         """Each row's influence on the parameters, inflated as in MacKinnon and White (1985)."""

@@ -65,6 +65,11 @@ def null_space(information: Array) -> Array:
     return vectors[:, np.abs(values) <= _SINGULAR * np.abs(values).max()]
 
 
+def generic_direction(size: int) -> Array:
+    """A direction that favours no parameter, so that it has a part along every flat one."""
+    return np.sqrt(np.arange(2.0, 2 + size)) % 1 + 0.5
+
+
 def quick_newton(
     objective: Objective, start: Array, weights: Array, y: Array | None, inverse: Array | None
 ) -> tuple[Array, Array]:
