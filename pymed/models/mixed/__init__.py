@@ -1,0 +1,1 @@
+"""Multilevel models: linear ones by REML, and the others by Laplace's approximation."""

@@ -1,0 +1,102 @@
+"""One formula with random terms, checked against its rows and made ready for fitting."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from pymed.common.errors import DataError, OptionError, listed
+from pymed.common.numeric import Array
+from pymed.formulas.design import Design
+from pymed.formulas.formula import RandomTerm, Term, term_label
+from pymed.models.family import Family, Response
+from pymed.models.model import Model
+
+MIXED_FAMILIES = ("linear", "logit", "probit", "cloglog", "poisson")
+_COLLINEAR = 1e-10
+
+
+class RandomPart(NamedTuple):
+    """A random term's design, and the matrix that makes its columns orthonormal."""
+
+    term: RandomTerm
+    design: Design
+    whitening: Array
+
+    @property
+    def grouping(self) -> frozenset[object]:
+        """The same for class:school as for school:class."""
+        return frozenset(self.term.groups)
+
+
+def is_constant_within(values: Array, codes: Array) -> bool:
+    example = np.zeros(codes.max() + 1, dtype=int)
+    example[codes] = np.arange(len(codes))
+    return bool((values == values[example[codes]]).all())
+
+
+class Equation:
+    """`used` marks the rows to fit. `plain` is the fit without the random terms, as a start."""
+
+    def __init__(
+        self,
+        role: str,
+        design: Design,
+        family: Family,
+        response: Response,
+        used: Array | None = None,
+    ) -> None:
+        if family.name not in MIXED_FAMILIES:
+            raise OptionError(
+                f"The {role} model has a random term, and the {family.name} family cannot. Use one "
+                f"of {listed(MIXED_FAMILIES)}, or take the random terms out of every formula and "
+                "use sampling=Survey(cluster=)."
+            )
+        self.role, self.design, self.family, self.response = role, design, family, response
+        self.rows = np.arange(design.rows) if used is None else np.flatnonzero(used)
+        self.plain = Model(role, design, family, response, None if used is None else used * 1.0)
+        self.plain.require_noise()
+        self.parts = [self._part(term) for term in design.formula.random]
+        for groups in dict.fromkeys(term.groups for term in design.formula.random):
+            self._check_groups(groups)
+
+    def codes(self, groups: Term) -> Array:
+        """Each used row's group, from codes that are the same in every equation on the table."""
+        return self.design.combinations(groups)[self.rows]
+
+    def _part(self, term: RandomTerm) -> RandomPart:
+        design = Design(
+            self.design.formula.of_random(term), self.design.table, self.design.evaluator
+        )
+        matrix = design.matrix()[self.rows]
+        root = np.linalg.qr(matrix, mode="r")
+        lengths = np.linalg.norm(matrix, axis=0)
+        if len(root) < len(lengths) or (np.abs(np.diag(root)) <= _COLLINEAR * lengths).any():
+            raise DataError(
+                f"In the {self.role} model, the columns {listed(design.names)} that vary by "
+                f"{term_label(term.groups)} are collinear. Take one of them out of that term."
+            )
+        whitening = linalg.solve_triangular(root, np.eye(len(root)) * np.sqrt(len(matrix)))
+        return RandomPart(term, design, whitening)
+
+    def _check_groups(self, groups: Term) -> None:
+        name, codes = term_label(groups), self.codes(groups)
+        count = len(np.unique(codes))
+        own = [part for part in self.parts if part.term.groups == groups]
+        if count < 2:
+            raise DataError(
+                f"{name} has one value in the rows used, so nothing can vary by it. Take its "
+                f"random term out of the {self.role} formula."
+            )
+        if is_constant_within(self.response.values[self.rows], codes) and count < len(codes):
+            raise DataError(
+                f"The {self.role} has one value in each group of {name}, so it is measured on the "
+                "group. Analyse one row for each group, without that random term."
+            )
+        effects = count * max(len(part.design.names) for part in own)
+        if self.family.kind != "count" and effects >= len(codes):
+            raise DataError(
+                f"The {self.role} model has {effects:,} random effects for {name} and only "
+                f"{len(codes):,} rows, so they cannot be told from the errors. Take out a random "
+                f"slope, or check that {name} names groups of several rows."
+            )
