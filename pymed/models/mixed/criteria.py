@@ -1,0 +1,279 @@
+"""What a mixed model's fit minimises, with each cluster counted as often as its weight says."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pymed.common.numeric import Array, invert_each
+from pymed.models.family import Family
+from pymed.models.links import LOG, LOGIT
+from pymed.models.mixed.blocks import Blocks, Layout, System
+from pymed.models.mixed.search import Deviance
+
+_MOST_MODE_STEPS = 200
+_LONGEST_MODE_STEP = 1.5
+
+
+class Solution(NamedTuple):
+    """For each fit: the fixed effects, Lambda's entries, and the residual standard deviation."""
+
+    beta: Array
+    theta: Array
+    sigma: Array
+
+
+class Criterion(ABC):
+    """`columns` is the design of the fixed effects, as (column, row).
+
+    `weights` are (batch, cluster). `held` (batch, column, column) projects onto the directions of
+    beta that a replicate's rows do not determine.
+    """
+
+    def __init__(self, layout: Layout, columns: Array) -> None:
+        self.layout, self.columns, self.fixed = layout, columns, len(columns)
+        entries = (np.ones(layout.rows), (layout.cluster, np.arange(layout.rows)))
+        self._members = sparse.csr_array(entries)
+
+    def cluster_products(self, columns: Array) -> Array:
+        """Each cluster's cross-products of some columns: (cluster, column, column)."""
+        return np.stack([self._members @ (columns * column).T for column in columns], axis=1)
+
+    @abstractmethod
+    def start(self, beta: Array, theta: Array) -> Array:
+        """The point of the search that stands for these parameters."""
+
+    @abstractmethod
+    def deviance(self, weights: Array, held: Array, precision: float) -> Deviance:
+        """`precision` is the error allowed in any inner search."""
+
+    @abstractmethod
+    def solution(self, points: Array, weights: Array, held: Array) -> Solution: ...
+
+    @abstractmethod
+    def modes(self, point: Array) -> tuple[Array, Blocks]:
+        """The conditional modes at one point, and their covariance over sigma^2."""
+
+
+class _Profile(NamedTuple):
+    system: System
+    modes: Array
+    inverse: Array
+    log_determinant: Array
+    beta: Array
+    squares: Array
+    freedom: Array
+
+
+class Profiled(Criterion):
+    """A linear model's deviance with beta and sigma profiled out (Bates et al. 2015, eqs. 34, 41).
+
+    The rows are summed once, so the search's cost depends only on the number of groups.
+    """
+
+    def __init__(self, layout: Layout, columns: Array, y: Array, is_reml: bool) -> None:
+        super().__init__(layout, columns)
+        self.is_reml = is_reml
+        # Working with the residuals of least squares keeps large sums from cancelling.
+        self._ordinary = np.linalg.lstsq(columns.T, y, rcond=None)[0]
+        both = np.vstack([columns, y - self._ordinary @ columns])
+        self._zz = layout.cross_products(np.ones((1, layout.rows)))
+        self._zw = layout.totals(both).swapaxes(0, -1)
+        self._ww = self.cluster_products(both)
+        self._sizes = np.bincount(layout.cluster)
+
+    def start(self, beta: Array, theta: Array) -> Array:
+        return theta
+
+    def _profile(self, theta: Array, weights: Array, held: Array) -> _Profile:
+        system = System(self.layout, self._zz, theta)
+        right = system.unscaled(self._zw)
+        modes = system.solve(right)
+        shape = (len(theta), -1, self.fixed + 1)
+        weighted = (right * weights[:, :, None, None]).reshape(shape)
+        products = np.tensordot(weights, self._ww, 1) - weighted.swapaxes(1, 2) @ modes.reshape(
+            shape
+        )
+        information, with_y = products[:, :-1, :-1] + held, products[:, :-1, -1]
+        inverse = invert_each(information)
+        beta = (inverse @ with_y[..., None])[..., 0]
+        squares = products[:, -1, -1] - (beta * with_y).sum(axis=1)
+        freedom, log_determinant = weights @ self._sizes, np.zeros(len(theta))
+        if self.is_reml:
+            freedom = freedom - self.fixed + np.trace(held, axis1=1, axis2=2)
+            log_determinant = np.linalg.slogdet(information)[1]
+        return _Profile(system, modes, inverse, log_determinant, beta, squares, freedom)
+
+    def deviance(self, weights: Array, held: Array, precision: float) -> Deviance:
+        def at(theta: Array, which: Array) -> tuple[Array, Array]:
+            own = weights[which]
+            fit = self._profile(theta, own, held[which])
+            value = (own * fit.system.log_determinant).sum(axis=1) + fit.log_determinant
+            value += fit.freedom * np.log(fit.squares)
+
+            # The criterion's derivative in the cross-products, and theirs in Lambda.
+            residual = np.column_stack([-fit.beta, np.ones(len(theta))])
+            by_products = residual[:, :, None] * residual[:, None]
+            by_products *= (fit.freedom / fit.squares)[:, None, None]
+            by_products[:, :-1, :-1] += self.is_reml * fit.inverse
+            left_over = self._zw - self.layout.times(self._zz, fit.system.scaled(fit.modes))
+            weighted_modes = fit.modes.reshape(len(theta), -1, self.fixed + 1) @ by_products
+            slopes = fit.system.log_determinant_slopes(fit.system.inverse())
+            slopes -= 2 * self.layout.slopes_of_product(
+                left_over, weighted_modes.reshape(fit.modes.shape)
+            )
+            return value, (own[:, None] @ slopes)[:, 0]
+
+        return at
+
+    def solution(self, points: Array, weights: Array, held: Array) -> Solution:
+        fit = self._profile(points, weights, held)
+        return Solution(self._ordinary + fit.beta, points, np.sqrt(fit.squares / fit.freedom))
+
+    def _at_estimate(self, theta: Array) -> _Profile:
+        everyone, none_held = np.ones((1, self.layout.clusters)), np.zeros((1, 1, 1))
+        return self._profile(theta[None], everyone, none_held)
+
+    def fixed_covariance(self, theta: Array) -> Array:
+        fit = self._at_estimate(theta)
+        return fit.inverse[0] * fit.squares / fit.freedom
+
+    def modes(self, point: Array) -> tuple[Array, Blocks]:
+        fit = self._at_estimate(point)
+        modes = fit.modes @ np.append(-fit.beta, 1.0)[:, None]
+        return fit.system.scaled(modes), fit.system.covariance(fit.system.inverse())
+
+
+class Stretch(NamedTuple):
+    """Some consecutive rows, with their family. A linear family's errors have a variance of 1."""
+
+    family: Family
+    rows: slice
+
+
+class _RowTerms(NamedTuple):
+    """Each row's score, and its observed and expected information, in its linear predictor."""
+
+    score: Array
+    observed: Array
+    expected: Array
+
+
+def _is_canonical(family: Family) -> bool:
+    return family.kind != "binary" or family.link is LOGIT
+
+
+def _information_slope(family: Family, eta: Array, expected: Array) -> Array:
+    """The derivative of a row's expected information in its linear predictor."""
+    if family.kind != "binary":
+        return expected if family.link is LOG else np.zeros_like(eta)
+    if family.link is LOGIT:
+        return -expected * np.tanh(eta / 2)
+    event, other, slope = (
+        family.link.value(eta),
+        family.link.complement(eta),
+        family.link.slope(eta),
+    )
+    by_variance = 2 * slope * family.link.bend(eta) - expected * slope * (other - event)
+    return by_variance / np.maximum(event * other, 1e-300)
+
+
+class Laplace(Criterion):
+    """Minus twice Laplace's approximation to the log likelihood, as lme4's glmer has it.
+
+    Its determinant takes the expected information, at the random effects' conditional modes.
+    """
+
+    def __init__(
+        self, layout: Layout, columns: Array, y: Array, offset: Array, stretches: Sequence[Stretch]
+    ) -> None:
+        super().__init__(layout, columns)
+        self._y, self._offset, self._stretches = y, offset, stretches
+        self._is_canonical = all(_is_canonical(family) for family, _ in stretches)
+        self._estimated_modes = np.zeros((1, layout.clusters, layout.size, 1))
+
+    def start(self, beta: Array, theta: Array) -> Array:
+        return np.concatenate([beta, theta])
+
+    def _row_terms(self, eta: Array) -> _RowTerms:
+        terms = _RowTerms(*np.empty((3, *eta.shape)))
+        for family, rows in self._stretches:
+            indices, y = [eta[:, rows], np.zeros((1, 1))], self._y[rows]
+            first, second = family.derivatives(indices, y, "observed")
+            terms.score[:, rows], terms.observed[:, rows] = first[0], second[0, 0]
+            if not _is_canonical(family):
+                second = family.derivatives(indices, y, "expected")[1]
+            terms.expected[:, rows] = second[0, 0]
+        return terms
+
+    def _find_modes(
+        self, points: Array, modes: Array, precision: float
+    ) -> tuple[Array, Array, _RowTerms, System]:
+        """Newton's method, from nearby modes. Those that it does not find are NaN."""
+        layout, theta = self.layout, points[:, self.fixed :]
+        fixed_part = points[:, : self.fixed] @ self.columns + self._offset
+        eta = fixed_part + layout.on_rows(layout.scaled(layout.factors(theta), modes))
+        for _ in range(_MOST_MODE_STEPS):
+            terms = self._row_terms(eta)
+            system = System(layout, layout.cross_products(terms.observed), theta)
+            step = system.solve(system.unscaled(layout.totals(terms.score)) - modes)
+            change = layout.on_rows(system.scaled(step))
+            sizes = np.abs(change).max(axis=1)
+            if not (sizes > precision).any():
+                modes = modes + step
+                break
+            shortening = np.minimum(1.0, _LONGEST_MODE_STEP / np.maximum(sizes, precision))
+            modes = modes + shortening[:, None, None, None] * step
+            eta += shortening[:, None] * change
+        modes[~(sizes <= precision)] = np.nan
+        return modes, eta, terms, system
+
+    def _expected_system(self, points: Array, terms: _RowTerms, observed: System) -> System:
+        if self._is_canonical:
+            return observed
+        products = self.layout.cross_products(terms.expected)
+        return System(self.layout, products, points[:, self.fixed :])
+
+    def deviance(self, weights: Array, held: Array, precision: float) -> Deviance:
+        layout = self.layout
+        latest_modes = np.repeat(self._estimated_modes, len(weights), axis=0)
+
+        def at(points: Array, which: Array) -> tuple[Array, Array]:
+            own = weights[which]
+            row_weights = own[:, layout.cluster]
+            modes, eta, terms, observed = self._find_modes(points, latest_modes[which], precision)
+            latest_modes[which] = np.nan_to_num(modes)
+            expected = self._expected_system(points, terms, observed)
+            value = (own * ((modes**2).sum(axis=(2, 3)) + expected.log_determinant)).sum(axis=1)
+            by_eta = np.empty_like(eta)
+            for family, rows in self._stretches:
+                indices = [eta[:, rows], np.zeros((1, 1))]
+                fit = family.log_likelihood(indices, self._y[rows])
+                value -= 2 * (row_weights[:, rows] * fit).sum(axis=1)
+                by_eta[:, rows] = _information_slope(family, eta[:, rows], terms.expected[:, rows])
+
+            # The determinant moves with eta, both directly and through the modes.
+            inverse = expected.inverse()
+            by_eta *= layout.row_variances(expected.covariance(inverse))
+            by_modes = observed.solve(observed.unscaled(layout.totals(by_eta)))
+            by_eta -= terms.observed * layout.on_rows(observed.scaled(by_modes))
+            by_eta -= 2 * terms.score
+            by_theta = expected.log_determinant_slopes(inverse)
+            by_theta += layout.slopes_of_product(layout.totals(by_eta), modes)
+            by_theta += layout.slopes_of_product(layout.totals(terms.score), by_modes)
+            by_beta = (row_weights * by_eta) @ self.columns.T
+            return value, np.hstack([by_beta, (own[:, None] @ by_theta)[:, 0]])
+
+        return at
+
+    def solution(self, points: Array, weights: Array, held: Array) -> Solution:
+        return Solution(points[:, : self.fixed], points[:, self.fixed :], np.ones(len(points)))
+
+    def modes(self, point: Array) -> tuple[Array, Blocks]:
+        """They are kept, as the start for every replicate."""
+        modes, _, terms, observed = self._find_modes(point[None], self._estimated_modes, 1e-11)
+        self._estimated_modes = modes
+        system = self._expected_system(point[None], terms, observed)
+        return system.scaled(modes), system.covariance(system.inverse())
