@@ -1,0 +1,308 @@
+"""The fit of one equation with random terms, or of two whose random effects are correlated."""
+
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from pymed.common.errors import FitError, OptionError
+from pymed.common.numeric import Array, row_chunks
+from pymed.formulas.formula import term_label
+from pymed.models.counts import poisson_misfit
+from pymed.models.fit import Fit
+from pymed.models.mixed import search
+from pymed.models.mixed.blocks import Grouping, Layout
+from pymed.models.mixed.criteria import Criterion, Laplace, Profiled, Solution, Stretch
+from pymed.models.mixed.equation import Equation, RandomPart
+from pymed.models.newton import flat_directions, generic_direction, null_space
+
+# What a further step may still gain in the deviance: the square of an error in standard errors.
+_GAIN, _REPLICATE_GAIN = 1e-17, 1e-8
+_MODE_PRECISION, _REPLICATE_MODE_PRECISION = 1e-12, 1e-10
+# lme4 calls a fit singular if a diagonal entry of Lambda is below this.
+_SINGULAR = 1e-4
+# At a variance of zero the deviance has no slope, so no replicate starts there.
+_LEAST_START = 0.1
+NO_SANDWICH = (
+    "A multilevel model has no sandwich covariance in pymed. Leave out cov. For intervals that do "
+    "not rest on the model's variances, use inference=Bootstrap(), which resamples the groups."
+)
+
+
+class Covariance(NamedTuple):
+    """The random effects of one grouping. `members` holds each part's equation and its columns.
+
+    `transform` turns the fitted effects into those of the formula's own columns.
+    """
+
+    name: str
+    members: list[tuple[int, RandomPart, slice]]
+    transform: Array
+    is_free: Array
+
+
+class MixedFit(Fit):
+    """The parameters are the fixed effects, the free variances and covariances, and any log(sigma).
+
+    `scales` holds a residual standard deviation for each equation, or 1. It must be the true one
+    for a linear equation beside another family. The random effects of the `linked` groupings are
+    all correlated with each other, within and between the equations.
+    """
+
+    def __init__(
+        self,
+        role: str,
+        equations: Sequence[Equation],
+        scales: Sequence[float],
+        linked: Collection[frozenset[object]] = (),
+        is_reml: bool = True,
+    ) -> None:
+        self.role, self.equations, self._scales = role, equations, scales
+        self._is_reml = is_reml
+        ends = np.cumsum([0, *(len(equation.rows) for equation in equations)])
+        self._stretches = [slice(*pair) for pair in zip(ends, ends[1:], strict=False)]
+        groupings = dict.fromkeys(part.grouping for own in equations for part in own.parts)
+        self.covariances = [self._covariance(groups, groups in linked) for groups in groupings]
+        self.layout = Layout([self._grouping(covariance) for covariance in self.covariances])
+        rows = np.concatenate([equation.rows for equation in equations])
+        self._row_of_cluster = rows[np.unique(self.layout.cluster, return_index=True)[1]]
+        self._is_diagonal = (
+            np.concatenate([np.eye(len(c.is_free))[c.is_free] for c in self.covariances]) > 0
+        )
+        self._criterion, beta = self._make_criterion()
+        self.fixed = len(beta)
+        self._everyone = np.ones((1, self.layout.clusters))
+        self._none_held = np.zeros((1, self.fixed, self.fixed))
+        self._point, self._curvature = self._search(beta)
+        self._modes = self._criterion.modes(self._point)
+        self.parameters = self._parameters_at(self._point[None])[0]
+        self.names, self.transform = self._names(), np.eye(len(self.parameters))
+
+    @property
+    def family_name(self) -> str:
+        return " and ".join(dict.fromkeys(equation.family.name for equation in self.equations))
+
+    @property
+    def description(self) -> str:
+        criterion = "REML" if self.is_linear else "Laplace"
+        if len(self.equations) > 1:
+            return f"both equations together  [{criterion}]"
+        return f"{self.equations[0].plain.description[:-1]}, {criterion}]"
+
+    @property
+    def is_linear(self) -> bool:
+        return all(equation.family.name == "linear" for equation in self.equations)
+
+    def _covariance(self, grouping: frozenset[object], is_linked: bool) -> Covariance:
+        members, size = [], 0
+        for index, equation in enumerate(self.equations):
+            for part in equation.parts:
+                if part.grouping == grouping:
+                    members.append((index, part, slice(size, size + len(part.whitening))))
+                    size += len(part.whitening)
+        transforms = [self._scales[index] * part.whitening for index, part, _ in members]
+        is_free = linalg.block_diag(*(np.ones_like(block) for block in transforms)) + is_linked
+        name = term_label(members[0][1].term.groups)
+        return Covariance(name, members, linalg.block_diag(*transforms), np.tril(is_free) > 0)
+
+    def _grouping(self, covariance: Covariance) -> Grouping:
+        groups = covariance.members[0][1].term.groups
+        codes = np.concatenate([equation.codes(groups) for equation in self.equations])
+        columns = np.zeros((len(covariance.transform), len(codes)))
+        for index, part, span in covariance.members:
+            whitened = part.design.matrix()[self.equations[index].rows] @ part.whitening
+            columns[span, self._stretches[index]] = whitened.T
+        codes = np.unique(codes, return_inverse=True)[1]
+        return Grouping(covariance.name, codes, columns, covariance.is_free)
+
+    def _make_criterion(self) -> tuple[Criterion, Array]:
+        """With each linear equation in units of its scale, and a start for the fixed effects."""
+        designs, transforms, starts, responses, offsets = [], [], [], [], []
+        for equation, scale in zip(self.equations, self._scales, strict=True):
+            likelihood, offset = equation.plain.likelihood, equation.design.offset()
+            count = likelihood.slopes
+            designs.append(likelihood.indices[0].matrix[:, equation.rows] / scale)
+            transforms.append(likelihood.transform[:count, :count])
+            starts.append(equation.plain.parameters[:count])
+            responses.append(equation.response.values[equation.rows] / scale)
+            offsets.append(
+                np.zeros(len(equation.rows)) if offset is None else offset[equation.rows] / scale
+            )
+        self._transform = linalg.block_diag(*transforms)
+        columns, beta = linalg.block_diag(*designs), np.concatenate(starts)
+        y, offset = np.concatenate(responses), np.concatenate(offsets)
+        if self.is_linear:
+            return Profiled(self.layout, columns, y - offset, self._is_reml), beta
+        families = [equation.family for equation in self.equations]
+        stretches = list(map(Stretch, families, self._stretches))
+        return Laplace(self.layout, columns, y, offset, stretches), beta
+
+    def _search(self, beta: Array) -> tuple[Array, Array]:
+        deviance = self._criterion.deviance(self._everyone, self._none_held, _MODE_PRECISION)
+        start = self._criterion.start(beta, 0.7 * self._is_diagonal)
+        inverse = search.first_inverse(search.curvature(deviance, start))
+        (point,), (converged,) = search.minimise(deviance, start, inverse, 1, _GAIN)
+        bends = search.curvature(deviance, point)
+        if not converged:
+            # Rounding can stop the search where the gradient is already too small to matter.
+            inverse = search.first_inverse(bends)
+            (point,), (converged,) = search.minimise(deviance, point, inverse, 1, _REPLICATE_GAIN)
+        if not (converged and np.isfinite(bends).all()):
+            raise FitError(
+                f"Cannot fit the {self.role} model: the search for its variances did not converge. "
+                "Take out a random slope, or merge sparse levels."
+            )
+        return point, bends
+
+    def _parameters_at(self, points: Array) -> Array:
+        everyone = np.repeat(self._everyone, len(points), axis=0)
+        return self._parameters(self._criterion.solution(points, everyone, self._none_held))
+
+    def _parameters(self, solution: Solution) -> Array:
+        parts, first = [solution.beta @ self._transform.T], 0
+        for covariance in self.covariances:
+            is_free = covariance.is_free
+            factor = np.zeros((len(solution.beta), *is_free.shape))
+            factor[:, is_free] = solution.theta[:, first : first + is_free.sum()]
+            factor = covariance.transform @ factor * solution.sigma[:, None, None]
+            parts.append((factor @ factor.swapaxes(1, 2))[:, is_free])
+            first += is_free.sum()
+        if self.has_sigma:
+            parts.append(np.log(self._scales[0] * solution.sigma)[:, None])
+        return np.hstack(parts)
+
+    @property
+    def has_sigma(self) -> bool:
+        return self.is_linear and len(self.equations) == 1
+
+    def _names(self) -> list[str]:
+        def named(index: int, name: str) -> str:
+            return f"{self.equations[index].role}: {name}" if len(self.equations) > 1 else name
+
+        equations = enumerate(self.equations)
+        names = [named(index, name) for index, own in equations for name in own.design.names]
+        for group, members, _, is_free in self.covariances:
+            columns = [
+                named(index, name) for index, part, _ in members for name in part.design.names
+            ]
+            for row, column in np.argwhere(is_free):
+                pair = (
+                    f"var({columns[row]}"
+                    if row == column
+                    else f"cov({columns[column]}, {columns[row]}"
+                )
+                names.append(f"{pair} | {group})")
+        return names + ["log(sigma)"] * self.has_sigma
+
+    def matrices(self, parameters: Array) -> list[Array]:
+        """Each grouping's covariance matrix (batch, column, column), from some parameters."""
+        matrices, first = [], self.fixed
+        for covariance in self.covariances:
+            rows, columns = np.nonzero(covariance.is_free)
+            matrix = np.zeros((len(parameters), *covariance.is_free.shape), parameters.dtype)
+            entries = parameters[:, first : first + len(rows)]
+            matrix[:, rows, columns] = matrix[:, columns, rows] = entries
+            matrices.append(matrix)
+            first += len(rows)
+        return matrices
+
+    @property
+    def singular_groupings(self) -> list[str]:
+        """Those with a variance of zero, or a correlation of 1 or -1."""
+        theta = self._point[-self.layout.theta_size :]
+        names = [c.name for c in self.covariances for _ in range(c.is_free.sum())]
+        is_zero = self._is_diagonal & (np.abs(theta) < _SINGULAR)
+        return list(dict.fromkeys(np.array(names)[is_zero].tolist()))
+
+    def group_effects(self, index: int) -> tuple[Array, Array]:
+        """One grouping's conditional modes (group, column), and their covariance matrices."""
+        transform = self.covariances[index].transform
+        modes, covariances = self.layout.of_groups(index, *self._modes)
+        sigma = self._criterion.solution(self._point[None], self._everyone, self._none_held).sigma
+        return modes @ transform.T, sigma**2 * transform @ covariances @ transform.T
+
+    def poisson_misfit(self) -> float | None:
+        """For one Poisson equation, the variance over the mean given the random effects.
+
+        It is None unless that is clearly not 1.
+        """
+        (equation,) = self.equations
+        offset = equation.design.offset()
+        eta = equation.design.matrix() @ self.parameters[: self.fixed]
+        eta = (eta if offset is None else eta + offset)[equation.rows]
+        mean = np.exp(eta + self.layout.on_rows(self._modes[0])[0])
+        y = equation.response.values[equation.rows]
+        # The random effects take up part of each residual, as much as the row's leverage.
+        leverage = mean * self.layout.row_variances(self._modes[1])[0]
+        inflated = mean + (y - mean) / np.sqrt(1 - leverage.mean())
+        return poisson_misfit(inflated, mean, np.ones(len(y)))
+
+    def root(self) -> Array:
+        """R such that R'R is the parameters' covariance. A flat direction is taken as known."""
+        values, vectors = np.linalg.eigh(self._curvature)
+        is_curved = values > search.FLAT
+        directions = vectors[:, is_curved].T
+        step = 1e-5
+        above, below = (self._parameters_at(self._point + s * directions) for s in (step, -step))
+        root = (above - below) / (2 * step) * np.sqrt(2 / values[is_curved])[:, None]
+        if not isinstance(self._criterion, Profiled):
+            return root
+        # In a linear model the fixed effects are independent of the variances, and sigma has an
+        # error of its own, which scales them all.
+        by_sigma = 2 * self.parameters[self.fixed :]
+        if self.has_sigma:
+            by_sigma[-1] = 1.0
+        by_sigma /= np.sqrt(2 * (self.layout.rows - self.fixed))
+        fixed = self._transform @ np.linalg.cholesky(self._criterion.fixed_covariance(self._point))
+        return linalg.block_diag(fixed.T, np.vstack([root[:, self.fixed :], by_sigma]))
+
+    def influence(self, cov: str = "HC0") -> Array:
+        raise OptionError(NO_SANDWICH)
+
+    def penalty_root(self) -> Array:
+        return np.zeros((0, len(self.parameters)))
+
+    @cached_property
+    def _cluster_products(self) -> Array:
+        return self._criterion.cluster_products(self._criterion.columns)
+
+    def refit(self, multipliers: Array, drift: float | None = None) -> tuple[Array, dict[int, str]]:
+        """The multipliers must be equal within a cluster."""
+        weights = multipliers[:, self._row_of_cluster]
+        parameters = np.empty((len(weights), len(self.parameters)))
+        causes: dict[int, str] = {}
+        size = self.layout.values_per_fit * (self.fixed + 1) + self.layout.rows * 2
+        for fits in row_chunks(len(weights), size, least=1):
+            parameters[fits], failed = self._refit_some(weights[fits], drift)
+            causes |= {fits.start + index: cause for index, cause in failed.items()}
+        parameters[list(causes)] = self.parameters
+        return parameters, {index: f"{self.role} model: {cause}" for index, cause in causes.items()}
+
+    def _refit_some(self, weights: Array, drift: float | None) -> tuple[Array, dict[int, str]]:
+        information = np.tensordot(weights, self._cluster_products, 1)
+        held = np.zeros_like(information)
+        undetermined = np.flatnonzero(flat_directions(information)[0])
+        for index in undetermined:
+            flat = null_space(information[index])
+            held[index] = flat @ flat.T
+
+        start = self._point.copy()
+        theta = start[-self.layout.theta_size :]
+        theta[self._is_diagonal & (np.abs(theta) < _LEAST_START)] = _LEAST_START
+        deviance = self._criterion.deviance(weights, held, _REPLICATE_MODE_PRECISION)
+        inverse = search.first_inverse(self._curvature)
+        points, converged = search.minimise(deviance, start, inverse, len(weights), _REPLICATE_GAIN)
+        solution = self._criterion.solution(points, weights, held)
+
+        causes = dict.fromkeys(np.flatnonzero(~converged).tolist(), "no convergence")
+        if drift is None:
+            causes |= dict.fromkeys(
+                undetermined.tolist(), "a term cannot be estimated from these groups"
+            )
+        else:
+            solution = solution._replace(
+                beta=solution.beta + drift * held @ generic_direction(self.fixed)
+            )
+        return self._parameters(solution), causes
