@@ -47,7 +47,8 @@ class CoxFormula(SurvivalFormula):
     @cached_property
     def _by_log_odds(self) -> Array:
         """Each share's derivative in its own log odds: (cell, column)."""
-        shares = self.shares_lost(self.parameters[None], None)[0]
+        means = self.means.unpack(self.estimate[None])[0]
+        shares = (means + np.minimum(self.units, 0)) / self.units
         return np.maximum(shares * (1 - shares), _LEAST_SLOPE)
 
     def linearise(self) -> tuple[Array, Array | None]:

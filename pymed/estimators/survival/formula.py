@@ -112,7 +112,8 @@ class SurvivalFormula(MediationFormula):
             for part in self.mixtures.parts(self._state(parameters, rows)):
                 cell, weights = part.cell, shares[:, rows]
                 if self.means.has_relative_mean:
-                    total = (weights * part.share * self._relative_means(part, timing)).sum(axis=1)
+                    relative = _over_values(part.share * self._relative_means(part, timing))
+                    total = (weights * relative).sum(axis=1)
                     averages.relative[cell] = averages.relative.get(cell, 0.0) + total
                 for piece in self._on_curve_scale(part, timing) if self.means.times else ():
                     spread_out = self._distribution(piece, weights, rows)
@@ -194,7 +195,7 @@ class SurvivalFormula(MediationFormula):
             strata = np.arange(self.baseline.stratum_count)[:, None, None]
             around = curve.at(curve.points[:, None] + part.spread.item() * nodes, strata)
             curve = OnGrid(curve.first, (around @ masses)[None])
-        return part.share * curve.at(part.centre, on_rows(self.baseline.strata, rows))
+        return _over_values(part.share * curve.at(part.centre, on_rows(self.baseline.strata, rows)))
 
     def row_influence(self) -> Array | None:
         if not self.is_averaged:
@@ -206,7 +207,7 @@ class SurvivalFormula(MediationFormula):
             for part in self.mixtures.parts(self._state(self.parameters[None], rows)):
                 own = by_row[self.means.position[part.cell], :, rows]
                 if self.means.has_relative_mean:
-                    own[-1] += (part.share * self._relative_means(part, timing))[0]
+                    own[-1] += _over_values(part.share * self._relative_means(part, timing))[0]
                 for piece in self._on_curve_scale(part, timing) if curves else ():
                     for column, curve in enumerate(curves):
                         own[column] += self._row_values(piece, curve, rows)[0]
@@ -215,6 +216,10 @@ class SurvivalFormula(MediationFormula):
         by_row *= shares
         by_row *= self.units[:, None]
         return by_row.reshape(self.means.size, -1).T
+
+
+def _over_values(terms: Array) -> Array:
+    return terms.sum(axis=0) if terms.ndim == 3 else terms
 
 
 def _within_range(part: Part, timing: Timing) -> Part:

@@ -71,8 +71,8 @@ class OnGrid:
 
     def at(self, points: Array, strata: Array) -> Array:
         """A batch of one function, interpolated. Past its ends it has the value at the end."""
-        steps = np.clip(points / STEP - self.first, 2, self.size - 4)
-        below = steps.astype(int)
+        steps = np.clip(points / STEP - self.first, 2, self.size - 3)
+        below = np.minimum(steps.astype(int), self.size - 4)
         offset, nodes = steps - below, strata * self.size + below - 2
         polynomials = sliding_window_view(self.values.ravel(), len(_NEIGHBOURS)) @ _SHARES.T
         values = np.zeros(np.broadcast_shapes(points.shape, strata.shape))
@@ -101,7 +101,7 @@ def _bin_totals(bins: Array, values: Array, count: int) -> Array:
 
 
 def distribution(points: Array, weights: Array, strata: Array, stratum_count: int) -> OnGrid:
-    """From finite points and their weights, both (batch, point), and each point's stratum."""
+    """From finite points and their weights, both (..., batch, point), and each point's stratum."""
     offsets = points / STEP
     below = np.floor(offsets.real)
     offsets -= below
@@ -110,7 +110,8 @@ def distribution(points: Array, weights: Array, strata: Array, stratum_count: in
     if size > size_limits.INTEGRATION_NODES:
         raise too_many_nodes("the time to the event")
     shape = np.broadcast_shapes(points.shape, weights.shape, strata.shape)
-    starts = size * stratum_count * np.arange(shape[0])[:, None] - first
+    batch = shape[-2]
+    starts = size * stratum_count * np.arange(batch)[:, None] - first
     bins = np.broadcast_to(below, shape).astype(np.intp)
     bins += starts if stratum_count == 1 else starts + size * strata
 
@@ -119,9 +120,9 @@ def distribution(points: Array, weights: Array, strata: Array, stratum_count: in
     for power in range(len(_NEIGHBOURS)):
         if power:
             terms *= offsets
-        moments.append(_bin_totals(bins.ravel(), terms, shape[0] * stratum_count * size))
-    by_neighbour = (_SHARES.T @ np.array(moments)).reshape(-1, shape[0], stratum_count, size)
-    values = np.zeros((shape[0], stratum_count, size + len(_NEIGHBOURS) - 1), terms.dtype)
+        moments.append(_bin_totals(bins.ravel(), terms, batch * stratum_count * size))
+    by_neighbour = (_SHARES.T @ np.array(moments)).reshape(-1, batch, stratum_count, size)
+    values = np.zeros((batch, stratum_count, size + len(_NEIGHBOURS) - 1), terms.dtype)
     for place, shares in enumerate(by_neighbour):
         values[..., place : place + size] += shares
     return OnGrid(first + int(_NEIGHBOURS[0]), values)

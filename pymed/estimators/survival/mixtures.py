@@ -1,6 +1,7 @@
 """In each cell, the distribution of the outcome's linear predictor over the mediator's values."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,13 @@ from pymed.effects.means import Cell
 from pymed.estimators.counterfactual import Setting
 from pymed.estimators.integration import Integration, State
 
+_STACKED_VALUES = 100_000
+
 
 class Part(NamedTuple):
     """With the probability `share`, a row's predictor is normal: all are (batch, row).
 
-    Without a `spread` it equals its centre.
+    Without a `spread` it equals its centre, and a first axis may hold several such parts.
     """
 
     cell: Cell
@@ -43,10 +46,20 @@ class Mixtures(Integration):
             for cell, centre, spread in self.normal_predictors(state, held, natural):
                 yield Part(cell, certain, centre[0], spread[0])
         else:
-            for value, shares in self.mediator.weighted_values(state.predicted[1], self.settings):
-                etas = predictors(value)
+            weighted = self.mediator.weighted_values(state.predicted[1], self.settings)
+            by_value = ((*predictors(value), *shares) for value, shares in weighted)
+            for stacks in _stacked(by_value):
+                etas, shares = stacks[: len(self.settings)], stacks[len(self.settings) :]
                 for cell in natural:
                     yield Part(cell, shares[cell.source or 0], etas[cell.exposure])
         for position, value in enumerate(self.means.mediator_values):
             for exposure, eta in enumerate(predictors(value)):
                 yield Part(Cell(exposure, fixed=position), certain, eta)
+
+
+def _stacked(by_value: Iterator[tuple[Array, ...]]) -> Iterator[list[Array]]:
+    """Several of the mediator's values at once, so that few rows do not mean many small steps."""
+    for first in by_value:
+        size = max(array.size for array in first)
+        values = [first, *islice(by_value, _STACKED_VALUES // size)]
+        yield [np.stack(np.broadcast_arrays(*arrays)) for arrays in zip(*values, strict=True)]
