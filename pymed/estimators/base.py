@@ -1,8 +1,9 @@
 """What inference needs from an estimator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import linalg
@@ -10,8 +11,7 @@ from scipy import linalg
 from pymed.common.numeric import Array
 from pymed.data.sample import Sample
 from pymed.effects.means import Means
-from pymed.models.model import Model
-from pymed.models.survival.cox import Cox
+from pymed.models.fit import Fit
 
 
 class Estimator(ABC):
@@ -21,7 +21,7 @@ class Estimator(ABC):
     """
 
     sample: Sample
-    models: list[Model]
+    models: Sequence[Fit]
     means: Means
     facts: dict[str, str]
     cautions: list[str]
@@ -41,19 +41,17 @@ class Estimator(ABC):
 
     @cached_property
     def spans(self) -> list[slice]:
-        ends = np.cumsum([model.likelihood.size for model in self.models])
-        return [
-            slice(end - m.likelihood.size, end) for m, end in zip(self.models, ends, strict=True)
-        ]
+        ends = np.cumsum([0, *(len(model.parameters) for model in self.models)])
+        return [slice(start, stop) for start, stop in pairwise(ends)]
 
     @cached_property
     def transform(self) -> Array:
         """The matrix that turns the parameters into the coefficients."""
-        return linalg.block_diag(*(model.likelihood.transform for model in self.models))
+        return linalg.block_diag(*(model.transform for model in self.models))
 
     @property
     def coefficient_labels(self) -> list[tuple[str, str]]:
-        return [(model.role, name) for model in self.models for name in model.likelihood.names]
+        return [(model.role, name) for model in self.models for name in model.names]
 
     def quantities(self, parameters: Array, multipliers: Array | None = None) -> Array:
         """The means, then the coefficients, for each row of a batch."""
@@ -78,7 +76,7 @@ class Estimator(ABC):
     def refit(self, multipliers: Array, drift: float | None = None) -> tuple[Array, dict[int, str]]:
         """Parameters under each row of multipliers, and the cause of each fit that failed.
 
-        `drift` is as in `Model.fit_batch`.
+        `drift` is as in `Fit.refit`.
         """
         return self.joined([model.refit(multipliers, drift) for model in self.models])
 
@@ -95,12 +93,9 @@ class Estimator(ABC):
         """Rows that the sandwich needs beside the data's own: (any, parameter)."""
         return linalg.block_diag(*(model.penalty_root() for model in self.models))
 
-    def model_covariance(self) -> Array:
-        return linalg.block_diag(*(model.covariance() for model in self.models))
-
     def model_root(self) -> Array:
         """R such that R'R is the parameters' covariance, if each model's own holds."""
-        return np.linalg.cholesky(self.model_covariance()).T
+        return linalg.block_diag(*(model.root() for model in self.models))
 
     def inference_cautions(self, cov: str | None) -> list[str]:
         """What is wrong with a covariance for this fit, or with None, with the bootstrap."""
@@ -113,11 +108,3 @@ class Estimator(ABC):
             for model in self.models
             if model.needs_penalty()
         ]
-
-    def describe(self, model: Model) -> str:
-        text = f"{model.design.formula.text}  [{model.family.name}"
-        if len(model.response.levels) == 2 and model.family.kind != "ordinal":
-            text += f", event {model.response.levels[1]!r}"
-        if isinstance(model.family, Cox):
-            text += f", {model.family.ties.capitalize()}'s ties"
-        return text + (", Firth]" if model.firth else "]")

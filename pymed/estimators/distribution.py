@@ -34,6 +34,13 @@ class Levels:
             shares = [[1 - event, event] for event in events]
         else:
             shares = [family.probabilities(predicted.eta(setting)) for setting in settings]
+        return self._by_level(shares)
+
+    def weighted_at(self, etas: list[Array], dispersion: Array) -> Weighted:
+        """The same under each of some linear predictors."""
+        return self._by_level([self.predictor.model.family.probabilities(eta) for eta in etas])
+
+    def _by_level(self, shares: list[list[Array]]) -> Weighted:
         for level, value in enumerate(self.values):
             yield value, [by_level[level] for by_level in shares]
 
@@ -70,38 +77,39 @@ class Numbers:
 
     def prepare(
         self,
-        whole: Predicted,
-        probes: Predicted,
-        settings: list[Setting],
+        everywhere: list[Array],
+        etas: list[Array],
+        dispersion: Array,
         curve: Callable[[float], Array],
         outcome: Design,
     ) -> None:
-        """Choose the nodes at the estimate. `curve` gives outcome means (any, probe row)."""
-        etas = [probes.eta(setting) for setting in settings]
+        """Choose the nodes at the estimate, from the predictors in all rows and in some probes.
+
+        `curve` gives the outcome's means in those probes: (any, probe).
+        """
 
         def integrand(node: float) -> Array:
-            densities = np.array([self._density(eta, probes.dispersion, node) for eta in etas])
+            densities = np.array([self._density(eta, dispersion, node) for eta in etas])
             return (densities * curve(self._value(node))).ravel()
 
-        everywhere = [whole.eta(setting) for setting in settings]
-        low, high = self._range(everywhere, whole.dispersion)
+        low, high = self._range(everywhere, dispersion)
         if self.is_count:
             low, high, self.width = np.floor(low), np.ceil(high), np.ceil(0.25 * (high - low))
             self.domain = (0.0, np.inf)
         else:
-            spread = np.exp(whole.dispersion.item())
+            spread = np.exp(dispersion.item())
             self.width = 2 * (np.sqrt(special.zeta(2, spread)) if self.is_logged else spread)
             low, high = self._where_defined(low, high, curve)
             if self.domain != (-np.inf, np.inf):
-                self._measure_loss(everywhere, whole.dispersion.item())
+                self._measure_loss(everywhere, dispersion.item())
         low, high = self._with_tails(low, high, integrand)
         self.edges = np.array([low, high])
         if not self.is_count:
-            rough = self._on_node_scale(variable.rough_points(outcome, self.name))
+            rough = self.on_node_scale(variable.rough_points(outcome, self.name))
             edges = np.union1d(self._steps(low, high), rough[(rough > low) & (rough < high)])
             self.edges = quadrature.refined_edges(integrand, edges, repr(self.name))
 
-    def _on_node_scale(self, values: list[float]) -> Array:
+    def on_node_scale(self, values: list[float]) -> Array:
         design = self.model.design
         nodes = design.evaluator.numbers(design.formula.response, {self.name: np.array(values)})
         return np.log(nodes) if self.is_logged else nodes
@@ -204,10 +212,13 @@ class Numbers:
 
     def weighted_values(self, predicted: Predicted, settings: list[Setting]) -> Weighted:
         etas = [predicted.eta(setting) for setting in settings]
-        masses = [self._mass_in_domain(eta, predicted.dispersion) for eta in etas]
-        for node, weight in zip(*self._nodes(etas, predicted.dispersion), strict=True):
+        return self.weighted_at(etas, predicted.dispersion)
+
+    def weighted_at(self, etas: list[Array], dispersion: Array) -> Weighted:
+        masses = [self._mass_in_domain(eta, dispersion) for eta in etas]
+        for node, weight in zip(*self._nodes(etas, dispersion), strict=True):
             probabilities = [
-                self._density(eta, predicted.dispersion, node) * (weight / mass)
+                self._density(eta, dispersion, node) * (weight / mass)
                 for eta, mass in zip(etas, masses, strict=True)
             ]
             yield self._value(node), probabilities

@@ -101,24 +101,16 @@ class Integration:
             return
         models = list(zip(self.predictors, parameters, strict=True))
         whole = [predictor.predict(estimate[None]) for predictor, estimate in models]
-        rows = self._probe_rows(whole)
+        rows = probe_rows(whole)
         probes = [predictor.predict(estimate[None], rows) for predictor, estimate in models]
         for index, distribution in pending:
             others = [other for other in self.distributions if other is not distribution]
             held: list[Setting] = self._typical(others[0]) if others else [()]
             curve = partial(self._probe_curve, probes[0], distribution.name, held)
-            design = self.outcome.design
-            distribution.prepare(whole[index], probes[index], self.settings, curve, design)
-
-    def _probe_rows(self, whole: list[Predicted]) -> Any:
-        """Rows at evenly spaced ranks of each part of the linear predictors that differs by row."""
-        rows = self.outcome.design.rows
-        if self.outcome.is_mixed:
-            return np.arange(0, rows, max(1, rows // 500))
-        ranks = np.linspace(0, rows - 1, _PROBE_ROWS).astype(int)
-        components = [component for predicted in whole for component in predicted.components]
-        varying = [component[0, 0] for component in components if component.shape[-1] > 1]
-        return np.unique([np.argsort(values)[ranks] for values in varying] or [0])
+            everywhere = [whole[index].eta(setting) for setting in self.settings]
+            etas = [probes[index].eta(setting) for setting in self.settings]
+            dispersion = whole[index].dispersion
+            distribution.prepare(everywhere, etas, dispersion, curve, self.outcome.design)
 
     def _typical(self, distribution: Levels | Numbers) -> list[Setting]:
         column = self.outcome.table[distribution.name]
@@ -234,6 +226,21 @@ class Integration:
                 yield cell, centre
             else:
                 yield cell, self.method.over_errors(family, errors, centre, spread, state.scale)
+
+
+def probe_rows(whole: list[Predicted]) -> Any:
+    """Rows at evenly spaced ranks of each part of the linear predictors that differs by row.
+
+    The outcome's predictions come first.
+    """
+    outcome = whole[0].predictor
+    rows = outcome.design.rows
+    if outcome.is_mixed:
+        return np.arange(0, rows, max(1, rows // 500))
+    ranks = np.linspace(0, rows - 1, _PROBE_ROWS).astype(int)
+    components = [component for predicted in whole for component in predicted.components]
+    varying = [component[0, 0] for component in components if component.shape[-1] > 1]
+    return np.unique([np.argsort(values)[ranks] for values in varying] or [0])
 
 
 def _total(values: Array, weights: Array) -> Array:

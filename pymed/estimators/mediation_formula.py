@@ -19,6 +19,8 @@ class MediationFormula(Estimator):
     `probit_scale` is Gaynor's scale, or a probit fit of the outcome from which to estimate it.
     """
 
+    models: list[Model]
+
     def __init__(
         self,
         integration: Integration,
@@ -170,7 +172,7 @@ class MediationFormula(Estimator):
             jacobian += slopes[:, -1].sum(axis=1, keepdims=True) * by_scale
         if not self.is_averaged:
             return jacobian, None
-        return jacobian, _influence_on_average(by_row, shares)
+        return jacobian, influence_on_average(by_row, shares)
 
     def row_influence(self) -> Array | None:
         if not self.is_averaged:
@@ -180,7 +182,7 @@ class MediationFormula(Estimator):
             self._row_means(self._state(self.parameters[None], rows), (1, len(shares[rows])))[:, 0]
             for rows in self._chunks(1)
         ]
-        return _influence_on_average(np.hstack(by_row), shares)
+        return influence_on_average(np.hstack(by_row), shares)
 
     def _nudged(
         self, state: State, directions: list[tuple[int, int, int]], dispersed: list[int], count: int
@@ -200,5 +202,5 @@ class MediationFormula(Estimator):
         return State(nudged, state.scale + steps[-1])
 
 
-def _influence_on_average(by_row: Array, shares: Array) -> Array:
+def influence_on_average(by_row: Array, shares: Array) -> Array:
     return ((by_row - (by_row @ shares)[:, None]) * shares).T

@@ -65,6 +65,7 @@ class TwoStage(Estimator):
     The final model's rows are `copies` stacked copies of the sample's.
     """
 
+    models: list[Model]
     needs_sandwich = "the weights or imputations are themselves estimated"
     # Treat the working models' dispersions as known in the sandwich, as medflex does.
     holds_dispersion = False
