@@ -1,0 +1,1 @@
+"""The mediation formula, averaged over random effects."""

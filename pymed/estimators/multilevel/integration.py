@@ -1,0 +1,272 @@
+"""Row by row: the outcome's mean in each cell, over the mediator and over the random effects.
+
+A group's random effects are the same under every exposure. If the two models' are correlated, a
+high mediator tells of the outcome's, which adds the covariance of Bauer, Preacher and Gil (2006).
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymed.common.errors import FitError
+from pymed.common.numeric import COMPLEX_STEP, Array
+from pymed.effects.means import Cell, Means
+from pymed.estimators import variable
+from pymed.estimators.counterfactual import Predicted, Predictor, Setting
+from pymed.estimators.distribution import Levels, Numbers
+from pymed.estimators.methods import Exact
+from pymed.estimators.multilevel.random_effects import RandomEffects, Variation, at_least_zero
+from pymed.estimators.quadrature import normal_rule
+from pymed.models.continuous import Linear
+from pymed.models.links import CLOGLOG, LOGIT, Link
+
+# Beyond this many standard deviations, a random effect has a probability of under 1e-11.
+_NORMAL_REACH = 6.8
+
+
+class Side(NamedTuple):
+    """One model's predictions, and its random effects if it has any."""
+
+    predicted: Predicted
+    variation: Variation | None
+
+    def variance(self, setting: Setting) -> Array:
+        return np.zeros((1, 1)) if self.variation is None else self.variation.variance(setting)
+
+
+class Draw(NamedTuple):
+    """With the probability `share`, the mediator's latent normal part is `departure` from its mean.
+
+    `precision` is one over that part's variance.
+    """
+
+    share: Array
+    departure: Any = 0.0
+    precision: Any = 0.0
+
+
+class Line(NamedTuple):
+    """An outcome's predictor as a line in a normal mediator, counted in steps from its low value.
+
+    `centre` is the predictor at the mediator's `mean`. The covariances are those of the mediator
+    with the predictor's random part, at zero steps and at one.
+    """
+
+    centre: Array
+    slope: Array
+    mean: Array
+    spread: Array
+    covariance_low: Array
+    covariance_high: Array
+
+
+def _rule(steepness: float, link: Link = CLOGLOG) -> tuple[Array, Array]:
+    """Normal nodes and weights, without those too far out to matter. The default suits any link."""
+    nodes, masses = normal_rule(link, steepness)
+    matters = np.abs(nodes) < _NORMAL_REACH + min(steepness, 2.0)
+    return nodes[matters], masses[matters] / masses[matters].sum()
+
+
+class MultilevelIntegration:
+    def __init__(
+        self,
+        exposure: str,
+        means: Means,
+        outcome: Predictor,
+        mediator: Levels | Numbers,
+        outcome_effects: RandomEffects | None,
+        are_correlated: bool,
+    ) -> None:
+        self.means, self.mediator, self._are_correlated = means, mediator, are_correlated
+        self.settings: list[Setting] = [((exposure, value),) for value in means.exposures]
+        self._outcome = outcome
+        self._family, model = outcome.model.family, mediator.predictor.model
+        self._is_normal = model.family.kind == "continuous"
+
+        response = model.design.formula.response
+        random_designs = [p.design for p in outcome_effects.predictors] if outcome_effects else []
+        self._is_affine = all(
+            variable.is_affine(design, mediator.name, response)
+            for design in (outcome.design, *random_designs)
+        )
+        self._has_random_slope = any(mediator.name in d.formula.predictors for d in random_designs)
+        link = self._family.link.name
+        if link == "identity":
+            is_simple = self._is_normal or not are_correlated
+        else:
+            # Under a log link a random slope can make the mean infinite, which the sums detect.
+            is_simple = self._is_normal and not (link == "log" and self._has_random_slope)
+        self.closed_form = is_simple and self._is_affine and isinstance(mediator, Numbers)
+        if self.closed_form and isinstance(mediator, Numbers):
+            # Two typical values, from which the outcome's slope follows without cancellation.
+            values = model.response.values
+            self._anchor, self._step = float(values.mean()), float(values.std())
+            ends = (self._anchor, self._anchor + self._step)
+            self._ends = [((mediator.name, float(mediator.own_value(t))),) for t in ends]
+
+    def prepare(self, whole: Side, outcome: Side, mediator: Side) -> None:
+        """Choose a numeric mediator's nodes, from its side in all rows and both sides in probes."""
+        if self.closed_form or not isinstance(self.mediator, Numbers):
+            return
+        is_lognormal = mediator.variation is not None and not self._is_normal
+        if is_lognormal and self._is_affine and self._family.link.name == "log":
+            raise FitError(
+                f"With random effects, the counts of {self.mediator.name!r} have so long a tail "
+                "that an outcome which grows exponentially with them has no finite mean. Write "
+                f"log1p({self.mediator.name}) in the outcome's formula."
+            )
+
+        def curve(value: float) -> Array:
+            held = ((self.mediator.name, value),)
+            curves = [self._mean(outcome, setting + held)[:, 0] for setting in self.settings]
+            return np.concatenate(np.broadcast_arrays(*curves))
+
+        spread = max(np.sqrt(whole.variance(setting).max()) for setting in self.settings)
+        dispersion, shifts = whole.predicted.dispersion, [0.0]
+        if self._is_normal:
+            dispersion = np.log(np.hypot(np.exp(dispersion), spread))
+        elif is_lognormal:
+            shifts = [-3 * spread, 3 * spread]
+        everywhere, etas = (
+            [side.predicted.eta(setting) + shift for setting in self.settings for shift in shifts]
+            for side in (whole, mediator)
+        )
+        self.mediator.prepare(everywhere, etas, dispersion, curve, self._outcome.design)
+
+    def _averaged(self, eta: Array, variance: Array) -> Array:
+        """The outcome's mean when a normal variable is added to its linear predictor."""
+        if self._family.link.name == "identity" or not variance.any():
+            return self._family.mean(eta)
+        if not (np.iscomplexobj(eta) or np.iscomplexobj(variance)):
+            return self._integrated(eta, variance)
+        # A batch of complex steps starts from one point, so two steps there serve them all.
+        steps = 1j * COMPLEX_STEP * np.eye(2)[:, :, None]
+        both = self._integrated(eta.real[:, :1] + steps[0], variance.real[:1] + steps[1])
+        by_eta, by_variance = both.imag[:, :1] / COMPLEX_STEP, both.imag[:, 1:] / COMPLEX_STEP
+        return both.real[:, :1] + 1j * (by_eta * eta.imag + by_variance * variance.imag)
+
+    def _integrated(self, eta: Array, variance: Array) -> Array:
+        spread = np.sqrt(variance)
+        return Exact().over_errors(self._family, Linear(), eta, spread[None], np.ones(1))
+
+    def _mean(self, outcome: Side, setting: Setting) -> Array:
+        if self._family.link.name == "identity":
+            return outcome.predicted.eta(setting)
+        return self._averaged(outcome.predicted.eta(setting), outcome.variance(setting))
+
+    def _covariance(self, outcome: Side, setting: Setting, mediator: Side, source: int) -> Array:
+        if not self._are_correlated or outcome.variation is None or mediator.variation is None:
+            return np.zeros((1, 1))
+        return outcome.variation.covariance(setting, mediator.variation, self.settings[source])
+
+    def cells(self, outcome: Side, mediator: Side) -> Iterator[tuple[Cell, Array]]:
+        """Each cell's means (category, batch, row)."""
+        for source in range(len(self.settings)):
+            cells = [cell for cell in self.means.cells if cell.source == source]
+            integrate = self._closed_forms if self.closed_form else self._sums
+            yield from integrate(outcome, mediator, source, cells)
+        for position, value in enumerate(self.means.mediator_values):
+            for exposure, setting in enumerate(self.settings):
+                held = (*setting, (self.mediator.name, value))
+                yield Cell(exposure, fixed=position), self._mean(outcome, held)
+
+    def _closed_forms(
+        self, outcome: Side, mediator: Side, source: int, cells: list[Cell]
+    ) -> Iterator[tuple[Cell, Array]]:
+        eta = mediator.predicted.eta(self.settings[source])
+        variance = mediator.variance(self.settings[source])
+        # A count's or a gamma's mean is the exponential of its predictor.
+        mean = eta if self._is_normal else np.exp(eta + variance / 2)
+        for cell in cells:
+            low, high = (self.settings[cell.exposure] + end for end in self._ends)
+            steps = (mean - self._anchor) / self._step
+            slope = outcome.predicted.slope(low, high)
+            centre = outcome.predicted.eta(low) + slope * steps
+            at_low = self._covariance(outcome, low, mediator, source) / self._step
+            at_high = self._covariance(outcome, high, mediator, source) / self._step
+            if self._family.link.name == "identity":
+                yield cell, centre + (at_high - at_low)
+                continue
+            spread = np.sqrt(variance + np.exp(2 * mediator.predicted.dispersion)) / self._step
+            if self._has_random_slope:
+                line = Line(centre, slope, steps[0], spread, at_low, at_high)
+                yield cell, self._over_random_slope(outcome, low, high, line)
+                continue
+            spread = slope * spread
+            if outcome.variation is not None:
+                spread = np.sqrt(spread**2 + outcome.variance(low))
+            yield cell, Exact().over_errors(self._family, Linear(), centre, spread, np.ones(1))
+
+    def _over_random_slope(self, outcome: Side, low: Setting, high: Setting, line: Line) -> Array:
+        """Given a normal mediator the predictor is normal, with a variance that is a parabola."""
+        assert outcome.variation is not None
+        at_low, at_high = outcome.variance(low), outcome.variance(high)
+        between = outcome.variation.covariance(low, outcome.variation, high)
+        slope_variance = at_low - 2 * between + at_high
+        reach = np.abs(line.slope.real) + 1.5 * np.sqrt(np.abs(slope_variance.real))
+        total = np.zeros(1)
+        steepness = float((reach * line.spread.real).max())
+        rule = _rule(steepness, LOGIT if self._family.link is LOGIT else CLOGLOG)
+        for node, mass in zip(*rule, strict=True):
+            steps = line.mean + node * line.spread
+            variance = at_low + steps * (2 * (between - at_low) + steps * slope_variance)
+            covariance = line.covariance_low + steps * (line.covariance_high - line.covariance_low)
+            explained = covariance / line.spread
+            eta = line.centre + node * (line.slope * line.spread + explained)
+            total = total + mass * self._averaged(eta, at_least_zero(variance - explained**2))
+        return total
+
+    def _draws(self, mediator: Side, source: int) -> Iterator[tuple[Any, list[Draw]]]:
+        """Each value of the mediator, with the ways in which it can come about."""
+        predicted, setting = mediator.predicted, self.settings[source]
+        eta, variance = predicted.eta(setting), mediator.variance(setting)
+        if self._is_normal:
+            assert isinstance(self.mediator, Numbers)
+            variance = variance + np.exp(2 * predicted.dispersion)
+            for value, (share,) in self.mediator.weighted_at([eta], np.log(variance) / 2):
+                modelled = self.mediator.on_node_scale([value]) if self._are_correlated else 0.0
+                yield value, [Draw(share, modelled - eta[0], 1 / variance)]
+            return
+
+        spread = np.sqrt(variance)
+        nodes, masses = self._latent_rule(eta, spread)
+        precision = np.where(variance.real > 0, 1 / variance, 0.0)
+        etas = [eta + node * spread for node in nodes]
+        for value, shares in self.mediator.weighted_at(etas, predicted.dispersion):
+            draws = [
+                Draw(mass * share, node * spread, precision)
+                for node, mass, share in zip(nodes, masses, shares, strict=True)
+            ]
+            if not self._are_correlated:
+                draws = [Draw(sum((draw.share for draw in draws), np.zeros(1)))]
+            yield value, draws
+
+    def _latent_rule(self, eta: Array, spread: Array) -> tuple[Array, Array]:
+        steepness, family = float(spread.real.max()), self.mediator.predictor.model.family
+        if family.kind == "binary":
+            return normal_rule(family.link, steepness)
+        if not steepness:
+            return np.zeros(1), np.ones(1)
+        # Given its predictor, a large count is nearly fixed, so the outcome may change steeply.
+        sharpness = np.sqrt(max(1.0, float(np.exp(np.median(eta.real)))))
+        return _rule(steepness * sharpness)
+
+    def _sums(
+        self, outcome: Side, mediator: Side, source: int, cells: list[Cell]
+    ) -> Iterator[tuple[Cell, Array]]:
+        totals: dict[Cell, Any] = dict.fromkeys(cells, 0.0)
+        for value, draws in self._draws(mediator, source):
+            for cell in cells:
+                setting = (*self.settings[cell.exposure], (self.mediator.name, value))
+                if not self._are_correlated:
+                    totals[cell] = totals[cell] + draws[0].share * self._mean(outcome, setting)
+                    continue
+                # Given the mediator's latent part, the outcome's is normal with less variance.
+                eta, variance = outcome.predicted.eta(setting), outcome.variance(setting)
+                covariance = self._covariance(outcome, setting, mediator, source)
+                left = at_least_zero(variance - covariance**2 * draws[0].precision)
+                for share, departure, precision in draws:
+                    mean = self._averaged(eta + covariance * precision * departure, left)
+                    totals[cell] = totals[cell] + share * mean
+        yield from totals.items()
