@@ -52,6 +52,10 @@ class Specification(ABC):
         if self.formulas[0].follow_up:
             follow_up.check_options(inference, sampling)
 
+    def sampled(self, table: Table, sample: Sample, inference: Inference) -> Sample:
+        """The sampling design, with any groups that the formulas name."""
+        return sample
+
     def outcome_for_imputing(self, table: Table) -> Array | None:
         """Columns that stand for the outcome in the imputation models, if its own do not suit."""
         if not self.formulas[0].follow_up:
