@@ -83,7 +83,7 @@ class Analysis:
             title=self.title,
             rows_used=self.rows.sample.rows,
             rows_dropped=self.rows.dropped,
-            families={model.role: model.family.name for model in estimator.models},
+            families={model.role: model.family_name for model in estimator.models},
             _facts=facts,
             _cautions=tuple(cautions),
             _decomposition=effects,

@@ -11,7 +11,8 @@ from pymed.analyses.specifications.natural_effects import FINAL_FAMILIES
 from pymed.common import options
 from pymed.common.errors import OptionError
 from pymed.estimators.methods import METHODS
-from pymed.models.registry import FAMILIES, GLM_FAMILIES, MEDIATOR_FAMILIES
+from pymed.models.registry import FAMILIES, GLM_FAMILIES, MEDIATOR_FAMILIES, SURVIVAL_FAMILIES
+from pymed.models.survival.cox import TIES
 
 _SHARED: dict[str, Any] = {
     "inference": get_args(options.Inference),
@@ -20,21 +21,22 @@ _SHARED: dict[str, Any] = {
 }
 _CHOICES: dict[Callable[..., Any], dict[str, Any]] = {
     mediate: {
-        "outcome_family": FAMILIES,
+        "outcome_family": FAMILIES | SURVIVAL_FAMILIES,
         "mediator_family": MEDIATOR_FAMILIES,
         "intermediate_family": FAMILIES,
         "method": METHODS,
+        "ties": TIES,
         **_SHARED,
     },
     natural_effects: {
-        "family": FINAL_FAMILIES,
+        "family": [*FINAL_FAMILIES, "cox"],
         "mediator_family": FAMILIES,
         "outcome_family": GLM_FAMILIES,
         "exposure_family": FAMILIES,
         **_SHARED,
     },
     inverse_odds: {
-        "family": GLM_FAMILIES,
+        "family": [*GLM_FAMILIES, "cox"],
         "exposure_family": EXPOSURE_FAMILIES,
         "weighting": WEIGHTINGS,
         **_SHARED,

@@ -9,6 +9,7 @@ from pymed.analyses.follow_up import checked_times
 from pymed.analyses.preparation import prepare
 from pymed.analyses.specifications.base import Specification
 from pymed.analyses.specifications.mediation import MediationSpecification
+from pymed.analyses.specifications.multilevel import MultilevelSpecification
 from pymed.analyses.specifications.survival import SurvivalSpecification
 from pymed.common.errors import (
     OptionError,
@@ -66,7 +67,8 @@ def mediate(
         transform of the exposure or mediator here, and not as a column of the data. For a time to
         an event, the left side is ``Surv(time, event)`` or ``Surv(start, stop, event)``.
     mediator : str
-        The mediator's formula, such as ``"m ~ a + age"``.
+        The mediator's formula, such as ``"m ~ a + age"``. For rows in groups, either formula may
+        have lme4's random terms, such as ``(1 | school)`` or ``(1 + a | school)``.
     exposure : str
         The exposure's column.
     outcome_family, mediator_family : str, optional
@@ -179,10 +181,11 @@ def mediate(
         )
 
     def specification_for(columns: list[str]) -> Specification:
-        formula = parse_formula(outcome, columns, "outcome", survival=True)
-        return _kind_of_specification(formula, times, ties)(
-            outcome=formula,
-            mediator=parse_formula(mediator, columns, "mediator"),
+        of_outcome = parse_formula(outcome, columns, "outcome", survival=True, multilevel=True)
+        of_mediator = parse_formula(mediator, columns, "mediator", multilevel=True)
+        return _kind_of_specification(of_outcome, of_mediator, times, ties)(
+            outcome=of_outcome,
+            mediator=of_mediator,
             intermediate=parse_formula(intermediate, columns, "intermediate")
             if intermediate
             else None,
@@ -211,13 +214,15 @@ def mediate(
 
 
 def _kind_of_specification(
-    outcome: Formula, times: Any, ties: str | None
-) -> Callable[..., MediationSpecification]:
-    if outcome.follow_up:
-        return partial(SurvivalSpecification, times=checked_times(times), ties=ties)
-    if times is not None or ties is not None:
+    outcome: Formula, mediator: Formula, times: Any, ties: str | None
+) -> Callable[..., Specification]:
+    if not outcome.follow_up and (times is not None or ties is not None):
         raise OptionError(
             "times and ties belong to a time to an event. Leave them out, or write "
             "Surv(time, event) on the left side of outcome."
         )
+    if outcome.random or mediator.random:
+        return MultilevelSpecification
+    if outcome.follow_up:
+        return partial(SurvivalSpecification, times=checked_times(times), ties=ties)
     return MediationSpecification

@@ -49,8 +49,12 @@ def prepare(
     specification.check_options(inference, sampling, missing)
     with np.errstate(all="ignore"):
         rows = choose_rows(frames, specification, sampling, missing)
+        rows = replace(rows, sample=specification.sampled(rows.tables[0], rows.sample, inference))
         specification = specification.settled(rows.tables[0], rows.sample)
-        analysed = {name: rows.tables[0][name] for name in specification.names}
+        grouping = {name for formula in specification.formulas for name in formula.grouping_names}
+        analysed = {
+            name: rows.tables[0][name] for name in specification.names if name not in grouping
+        }
         outcomes = names_in(specification.formulas[0].response)
         rows.cautions.extend(suspicions(analysed, specification.moving, outcomes))
         rows.cautions.extend(summed_response(specification.formulas[0]))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pymed.analyses.analysis import Analysis, S, analysis_behind
+from pymed.analyses.specifications.multilevel import MultilevelSpecification
 from pymed.common import size_limits
 from pymed.common.errors import OptionError
 from pymed.common.numeric import Array, quietly
@@ -132,6 +133,8 @@ def grid_of(option: str, values: Any, default: Array, bound: float = np.inf) -> 
 
 def analysis_of(fit: object, kind: type[S], estimator: str) -> tuple[Analysis, S]:
     origin = analysis_behind(fit, kind)
+    if analysis_behind(fit, MultilevelSpecification):
+        raise OptionError("This sensitivity analysis has no form for a multilevel model.")
     if origin is None:
         raise OptionError(f"This sensitivity analysis needs the result of pymed.{estimator}.")
     return origin

@@ -79,8 +79,8 @@ class InverseOddsSpecification(Specification):
         at = exposures.fixed_covariates(self.at, table, covariates)
         estimator.compare(name, values, at)
         estimator.facts = {
-            "Outcome model": estimator.describe(total),
-            "Exposure model": estimator.describe(exposure),
+            "Outcome model": total.description,
+            "Exposure model": exposure.description,
             "Mediators": ", ".join(self.mediators),
             "Weighting": f"inverse {weighting.replace('_', ' ')}",
             "Covariates": exposures.describe_covariates(at, "conditional, at their means"),

@@ -211,7 +211,7 @@ class NaturalEffectSpecification(Specification):
     def _describe(
         self, estimator: nem.NaturalEffectModel, table: Table, at: dict[str, Any], unknown: int
     ) -> None:
-        facts = {f"{m.role.capitalize()} model": estimator.describe(m) for m in estimator.models}
+        facts = {f"{m.role.capitalize()} model": m.description for m in estimator.models}
         facts["Mediators"] = ", ".join(self.mediators)
         has_covariates = set(self.model.predictors) - set(self.copy_names)
         others = "conditional, at their means" if has_covariates else "none in the model"

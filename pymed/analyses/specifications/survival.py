@@ -1,7 +1,7 @@
 """`mediate` with a time to an event for its outcome."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -72,9 +72,8 @@ class SurvivalSpecification(MediationSpecification):
         family = survival_family("outcome_family", self.outcome_family, SURVIVAL_FAMILIES)
         return Cox(self.ties) if isinstance(family, Cox) and self.ties else family
 
-    def settled(self, table: Table, sample: Sample) -> MediationSpecification:
+    def settled(self, table: Table, sample: Sample) -> Self:
         settled = super().settled(table, sample)
-        assert isinstance(settled, SurvivalSpecification)
         if self.times:
             return settled
         events = follow_up.event_times(self.outcome, table, sample, self.event)

@@ -1,0 +1,187 @@
+"""`mediate` with random terms in its formulas."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from pymed.analyses import groups
+from pymed.analyses.specifications.regressions import Regressions, lost_probability
+from pymed.common.errors import FormulaError, OptionError, listed
+from pymed.common.numeric import Array
+from pymed.common.options import Bootstrap, Impute, Inference, Missing, Sampling
+from pymed.data.columns import Table
+from pymed.data.sample import Sample
+from pymed.estimators.counterfactual import Predictor
+from pymed.estimators.distribution import distribution_of
+from pymed.estimators.multilevel.formula import MultilevelFormula, Path
+from pymed.estimators.multilevel.integration import MultilevelIntegration
+from pymed.estimators.multilevel.random_effects import Coefficients, MakePredictor, RandomEffects
+from pymed.formulas.design import Design
+from pymed.models.family import Family, Response
+from pymed.models.fit import Fit
+from pymed.models.mixed.equation import Equation
+from pymed.models.mixed.fit import NO_SANDWICH, MixedFit
+from pymed.models.model import Model
+
+_WITHOUT_RANDOM_TERMS = "take out the random terms and use sampling=Survey(cluster=)"
+_FEW_GROUPS = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultilevelSpecification(Regressions):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        grouping = [name for formula in self.formulas for name in formula.grouping_names]
+        if moving := [name for name in (*self.moving, *self.outcome.responses) if name in grouping]:
+            raise FormulaError(
+                f"{listed(moving)} cannot come after the '|' of a random term, which names the "
+                f"groups. For a random slope, write ({moving[0]} | group)."
+            )
+        for is_given, reason in [
+            (self.outcome.follow_up, "A time to an event would need a frailty model"),
+            (self.intermediate, "intermediate= would need random effects for the confounder"),
+            (self.firth, "Firth's penalty is not defined for random effects"),
+            (self.method != "exact", f"method={self.method!r} has no form with random effects"),
+            (self.mediator_family in ("cauchy", "bridge"), "That mediator has only a closed form"),
+        ]:
+            if is_given and not self.among_controls:
+                raise OptionError(
+                    f"{reason}, so pymed cannot combine it with a random term. Leave it out, or "
+                    f"{_WITHOUT_RANDOM_TERMS}."
+                )
+
+    def check_options(self, inference: Inference, sampling: Sampling, missing: Missing) -> None:
+        if sampling is not None:
+            raise OptionError(
+                f"{type(sampling).__name__} cannot be combined with a random term, because a "
+                "multilevel model would need a sampling weight at each level. Leave out sampling, "
+                f"or {_WITHOUT_RANDOM_TERMS}."
+            )
+        if isinstance(missing, Impute):
+            raise OptionError(
+                "Impute knows nothing of groups, and would shrink their variances. Impute with a "
+                "multilevel model elsewhere, as with mice's 2l methods, and pass missing=Imputed()."
+            )
+        if isinstance(inference, Bootstrap) and inference.replicate_weights is not None:
+            raise OptionError(
+                "replicate_weights resample rows, and a multilevel bootstrap must resample whole "
+                "groups. Leave them out."
+            )
+        if not isinstance(inference, Bootstrap) and inference.cov not in (None, "model"):
+            raise OptionError(NO_SANDWICH)
+
+    def sampled(self, table: Table, sample: Sample, inference: Inference) -> Sample:
+        every = groups.groups_in(self.formulas, table)
+        freedom = groups.degrees_of_freedom(every, self.outcome, self.moving, table)
+        return groups.grouped_sample(every, freedom, isinstance(inference, Bootstrap))
+
+    def build(self, table: Table, sample: Sample) -> MultilevelFormula:
+        every = groups.groups_in(self.formulas, table)
+        level = next((own for own in every if own.share(table[self.mediator_name])), None)
+        formula, used = self.mediator, None
+        if level is not None:
+            formula, used = groups.on_one_row_each(formula, level, table)
+        upstream = replace(self, mediator=formula)._upstream_parts("mediator", table)
+        fits = [
+            _fit("outcome", *self._outcome_parts(table), None),
+            _fit("mediator", *upstream, used),
+        ]
+        joint = self._joint_fit(fits)
+
+        at = self._fixed(table)
+        centring = np.ones(sample.rows) if self.conditional else None
+        make_predictor = partial(Predictor, varying=self.moving, at=at, mean_weights=centring)
+        outcome, mediator = (_path(fit, joint, make_predictor) for fit in fits)
+        distribution = distribution_of(self.mediator_name, mediator.predictor)
+        designs = [outcome.predictor.design, mediator.predictor.design]
+        means = self._means(table, designs, outcome.predictor.model, distribution)
+        integration = MultilevelIntegration(
+            self.exposure, means, outcome.predictor, distribution, outcome.effects, bool(joint)
+        )
+        models: list[Fit] = [*fits, joint] if joint else [*fits]
+        estimator = MultilevelFormula(integration, sample, models, (outcome, mediator))
+
+        _describe_fits(estimator, every)
+        if level is not None:
+            estimator.facts["Mediator model"] += f", on one row for each {level.name}"
+        self._describe_question(estimator, table, at)
+        families = (path.predictor.model.family for path in (outcome, mediator))
+        estimator.cautions += self._binary_as_normal(table, *families)
+        estimator.cautions += lost_probability(distribution)
+        if not sample.rescaled:
+            estimator.cautions += [caution for fit in fits for caution in _false_variance(fit)]
+        return estimator
+
+    def _joint_fit(self, fits: list[Model | MixedFit]) -> MixedFit | None:
+        """If both paths have a random slope in the same groups, their covariance is needed."""
+        outcome, mediator = fits
+        if not (isinstance(outcome, MixedFit) and isinstance(mediator, MixedFit)):
+            return None
+        equations = [outcome.equations[0], mediator.equations[0]]
+        first_path = {p.grouping for p in equations[1].parts if self.exposure in p.term.predictors}
+        linked = first_path.intersection(
+            part.grouping
+            for part in equations[0].parts
+            if self.mediator_name in part.term.predictors
+        )
+        if not linked:
+            return None
+        scales = [
+            np.exp(fit.parameters[-1]) if fit.has_sigma else 1.0 for fit in (outcome, mediator)
+        ]
+        return MixedFit("joint", equations, scales, linked)
+
+
+def _fit(
+    role: str, design: Design, family: Family, response: Response, used: Array | None
+) -> Model | MixedFit:
+    if design.formula.random:
+        return MixedFit(role, [Equation(role, design, family, response, used)], [1.0])
+    model = Model(role, design, family, response, None if used is None else used * 1.0)
+    model.require_noise()
+    return model
+
+
+def _path(fit: Model | MixedFit, joint: MixedFit | None, make_predictor: MakePredictor) -> Path:
+    if isinstance(fit, Model):
+        return Path(make_predictor(fit), None)
+    (equation,) = fit.equations
+    effects = RandomEffects(joint or fit, equation, make_predictor)
+    return Path(make_predictor(Coefficients(equation)), effects)
+
+
+def _describe_fits(estimator: MultilevelFormula, every: list[groups.Groups]) -> None:
+    facts, freedom = estimator.facts, estimator.sample.freedom
+    for fit in estimator.models:
+        facts[f"{fit.role.capitalize()} model"] = fit.description
+        if isinstance(fit, MixedFit) and (singular := fit.singular_groupings):
+            estimator.cautions.append(
+                f"The {fit.role} model is singular: among its random effects for "
+                f"{listed(singular)}, a variance is estimated as zero, or a correlation as 1 or "
+                "-1. The effects stand, but the data may not support so many random terms."
+            )
+    if "Joint model" in facts:
+        facts["Joint model"] += ". The effects use it, for the covariance of the two paths."
+    facts["Groups"] = ", ".join(f"{own.count:,} of {own.name}" for own in every)
+    facts["Groups"] += "; effects are averaged over their random effects"
+    if np.isfinite(freedom):
+        facts["Groups"] += f"; t intervals on {freedom:,} degrees of freedom"
+    if np.isfinite(freedom) and every[0].count < _FEW_GROUPS:
+        estimator.cautions.append(
+            f"There are only {every[0].count} groups of {every[0].name}, so their variances are "
+            "poorly known. The t intervals allow for that only roughly."
+        )
+
+
+def _false_variance(fit: Model | MixedFit) -> list[str]:
+    remedy = "Use inference=Bootstrap(), which resamples the groups."
+    model = fit if isinstance(fit, Model) else fit.equations[0].plain
+    if model.family.name == "poisson":
+        ratio = fit.poisson_misfit()
+        reason = "" if ratio is None else f"its variance is {ratio:.2g} times its mean"
+    else:
+        reason = model.family.doubt_about_variance(model.response.values)
+    return [f"The {fit.role} model's errors may be wrong, because {reason}. {remedy}"] * bool(
+        reason
+    )
