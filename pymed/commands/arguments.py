@@ -53,11 +53,20 @@ def estimator_arguments(given: dict[str, Any], columns: list[str]) -> dict[str, 
     if "mediators" in given:
         parts = ([text] if text in columns else text.split(",") for text in given["mediators"])
         given["mediators"] = [name.strip() for names in parts for name in names]
+    if "times" in given:
+        given["times"] = [_number(part) for text in given["times"] for part in text.split(",")]
     if given.get("nonproportional") == ["all"]:
         given["nonproportional"] = True
     if re.fullmatch(r"\d*\.?\d+", given.get("probit_scale", "")):
         given["probit_scale"] = float(given["probit_scale"])
     return given | {"missing": missing}
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise OptionError(f"--times takes numbers, as in --times 365, not {text!r}.") from None
 
 
 def check_applies(estimator: Callable[..., pymed.Result], options: dict[str, Any]) -> None:

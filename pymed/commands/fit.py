@@ -49,13 +49,19 @@ def fit(
         Text, _option("An exposure-induced confounder's formula.", _MODELS)
     ] = None,
     family: Annotated[Text, _option("For the weighting estimators.", _MODELS)] = None,
-    outcome_family: Annotated[Text, _option("linear, logit, probit, poisson, ...", _MODELS)] = None,
+    outcome_family: Annotated[
+        Text, _option("linear, logit, poisson, cox, weibull, ...", _MODELS)
+    ] = None,
     mediator_family: Annotated[Text, _option("As --outcome-family.", _MODELS)] = None,
     exposure_family: Annotated[Text, _option("As --outcome-family.", _MODELS)] = None,
     intermediate_family: Annotated[Text, _option("As --outcome-family.", _MODELS)] = None,
     firth: Annotated[bool, _option("Penalise the logistic fits.", _MODELS, "--firth")] = False,
     nonproportional: Annotated[
         Texts, _option("An ordinal term with free slopes, or 'all'.", _MODELS)
+    ] = None,
+    ties: Annotated[Text, _option("For a Cox model: efron or breslow.", _MODELS)] = None,
+    times: Annotated[
+        Texts, _option("For a Surv() outcome, a time by which to compare risks.", _EFFECTS)
     ] = None,
     method: Annotated[
         Text, _option("exact, rare_outcome, logistic_normal or probit_normal.", _EFFECTS)
