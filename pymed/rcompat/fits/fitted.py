@@ -32,6 +32,8 @@ class Fitted(ABC):
     names: list[str]
     estimates: Array
     maps: Array
+    # How many of the last estimates R leaves out of `coef`, such as a scale.
+    nuisance = 0
     spread = np.nan
     residual_df = np.inf
 

@@ -33,7 +33,8 @@ class ModelFrame:
     def design(self) -> Design:
         # R finds knots, centres and scales before it drops any row.
         evaluator = Evaluator()
-        for node in (self.formula.response, *self.formula.variables):
+        response = [] if self.formula.follow_up else [self.formula.response]
+        for node in (*response, *self.formula.variables):
             evaluator.column(node, self.table)
         return Design(self.formula, take_rows(self.table, self.kept), evaluator)
 
@@ -53,9 +54,17 @@ def per_row(value: Any, data: pd.DataFrame, option: str) -> Any:
     return select(pd.DataFrame({option: pd.Series(value).array}), [option])[option]
 
 
-def model_frame(formula: str, data: Any, subset: Any = None, weights: Any = None) -> ModelFrame:
+def model_frame(
+    formula: str,
+    data: Any,
+    subset: Any = None,
+    weights: Any = None,
+    *,
+    survival: bool = False,
+    multilevel: bool = False,
+) -> ModelFrame:
     frame = as_frame(data).copy(deep=False)
-    parsed = parse_formula(formula, column_names(frame))
+    parsed = parse_formula(formula, column_names(frame), survival=survival, multilevel=multilevel)
     for caution in summed_response(parsed):
         warn(caution)
     table = select(frame, parsed.names)

@@ -12,10 +12,14 @@ from pymed.rcompat.fits.fitted import Fitted
 from pymed.rcompat.fits.functions import Fit, glm, lm, polr
 
 _LACKING = {
-    "mixed": ("MixedLM", "BinomialBayesMixedGLM", "PoissonBayesMixedGLM"),
     "generalised additive (GAM)": ("GLMGam", "LogitGam"),
-    "survival": ("PHReg",),
     "quantile": ("QuantReg",),
+}
+_TO_FIT_AGAIN = {
+    "MixedLM": "mixed model. Fit it with rcompat's lmer",
+    "BinomialBayesMixedGLM": "mixed model. Fit it with rcompat's glmer",
+    "PoissonBayesMixedGLM": "mixed model. Fit it with rcompat's glmer",
+    "PHReg": "survival model. Fit it with rcompat's survreg",
 }
 _DISCRETE = {
     "Logit": ("binomial", "logit"),
@@ -36,6 +40,11 @@ def as_fitted(model: Any, option: str) -> Fitted:
         return model._fitted
     inner = getattr(model, "model", model)
     kind = type(inner).__name__
+    if kind in _TO_FIT_AGAIN:
+        raise OptionError(
+            f"{option} ({kind}) cannot be used, because it is statsmodels' {_TO_FIT_AGAIN[kind]}, "
+            "or give its formula to pymed.mediate."
+        )
     for description, classes in _LACKING.items():
         if kind in classes:
             raise OptionError(

@@ -22,13 +22,13 @@ from pymed.rcompat.fits.polr import POLR_LINKS, Polr
 
 
 class Fit:
-    """What `lm`, `glm` and `polr` return."""
+    """What `lm`, `glm`, `polr` and the other fitting functions return."""
 
     def __init__(self, fitted: Fitted) -> None:
         self._fitted = fitted
         every = pd.Series(fitted.estimates, fitted.names)
         cuts = len(fitted.response.levels) - 1 if isinstance(fitted, Polr) else 0
-        self.coefficients: pd.Series[float] = every.iloc[: len(every) - cuts]
+        self.coefficients: pd.Series[float] = every.iloc[: len(every) - cuts - fitted.nuisance]
         self.zeta: pd.Series[float] | None = every.iloc[-cuts:] if cuts else None
         self.nobs = int(np.count_nonzero(fitted.prior))
 
