@@ -12,6 +12,8 @@ from pymed.rcompat.fits.families import (
     quasipoisson,
 )
 from pymed.rcompat.fits.functions import glm, lm, polr
+from pymed.rcompat.fits.mixed import glmer, lmer, ranef
+from pymed.rcompat.fits.survival import Surv, coxph, survreg
 from pymed.rcompat.generics import coef, confint, summary, vcov
 from pymed.rcompat.medflex.contrasts import neEffdecomp, neLht
 from pymed.rcompat.medflex.expansion import neImpute, neWeight
@@ -32,15 +34,19 @@ from pymed.rcompat.stream.functions import (
 __all__ = [
     "Gamma",
     "RNGkind",
+    "Surv",
     "as_medflex",
     "binomial",
     "boot_counts",
     "coef",
     "confint",
+    "coxph",
     "gaussian",
     "get_random_seed",
     "glm",
+    "glmer",
     "lm",
+    "lmer",
     "mediate",
     "medsens",
     "neEffdecomp",
@@ -52,11 +58,13 @@ __all__ = [
     "polr",
     "quasibinomial",
     "quasipoisson",
+    "ranef",
     "rnorm",
     "runif",
     "set_random_seed",
     "set_seed",
     "summary",
+    "survreg",
     "test_TMint",
     "test_modmed",
     "vcov",

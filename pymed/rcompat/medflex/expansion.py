@@ -31,6 +31,11 @@ class ExpData:
 
 def as_glm(model: Any, option: str) -> Glm:
     fitted = as_fitted(model, option)
+    if fitted.design.formula.random or fitted.design.formula.follow_up:
+        raise OptionError(
+            f"{option} comes from {fitted.function}, which medflex cannot use. Use pymed.mediate, "
+            "which takes random terms and times to an event."
+        )
     if not isinstance(fitted, Glm) or fitted.frame.weights is not None:
         raise OptionError(
             f"{option} must be an unweighted lm or glm. For categorical mediators or sampling "
