@@ -16,7 +16,9 @@ def doubts_shared_with_r(pair: Pair, uses_model_variance: bool) -> list[str]:
     doubts = exposures.unseen_values(table, pair.treat, pair.values, pair.at)
     if doubts and pair.values == (0, 1) and doubts[0].startswith(pair.treat):
         doubts[0] += " As in R, control_value is 0 and treat_value is 1 unless you give others."
-    doubts += suspicions(table, moving, pair.outcome_model.design.formula.responses)
+    grouping = {name for model in pair.models for name in model.design.formula.grouping_names}
+    analysed = {name: column for name, column in table.items() if name not in grouping}
+    doubts += suspicions(analysed, moving, names_in(pair.outcome_model.design.formula.response))
     for role, model in zip(("mediator", "outcome"), pair.models, strict=True):
         if not isinstance(model, Glm) or model.glm_family.family != "poisson":
             continue
@@ -35,7 +37,8 @@ def faults_of_r(pair: Pair, boot: bool) -> list[str]:
     for model in pair.models:
         formula = model.design.formula
         bare = {n.name for n in (formula.response, *formula.variables) if isinstance(n, Name)}
-        for node in (formula.response, *formula.variables):
+        response = [] if formula.follow_up else [formula.response]
+        for node in (*response, *formula.variables):
             names, text = set(names_in(node)), deparse(node)
             moves = names & {pair.treat, pair.mediator} and node != formula.response
             if boot and names - bare:

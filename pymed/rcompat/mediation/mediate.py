@@ -18,11 +18,14 @@ from pymed.common.errors import (
     warn,
 )
 from pymed.common.numeric import Array, quietly
+from pymed.formulas.expression import names_in
 from pymed.inference.intervals import too_few_draws
 from pymed.rcompat.fits.fitted import Fitted
 from pymed.rcompat.fits.from_statsmodels import as_fitted
+from pymed.rcompat.fits.mixed import NO_RESAMPLING, Mer
 from pymed.rcompat.fits.polr import Polr
 from pymed.rcompat.mediation.cautions import doubts_shared_with_r, faults_of_r
+from pymed.rcompat.mediation.grouped import GroupedSimulation
 from pymed.rcompat.mediation.pair import Pair, pair_of
 from pymed.rcompat.mediation.result import (
     Mediation,
@@ -67,7 +70,8 @@ def covariance_of(model: Fitted, pair: Pair, options: Mapping[str, Any]) -> Arra
 
 @quietly
 def simulate_effects(pair: Pair, options: dict[str, Any]) -> Mediation:
-    simulation, sims = Simulation(pair), options["sims"]
+    is_grouped = any(isinstance(model, Mer) for model in pair.models)
+    simulation, sims = (GroupedSimulation if is_grouped else Simulation)(pair), options["sims"]
     is_ordinal = isinstance(pair.outcome_model, Polr)
     for caution in too_few_draws(sims, options["conf_level"]):
         warn(caution)
@@ -110,6 +114,7 @@ def mediate(
     mediator: str = "med.name",
     covariates: Mapping[str, Any] | None = None,
     *,
+    outcome: str | None = None,
     conf_level: float = 0.95,
     control_value: Any = 0,
     treat_value: Any = 1,
@@ -138,6 +143,8 @@ def mediate(
         The columns of the exposure and the mediator.
     covariates : dict, optional
         Covariate values at which to give the effects.
+    outcome : str, optional
+        The column of a survival model's time. R's bootstrap needs it, and pymed only checks it.
     conf_level : float, default 0.95
         The confidence level.
     control_value, treat_value : default 0 and 1
@@ -186,6 +193,17 @@ def mediate(
     if type is not None and not robustSE:
         raise OptionError("type chooses among robust covariances, so it needs robustSE=True.")
     models = as_fitted(model_m, "model_m"), as_fitted(model_y, "model_y")
+    if any(isinstance(model, Mer) for model in models) and (
+        boot or robustSE or cluster is not None
+    ):
+        raise OptionError(NO_RESAMPLING)
+    if outcome is not None:
+        check_choice("outcome", outcome, names_in(models[1].design.formula.response))
+    if models[1].design.formula.follow_up and (robustSE or cluster is not None) and not boot:
+        raise OptionError(
+            "With a survival model R ignores robustSE and cluster, in whole or in part. Fit it "
+            "with survreg(robust=True), or use pymed.mediate with cov= or Survey(cluster=)."
+        )
     values = control_value, treat_value
     pair = quietly(pair_of)(*models, treat, mediator, values, covariates, cluster, dropobs)
     if isinstance(pair.outcome_model, Polr) and not boot:

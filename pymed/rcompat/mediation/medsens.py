@@ -88,6 +88,8 @@ def _explained(model: Fitted) -> float:
 
 
 def _type_of(pair: Pair) -> str:
+    if any(model.design.formula.random for model in pair.models):
+        raise OptionError("As in R, medsens has no form for models from lmer or glmer.")
     links = tuple(model.family.link.name for model in pair.models)
     kinds = {model.family.kind for model in pair.models}
     if (

@@ -10,11 +10,13 @@ from pymed.analyses import exposure as exposures
 from pymed.common.errors import DataError, OptionError, listed, warn
 from pymed.common.numeric import Array
 from pymed.data.columns import Factor, Table, are_equal, as_factor, is_missing, label, match_value
+from pymed.data.frame import select
 from pymed.estimators.variable import modelled_name
 from pymed.formulas.expression import deparse, names_in
 from pymed.rcompat.fits.fitted import Fitted
 from pymed.rcompat.fits.frames import per_row
 from pymed.rcompat.fits.glm import Glm
+from pymed.rcompat.fits.mixed import Mer
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,8 @@ class Pair:
     values: tuple[Any, Any]
     at: dict[str, Any]
     clusters: Array | None
+    # For a group's mediator, its model's row for each row of the outcome's.
+    mediator_rows: Array | None = None
 
     @property
     def models(self) -> tuple[Fitted, Fitted]:
@@ -35,7 +39,10 @@ class Pair:
 
     @property
     def table(self) -> Table:
-        return {**self.mediator_model.design.table, **self.outcome_model.design.table}
+        table = self.mediator_model.design.table
+        if self.mediator_rows is not None:
+            table = {name: column[self.mediator_rows] for name, column in table.items()}
+        return {**table, **self.outcome_model.design.table}
 
     def given(self, covariates: Mapping[str, Any] | None) -> "Pair":
         names = [name for model in self.models for name in model.design.formula.predictors]
@@ -68,6 +75,27 @@ def _same_rows(first: Fitted, second: Fitted) -> bool:
     tables = first.design.table, second.design.table
     shared = tables[0].keys() & tables[1].keys()
     return all(are_equal(tables[0][name], tables[1][name]) for name in shared)
+
+
+def _rows_of_groups(mediator: Fitted, outcome: Fitted) -> Array | None:
+    """If the mediator's model has one row for each group, that row for each of the outcome's."""
+    if not isinstance(outcome, Mer) or mediator.design.rows == outcome.design.rows:
+        return None
+    name, *others = dict.fromkeys(outcome.design.formula.grouping_names)
+    groups = as_factor(outcome.design.table[name]).without_unused()
+    if others or mediator.design.rows != len(groups.levels):
+        return None
+    rows = groups.codes
+    if name in mediator.frame.data:
+        own = as_factor(select(mediator.frame.data, [name])[name][mediator.frame.kept])
+        rows = np.argsort(own.with_levels(groups.levels).codes)[groups.codes]
+    first, second = mediator.design.table, outcome.design.table
+    if not all(are_equal(first[column][rows], second[column]) for column in first.keys() & second):
+        raise DataError(
+            "The mediator's model has one row for each group, but its rows hold other values than "
+            f"the outcome's groups. Give its data the column {name!r}, and check that they agree."
+        )
+    return rows
 
 
 def _on_common_rows(
@@ -148,6 +176,16 @@ def pair_of(
     dropobs: bool,
 ) -> Pair:
     exposures.check_one_exposure("treat", treat)
+    if first.design.formula.follow_up:
+        raise OptionError(
+            "A survival model cannot be the mediator's here. If no time is censored, model its "
+            "logarithm with lm."
+        )
+    if second.function == "coxph":
+        raise OptionError(
+            "R's mediate cannot use a Cox model. Fit the outcome with survreg, or give "
+            "Surv(time, event) to pymed.mediate, which compares risks under a Cox model."
+        )
     if not isinstance(mediator, str):
         raise OptionError(
             f"mediator must be the name of one column, not {mediator!r}. For several mediators "
@@ -165,8 +203,12 @@ def pair_of(
         )
     if first.family.kind == "binary" and (first.response.values % 1).any():
         raise DataError(f"A binomial mediator must be 0 or 1, and {mediator!r} is not.")
-    first, second, clusters = _on_common_rows(first, second, cluster, dropobs)
-    if not np.array_equal(first.prior, second.prior):
+    clusters, mediator_rows = None, _rows_of_groups(first, second)
+    if mediator_rows is None:
+        first, second, clusters = _on_common_rows(first, second, cluster, dropobs)
+    weights = first.prior if mediator_rows is None else first.prior[mediator_rows]
+    if not np.array_equal(weights, second.prior):
         raise DataError("The two models have different weights. Give both the same.")
     compared = _compared((first, second), treat, *values)
-    return Pair(first, second, treat, mediator, compared, {}, clusters).given(covariates)
+    pair = Pair(first, second, treat, mediator, compared, {}, clusters, mediator_rows)
+    return pair.given(covariates)

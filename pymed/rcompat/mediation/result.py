@@ -12,6 +12,7 @@ from pymed.common.numeric import Array
 from pymed.data.columns import label
 from pymed.rcompat import printing
 from pymed.rcompat.fits.functions import Fit
+from pymed.rcompat.fits.mixed import Mer, MerFit
 from pymed.rcompat.fits.polr import Polr
 from pymed.rcompat.mediation.pair import Pair
 from pymed.results.text import aligned
@@ -66,8 +67,10 @@ class Mediation(printing.Parts):
         self.sims, self.conf_level = options["sims"], options["conf_level"]
         self.treat, self.mediator, self.covariates = pair.treat, pair.mediator, pair.at or None
         self.control_value, self.treat_value = pair.values
-        self.model_m, self.model_y = map(Fit, pair.models)
-        self.INT, self.nobs = pair.interacts, pair.mediator_model.design.rows
+        self.model_m, self.model_y = (
+            MerFit(model) if isinstance(model, Mer) else Fit(model) for model in pair.models
+        )
+        self.INT, self.nobs = pair.interacts, pair.outcome_model.design.rows
         self._values = {}
         for name, estimate in estimates.items():
             limits = limits_of(

@@ -16,7 +16,7 @@ from pymed.rcompat.stream.functions import boot_indices, counts_of
 from pymed.rcompat.stream.generator import STREAM
 
 # The mediator under treatment is drawn before the one under control.
-_SOURCES = (1, 0)
+SOURCES = (1, 0)
 
 
 class Simulation:
@@ -40,16 +40,16 @@ class Simulation:
                 self.outcome.design, pair.mediator, model.design.formula.response
             )
 
-    def _mediator_means(self, coefficients: Array, rows: slice) -> list[Array]:
+    def mediator_means(self, coefficients: Array, rows: slice) -> list[Array]:
         """Under each exposure: (draw, row), or for an ordinal mediator (draw, row, level)."""
         predicted, family = self.mediator.predict(coefficients, rows), self.mediator.model.family
-        shape = (len(coefficients), len(self.shares[rows]))
+        shape = (len(coefficients), len(range(self.rows)[rows]))
         if self.kind != "ordinal":
             return [np.broadcast_to(predicted.mean(setting)[0], shape) for setting in self.settings]
         shares = (np.stack(family.probabilities(predicted.eta(s)), axis=-1) for s in self.settings)
         return [np.broadcast_to(np.maximum(x, 0), (*shape, x.shape[-1])) for x in shares]
 
-    def _draw(self, means: Array, spread: Array) -> Array:
+    def draw(self, means: Array, spread: Array) -> Array:
         """A draw for each mean in turn, unless the mediator is normal."""
         upper = 1 if self.kind in ("binary", "ordinal") else 1e15
         if not (means.min() >= 0 and means.max() <= upper + 1e-12):
@@ -91,45 +91,46 @@ class Simulation:
         )
         return eta if offset is None else eta + np.resize(offset, drawn.shape)
 
-    def _totals(self, coefficients: Array, drawn: list[Array], rows: slice) -> Array:
+    def totals(self, coefficients: Array, drawn: list[Array], rows: slice) -> Array:
         predicted, shares = self.outcome.predict(coefficients, rows), self.shares[rows]
         totals = [[x @ shares for x in self._outcomes(predicted, coefficients, m)] for m in drawn]
         return np.swapaxes(totals, 0, 1)
 
+    def coefficient_draws(self, sims: int, covariances: list[Array]) -> list[Array]:
+        pairs = zip(self.pair.models, covariances, strict=True)
+        return [STREAM.multivariate_normal(sims, model.estimates, own) for model, own in pairs]
+
     def quasi_bayes(self, sims: int, covariances: list[Array]) -> Array:
-        first, second = (
-            STREAM.multivariate_normal(sims, model.estimates, covariance)
-            for model, covariance in zip(self.pair.models, covariances, strict=True)
-        )
+        first, second = self.coefficient_draws(sims, covariances)
         spread = np.array(self.pair.mediator_model.spread)
         chunks = list(row_chunks(self.rows, sims, 16))
         totals = np.zeros((2, 2, len(self.outcome.model.slopes_by_predictor(second[:1])), sims))
         if self.kind == "continuous":
             for rows in chunks:
-                means = self._mediator_means(first, rows)
+                means = self.mediator_means(first, rows)
                 errors = spread * STREAM.normal(means[0].shape[::-1]).T
-                totals += self._totals(second, [mean + errors for mean in means], rows)
+                totals += self.totals(second, [mean + errors for mean in means], rows)
             return totals
-        for source in _SOURCES:
+        for source in SOURCES:
             for rows in chunks:
-                by_column = self._mediator_means(first, rows)[source].swapaxes(0, 1)
-                drawn = self._draw(np.ascontiguousarray(by_column), spread).T
-                totals[:, source] += self._totals(second, [np.ascontiguousarray(drawn)], rows)[:, 0]
+                by_column = self.mediator_means(first, rows)[source].swapaxes(0, 1)
+                drawn = self.draw(np.ascontiguousarray(by_column), spread).T
+                totals[:, source] += self.totals(second, [np.ascontiguousarray(drawn)], rows)[:, 0]
         return totals
 
     def _replicates(self, first: Refits, second: Refits) -> Array:
-        means, spread = self._mediator_means(first.coefficients, slice(None)), first.spread[:, None]
+        means, spread = self.mediator_means(first.coefficients, slice(None)), first.spread[:, None]
         if self.kind == "continuous":
             errors = spread * STREAM.normal(means[0].shape)
             drawn = [mean + errors for mean in means]
         else:
             # An ordinal mediator alternates between the two exposures row by row.
             axis = 2 if self.kind == "ordinal" else 1
-            both = self._draw(
-                np.stack([means[source] for source in _SOURCES], axis), spread[..., None]
+            both = self.draw(
+                np.stack([means[source] for source in SOURCES], axis), spread[..., None]
             )
-            drawn = [both.take(_SOURCES.index(source), axis) for source in (0, 1)]
-        return self._totals(second.coefficients, drawn, slice(None))
+            drawn = [both.take(SOURCES.index(source), axis) for source in (0, 1)]
+        return self.totals(second.coefficients, drawn, slice(None))
 
     def bootstrap(self, sims: int) -> tuple[Array, Array, list[str]]:
         """The estimate, the replicates that succeeded, and the cause of each failure."""
