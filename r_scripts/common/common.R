@@ -59,7 +59,7 @@ formula_functions <- local({
   known <- new.env(parent = emptyenv())
   base <- c(
     "~", "+", "-", "*", "/", "^", ":", "(", "%in%", "%%", "%/%", "<", ">", "<=", ">=", "==", "!=",
-    "!", "&", "|", "I", "c", "list", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin",
+    "!", "&", "|", "||", "I", "c", "list", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin",
     "cos", "floor", "ceiling", "round", "pmin", "pmax", "mean", "median", "min", "max", "sd",
     "offset", "poly", "scale", "factor", "as.factor", "ordered", "as.ordered", "relevel",
     "as.numeric", "ifelse"
@@ -67,6 +67,9 @@ formula_functions <- local({
   for (name in base) known[[name]] <- get(name, envir = asNamespace("stats"))
   known$ns <- splines::ns
   known$bs <- splines::bs
+  # Loaded only if a formula calls them.
+  delayedAssign("Surv", survival::Surv, assign.env = known)
+  delayedAssign("strata", survival::strata, assign.env = known)
   known$T <- known$True <- TRUE
   known$F <- known$False <- FALSE
   known
@@ -74,7 +77,7 @@ formula_functions <- local({
 
 checked_call <- function(node) {
   if (!is.call(node)) return(node)
-  name <- sub("^(splines::|stats::|base::|np\\.)", "", paste(deparse(node[[1]]), collapse = ""))
+  name <- sub("^(splines::|stats::|survival::|base::|np\\.)", "", paste(deparse(node[[1]]), collapse = ""))
   name <- gsub("`", "", name, fixed = TRUE)
   if (name == "Q" && is.character(node[[2]])) return(as.name(node[[2]]))
   if (name == "C") return(call("factor", checked_call(node[[2]])))
@@ -86,7 +89,9 @@ checked_call <- function(node) {
 safe_formula <- function(text) {
   call <- checked_call(str2lang(text))
   if (!identical(call[[1]], as.name("~"))) stop("Not a formula: ", text)
-  structure(call, class = "formula", .Environment = new.env(parent = formula_functions))
+  # survreg evaluates stats::model.frame here. A formula itself cannot, once it has been checked.
+  scope <- list2env(list("::" = `::`), parent = formula_functions)
+  structure(call, class = "formula", .Environment = scope)
 }
 
 # A formula as it would be typed, without its class and environment.
@@ -121,9 +126,14 @@ default_family <- function(y) {
   if (is.ordered(y)) "ordinal_logit" else if (is.numeric(y)) "linear" else "multinomial"
 }
 
+is_survival <- function(formula) {
+  is.call(formula[[2]]) && identical(formula[[2]][[1]], as.name("Surv"))
+}
+
 with_event_as_one <- function(data, analysis) {
   if (is.null(analysis[["event"]])) return(data)
-  name <- all.vars(safe_formula(analysis[["outcome"]] %||% analysis[["model"]]))[1]
+  formula <- safe_formula(analysis[["outcome"]] %||% analysis[["model"]])
+  name <- if (is_survival(formula)) tail(all.vars(formula[[2]]), 1) else all.vars(formula)[1]
   data[[name]] <- as.numeric(data[[name]] == analysis[["event"]])
   data
 }

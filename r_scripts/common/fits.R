@@ -1,4 +1,43 @@
-# lm, glm and polr as a case describes them, and their results as rows.
+# R's models as a case describes them, and their results as rows.
+
+# An optimiser for lme4 that goes on from bobyqa's answer by Newton's method. A search that only
+# compares values cannot place an optimum closer than the square root of their rounding error.
+polished <- function(fn, par, lower, upper, control = list(), ...) {
+  par <- minqa::bobyqa(par, fn, lower, upper, control = list(rhobeg = 0.05, rhoend = 1e-8))$par
+  free <- which(par - lower > 0.01)
+  slope <- function(x) vapply(free, function(j) {
+    at <- function(h) fn(replace(x, j, x[j] + h))
+    (8 * (at(1e-3) - at(-1e-3)) - (at(2e-3) - at(-2e-3))) / 12e-3
+  }, 0)
+  if (length(free)) {
+    bends <- sapply(free, function(j) {
+      (slope(replace(par, j, par[j] + 1e-3)) - slope(replace(par, j, par[j] - 1e-3))) / 2e-3
+    })
+    for (step in 1:2) par[free] <- par[free] - solve(bends, slope(par))
+  }
+  list(par = par, fval = fn(par), conv = 0, message = NULL)
+}
+
+fit_mixed <- function(formula, data, family = NULL, ...) {
+  need("lme4")
+  if (is.null(family)) {
+    control <- lme4::lmerControl(optimizer = polished)
+    return(do.call("lmer", list(formula, data, control = control, ...), envir = asNamespace("lme4")))
+  }
+  control <- lme4::glmerControl(optimizer = list("bobyqa", polished), tolPwrss = 1e-14)
+  do.call("glmer", list(formula, data, family, control = control), envir = asNamespace("lme4"))
+}
+
+fit_survival <- function(spec, arguments) {
+  need("survival", attach = TRUE)
+  tight <- if (spec[["fit"]] == "coxph") {
+    list(eps = 1e-13, toler.chol = 1e-14, iter.max = 100)
+  } else {
+    list(rel.tolerance = 1e-13, maxiter = 100)
+  }
+  given <- spec[intersect(c("ties", "dist", "robust"), names(spec))]
+  do.call(spec[["fit"]], c(arguments, given, tight))
+}
 
 fit_described <- function(spec, data) {
   arguments <- list(formula = safe_formula(spec[["formula"]]), data = data)
@@ -17,10 +56,34 @@ fit_described <- function(spec, data) {
         envir = asNamespace("MASS")
       )
     },
+    coxph = , survreg = fit_survival(spec, arguments),
+    lmer = fit_mixed(arguments$formula, data, REML = spec[["REML"]] %||% TRUE),
+    glmer = fit_mixed(arguments$formula, data, glm_family(spec[["family"]], spec[["link"]])),
     stop("Unknown fit ", spec[["fit"]])
   )
 }
 
+# The variances and covariances of a mixed model's random effects, under pymed's names.
+variance_components <- function(fit) {
+  table <- as.data.frame(lme4::VarCorr(fit))
+  table <- table[table$grp != "Residual", ]
+  # lme4 numbers the terms of one grouping, as in school and school.1.
+  groups <- ifelse(table$grp %in% names(lme4::ngrps(fit)), table$grp, sub("[.][0-9]+$", "", table$grp))
+  pairs <- ifelse(
+    is.na(table$var2), paste0("var(", table$var1), paste0("cov(", table$var1, ", ", table$var2)
+  )
+  setNames(table$vcov, paste0(pairs, " | ", groups, ")"))
+}
+
 fit_rows <- function(model, fit) {
-  coefficient_rows(model, c(coef(fit), fit$zeta), suppressMessages(vcov(fit)))
+  if (inherits(fit, "merMod")) {
+    variances <- c(variance_components(fit), if (lme4::isLMM(fit)) c("var(Residual)" = sigma(fit)^2))
+    return(rbind(
+      coefficient_rows(model, lme4::fixef(fit), as.matrix(vcov(fit))),
+      coefficient_rows(model, variances)
+    ))
+  }
+  estimates <- c(coef(fit), fit$zeta)
+  own <- seq_along(estimates)
+  coefficient_rows(model, estimates, suppressMessages(vcov(fit))[own, own, drop = FALSE])
 }

@@ -2,12 +2,22 @@
 
 mediate_step <- function(data, spec) {
   out <- run_mediate(data, spec)
-  draws <- as.matrix(
-    if (
-      is.matrix(out$d1.sims) && ncol(out$d1.sims) < spec[["sims"]]
-    ) out$d1.sims else c(out$d1.sims)
-  )[, 1]
-  c(estimate = unname(out$d1[1]), mean = mean(draws), error = sd(draws) / sqrt(length(draws)))
+  effect <- spec[["effect"]] %||% "d1"
+  draws <- out[[paste0(effect, ".sims")]]
+  # An ordinal outcome has a column of draws for each category.
+  draws <- if (is.matrix(draws) && ncol(draws) < spec[["sims"]]) draws[, 1] else c(draws)
+  c(estimate = unname(out[[effect]][1]), mean = mean(draws), error = sd(draws) / sqrt(length(draws)))
+}
+
+cmaverse_step <- function(data, spec) {
+  need("survival", attach = TRUE)
+  out <- CMAverse::cmest(
+    data, model = "rb", outcome = "time", event = "event", exposure = "a", mediator = "m_normal",
+    basec = c("c1", "c2", "c3"), EMint = TRUE, mreg = list("linear"), yreg = "coxph",
+    astar = 0, a = 1, mval = list(0), estimation = "paramfunc", inference = "bootstrap",
+    nboot = spec[["nboot"]]
+  )
+  c(estimate = log(out$effect.pe[["Rtnie"]]))
 }
 
 medflex_step <- function(data, spec) {
@@ -22,9 +32,8 @@ medflex_step <- function(data, spec) {
 
 reference <- function(data, analysis, options) {
   for (package in unique(sapply(analysis[["steps"]], `[[`, "package"))) need(package, attach = TRUE)
-  step <- function(spec) (
-    if (spec[["package"]] == "mediation") mediate_step else medflex_step
-  )(data, spec)
+  steps <- list(mediation = mediate_step, medflex = medflex_step, CMAverse = cmaverse_step)
+  step <- function(spec) steps[[spec[["package"]]]](data, spec)
   gc(reset = TRUE)
   seconds <- system.time(found <- lapply(analysis[["steps"]], step))[["elapsed"]]
   memory <- gc()

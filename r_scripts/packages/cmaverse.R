@@ -3,6 +3,11 @@
 
 # The call holds its own settings, so that CMAverse's refits are run to convergence too.
 cma_model <- function(formula, family, data) {
+  if (is_survival(formula)) {
+    need("survival", attach = TRUE)
+    if ((family %||% "cox") != "cox") stop("This reference takes only a Cox model of a time")
+    return(eval(bquote(coxph(.(as_typed(formula)), data = data, eps = 1e-11))))
+  }
   family <- family %||% default_family(response_of(formula, data))
   eval(bquote(glm(
     .(as_typed(formula)), family = .(native_family(family)), data = data, control = .(tight_glm)
@@ -23,7 +28,11 @@ cma_covariates <- function(data, roles) {
   if (length(covariates)) covariates
 }
 
+# The column of a survival outcome's status.
+cma_event <- function(formula) if (is_survival(formula)) all.vars(formula)[2]
+
 cma_scale <- function(model) {
+  if (inherits(model, "coxph")) return("hazard_ratio")
   switch(family(model)$link, identity = "difference", logit = "odds_ratio", "ratio")
 }
 
@@ -37,7 +46,8 @@ cma_arguments <- function(data, analysis, formulas) {
   if (length(analysis[["cde_at"]]) != 1) stop("This reference needs one value of cde_at")
   list(
     data = data, outcome = responses$outcome, exposure = exposure, mediator = responses$mediator,
-    basec = cma_covariates(data, c(exposure, responses)), astar = values[1], a = values[2],
+    basec = cma_covariates(data, c(exposure, responses, cma_event(formulas$outcome))),
+    event = cma_event(formulas$outcome), astar = values[1], a = values[2],
     mval = as.list(analysis[["cde_at"]]),
     EMint = any(attr(terms(formulas$outcome), "order") > 1),
     mreg = list(cma_model(formulas$mediator, analysis[["mediator_family"]], data)),
@@ -59,7 +69,7 @@ four_way_rows <- function(out, arguments) {
     parts, setNames(paste0("prop_", parts), paste0(names(parts), "(prop)")),
     pm = "prop_mediated", int = "prop_interaction", pe = "prop_eliminated"
   )
-  names <- cma_names(ours, if (is_linear) "difference" else "ratio", arguments)
+  names <- cma_names(ours, sub("odds_", "", cma_scale(arguments$yreg)), arguments)
   # With a normal mediator, CMAverse's delta method disagrees with its own bootstrap on these.
   is_sound <- is_linear | !grepl("cde|int_ref|interaction|eliminated", ours)
   rbind(
@@ -73,6 +83,7 @@ cma_model_name <- function(model, covariates) {
   if (!all(covariates %in% attr(terms(model), "term.labels"))) {
     stop("This reference needs the same covariates, as plain terms, in both formulas")
   }
+  if (inherits(model, "coxph")) return("coxph")
   switch(paste(family(model)$family, family(model)$link),
     "gaussian identity" = "linear", "binomial logit" = "logistic", "poisson log" = "poisson",
     stop("This reference has closed forms only for the linear, logit and poisson families")
@@ -82,8 +93,8 @@ cma_model_name <- function(model, covariates) {
 closed_form_rows <- function(arguments, analysis) {
   if (!isTRUE(analysis[["conditional"]])) stop("This reference gives only conditional effects")
   is_rare <- identical(analysis[["method"]], "rare_outcome")
-  if (cma_scale(arguments$yreg) == "odds_ratio" && !is_rare) {
-    stop("This reference takes a logistic outcome as rare. Add method = 'rare_outcome'.")
+  if (cma_scale(arguments$yreg) %in% c("odds_ratio", "hazard_ratio") && !is_rare) {
+    stop("This reference takes such an outcome as rare. Add method = 'rare_outcome'.")
   }
   at <- lapply(arguments$basec, function(name) {
     analysis[["at"]][[name]] %||% mean(arguments$data[[name]])
@@ -142,7 +153,8 @@ inverse_odds_rows <- function(data, analysis) {
   # It has no inference but the bootstrap, so only its estimates are compared.
   out <- CMAverse::cmest(
     data, model = "iorw", outcome = responses$outcome, exposure = responses$exposure,
-    mediator = mediators, basec = cma_covariates(data, c(responses, mediators)),
+    mediator = mediators, event = cma_event(formulas$outcome),
+    basec = cma_covariates(data, c(responses, mediators, cma_event(formulas$outcome))),
     yreg = outcome_model, ereg = cma_model(formulas$exposure, analysis[["exposure_family"]], data),
     astar = values[1], a = values[2], estimation = "imputation", inference = "bootstrap", nboot = 2
   )

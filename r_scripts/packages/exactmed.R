@@ -7,6 +7,10 @@ plain_roles <- function(analysis) {
     a = analysis[["exposure"]], m = all.vars(formulas$mediator)[1],
     y = all.vars(formulas$outcome)[1]
   )
+  if (is_survival(formulas$outcome)) {
+    if (length(formulas$outcome[[2]]) != 3) stop("This reference needs Surv(time, event)")
+    roles$event <- all.vars(formulas$outcome)[2]
+  }
   covariates <- lapply(formulas, function(formula) setdiff(all.vars(formula), unlist(roles)))
   if (!isTRUE(analysis[["conditional"]])) stop("This reference gives only conditional effects")
   c(roles, covariates, interaction = any(attr(terms(formulas$outcome), "order") > 1))

@@ -2,7 +2,8 @@
 
 described <- function(text, family, data) {
   family <- family %||% default_family(response_of(safe_formula(text), data))
-  if (family == "linear") return(list(fit = "lm", formula = text))
+  is_mixed <- grepl("|", text, fixed = TRUE) && length(lme4::findbars(safe_formula(text)))
+  if (family == "linear") return(list(fit = if (is_mixed) "lmer" else "lm", formula = text))
   if (startsWith(family, "ordinal")) {
     return(
       list(
@@ -12,7 +13,8 @@ described <- function(text, family, data) {
     )
   }
   chosen <- native_family(family)
-  list(fit = "glm", formula = text, family = chosen$family, link = chosen$link)
+  list(fit = if (is_mixed) "glmer" else "glm", formula = text, family = chosen$family,
+       link = chosen$link)
 }
 
 reference <- function(data, analysis, options) {

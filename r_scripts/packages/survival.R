@@ -1,0 +1,107 @@
+# survival's fits and curves. Each row's curve is its own; the averages over them are ours.
+
+fit_times <- function(formula, analysis, data, weights) {
+  need("survival")
+  data$.weights <- weights
+  arguments <- list(formula, data, weights = as.name(".weights"), model = TRUE)
+  arguments$robust <- identical(analysis[["inference"]][["cov"]], "HC0")
+  family <- analysis[["outcome_family"]] %||% "cox"
+  if (family != "cox") {
+    return(do.call(survival::survreg, c(arguments, dist = family, rel.tolerance = 1e-14)))
+  }
+  data$.row <- seq_len(nrow(data))
+  arguments[[2]] <- data
+  if (arguments$robust) arguments$id <- as.name(".row")
+  tight <- list(eps = 1e-13, toler.chol = 1e-14, iter.max = 100)
+  do.call(survival::coxph, c(arguments, ties = analysis[["ties"]] %||% "efron", tight))
+}
+
+# For each row: the risk by each time, the restricted mean up to each, and any relative mean time.
+curve_values <- function(fit, data, times) {
+  if (inherits(fit, "coxph")) {
+    curves <- survival::survfit(fit, newdata = data, se.fit = FALSE)
+    of_curve <- function(time, surviving) c(
+      1 - c(1, surviving)[findInterval(times, time) + 1],
+      sapply(times, function(end) sum(c(1, surviving) * diff(pmin(c(0, time, Inf), end))))
+    )
+    if (is.null(curves$strata)) {
+      return(t(apply(as.matrix(curves$surv), 2, of_curve, time = curves$time)))
+    }
+    row <- rep(seq_along(curves$strata), curves$strata)
+    return(do.call(rbind, Map(of_curve, split(curves$time, row), split(curves$surv, row))))
+  }
+  t(sapply(predict(fit, data, type = "lp"), function(eta) {
+    risk <- function(time) survival::psurvreg(time, eta, fit$scale, fit$dist)
+    lost <- function(end) integrate(
+      function(depth) risk(end * exp(-depth)) * end * exp(-depth), 0, 40, rel.tol = 1e-12
+    )$value
+    c(risk(times), times - sapply(times, lost), exp(eta))
+  }))
+}
+
+survival_effects <- function(data, analysis, weights = rep(1, nrow(data))) {
+  formulas <- lapply(analysis[c("outcome", "mediator")], safe_formula)
+  exposure <- analysis[["exposure"]]
+  name <- all.vars(formulas$mediator)[1]
+  family <- analysis[["mediator_family"]] %||% default_family(data[[name]])
+  if (!family %in% c("linear", "logit", "probit")) stop("This reference has no ", family, " mediator")
+  outcome <- fit_times(formulas$outcome, analysis, data, weights)
+  upstream <- do.call(glm, list(
+    formulas$mediator, native_family(family, quasi = TRUE), data, weights, control = tight_glm
+  ))
+  ends <- outcome$y[, ncol(outcome$y) - 1]
+  times <- sort(unlist(analysis[["times"]])) %||% median(ends[outcome$y[, "status"] == 1])
+  values <- exposure_values(data[[exposure]], analysis)
+  usual <- if (family == "linear") mean(data[[name]]) else 0:1
+  held <- as.list(analysis[["cde_at"]] %||% usual)
+
+  # Rows with the same covariates have the same curves.
+  covariates <- unique(unlist(lapply(formulas, function(formula) all.vars(formula[[3]]))))
+  data <- with_values(data, analysis[["at"]])
+  key <- do.call(paste, c("row", data[setdiff(covariates, c(exposure, name))]))
+  key <- rep_len(key, nrow(data))
+  shares <- c(rowsum(weights, key, reorder = FALSE)) / sum(weights)
+  data <- data[!duplicated(key), ]
+  set <- function(...) with_values(data, setNames(list(...), c(exposure, name)[seq_len(...length())]))
+  mediator <- function(a) {
+    mean <- predict(upstream, set(a), type = "response")
+    if (family != "linear") return(list(list(value = 0, share = 1 - mean), list(value = 1, share = mean)))
+    rule <- normal_rule(36)
+    Map(function(z, share) list(value = mean + sigma(upstream) * z, share = share), rule$nodes, rule$weights)
+  }
+  means <- cell_means(
+    values, held, mediator, function(a, m) curve_values(outcome, set(a, m), times), shares
+  )
+
+  four <- isTRUE(analysis[["four_way"]])
+  column <- function(k) lapply(means, `[[`, k)
+  effects <- NULL
+  for (k in seq_along(times)) {
+    for (scale in c("difference", "ratio", if (!four) "odds_ratio", "rmst")) {
+      own <- column(if (scale == "rmst") length(times) + k else k)
+      is_first <- scale %in% c("difference", "rmst")
+      effects <- c(effects, effects_at(own, scale, values, held, four, times[k], is_first))
+    }
+  }
+  if (inherits(outcome, "survreg")) {
+    relative <- column(2 * length(times) + 1)
+    effects <- c(effects, effects_at(relative, "time_ratio", values, held, four))
+  }
+  list(outcome = outcome, effects = effects)
+}
+
+reference <- function(data, analysis, options) {
+  data <- complete_data(data, lapply(analysis[c("outcome", "mediator")], safe_formula))
+  if (!(analysis[["inference"]][["cov"]] %||% "model") %in% c("model", "HC0")) {
+    stop("This reference has only the model's covariance and HC0")
+  }
+  found <- survival_effects(data, analysis)
+  estimates <- coef(found$outcome)
+  if (nrow(vcov(found$outcome)) > length(estimates)) {
+    estimates[["log(scale)"]] <- log(found$outcome$scale)
+  }
+  rbind(
+    coefficient_rows("outcome", estimates, vcov(found$outcome)),
+    estimate_rows(found$effects, isTRUE(analysis[["four_way"]]))
+  )
+}
