@@ -13,6 +13,7 @@ from crosscheck.cases.options import Imputation, Inference, Option, Sampling, py
 from crosscheck.cases.values import Values
 from crosscheck.common.typed import given_fields
 from pymed import rcompat
+from pymed.formulas.formula import Formula, parse_formula
 
 # These keys are no arguments of an estimator. They say which of its numbers a case compares.
 OUTPUT_KEYS = (
@@ -57,6 +58,19 @@ class NativeAnalysis(Analysis):
         """The families that the analysis names, by the option that names each."""
         options = given_fields(self)
         return {option: name for option, name in options.items() if option.endswith("family")}
+
+    @property
+    def formulas(self) -> list[Formula]:
+        """Those that may have a time to an event or a random term, the outcome's first."""
+        texts = [getattr(self, name, None) for name in ("model", "outcome", "mediator")]
+        return [parse_formula(text, survival=True, multilevel=True) for text in texts if text]
+
+    @property
+    def structure(self) -> str:
+        """Whether its data are "survival", "multilevel" or "plain"."""
+        if self.formulas[0].follow_up:
+            return "survival"
+        return "multilevel" if any(formula.random for formula in self.formulas) else "plain"
 
     def uses_family(self, *families: str) -> bool:
         return any(name in families for name in self.families.values())
@@ -113,6 +127,8 @@ class Mediate(NativeAnalysis):
     nonproportional: bool | str | list[str] | None = None
     intermediate: str | None = None
     intermediate_family: str | None = None
+    times: Any = None
+    ties: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,12 +2,21 @@
 
 from crosscheck.cases.analysis import Analysis
 from crosscheck.cases.native import InverseOdds, Mediate, NativeAnalysis, NaturalEffects
-from crosscheck.cases.ported.fits import PolrCall
+from crosscheck.cases.ported.fits import MixedCall, PolrCall, SurvivalCall
 from crosscheck.cases.ported.medflex import NeModelCall
 from crosscheck.cases.ported.mediation import MediateCall
 
 ANALYSES: dict[str, type[Analysis]] = {
     kind.function: kind
-    for kind in (Mediate, NaturalEffects, InverseOdds, MediateCall, NeModelCall, PolrCall)
+    for kind in (
+        Mediate,
+        NaturalEffects,
+        InverseOdds,
+        MediateCall,
+        NeModelCall,
+        PolrCall,
+        SurvivalCall,
+        MixedCall,
+    )
 }
 NATIVE = {name: kind for name, kind in ANALYSES.items() if issubclass(kind, NativeAnalysis)}

@@ -1,5 +1,7 @@
 """The numbers of a pymed `Result`, under the names that R's side gives them."""
 
+import math
+
 import pandas as pd
 
 import pymed
@@ -26,7 +28,9 @@ def _effect_names(table: pd.DataFrame) -> list[str]:
     for row in table.itertuples():
         held = row.mediator_value
         mediator = held if is_empty(held) else f"m = {joined(held)}"
-        names.append(joined(row.effect, row.scale, row.contrast, row.category, mediator))
+        time = getattr(row, "time", math.nan)
+        when = time if is_empty(time) else f"t = {joined(time)}"
+        names.append(joined(row.effect, row.scale, row.contrast, row.category, when, mediator))
     return names
 
 

@@ -13,6 +13,8 @@ PACKAGES = tuple(dict.fromkeys(name for reference in REFERENCES for name in refe
 FROM_GITHUB = {"CMAverse": "BS1125/CMAverse"}
 _ALSO_IN_DEBIAN = (
     "MASS",
+    "survival",
+    "lme4",
     "sandwich",
     "boot",
     "nnet",

@@ -2,6 +2,7 @@
 
 from crosscheck.cases.native import InverseOdds, Mediate, NativeAnalysis, NaturalEffects
 from crosscheck.cases.options import Imputation
+from crosscheck.references.packages import lme4
 from crosscheck.references.reference import Reference
 
 _SCRIPTS = ("independent/models", "independent/effects", "independent/inference")
@@ -57,5 +58,38 @@ INVERSE_ODDS = Reference(
     tolerance=lambda analysis: "converged",
     covers=_covers,
     honours=f"{_HONOURED} weighting",
+    is_ours=True,
+)
+
+
+def _covers_estimates_and_errors(stage: str, name: str, analysis: NativeAnalysis) -> bool:
+    return stage in ("effects", "standard errors")
+
+
+SURVIVAL = Reference(
+    name="reweighted",
+    label="script of ours, on survival's fits",
+    answers=NativeAnalysis,
+    revision=1,
+    scripts=("independent/effects", "packages/survival", "independent/reweighted"),
+    packages=("survival",),
+    tolerance=lambda analysis: "differenced",
+    covers=_covers_estimates_and_errors,
+    honours="times ties cde_at inference.cov model weighting",
+    structures=("survival",),
+    is_ours=True,
+)
+MULTILEVEL = Reference(
+    name="random-effects",
+    label="script of ours, on lme4's fits",
+    answers=Mediate,
+    revision=1,
+    scripts=("common/fits", "independent/effects", "packages/lme4", "independent/random_effects"),
+    packages=("lme4",),
+    tolerance=lme4.tolerance_of,
+    covers=lambda stage, name, analysis: stage == "effects",
+    honours="cde_at four_way",
+    structures=("multilevel",),
+    options=("nodes",),
     is_ours=True,
 )

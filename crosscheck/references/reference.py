@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from crosscheck.cases.analysis import Analysis
-from crosscheck.cases.native import Mediate
+from crosscheck.cases.native import Mediate, NativeAnalysis
 from crosscheck.cases.options import Inference, Option
 from crosscheck.common.files import shipped
 from crosscheck.common.typed import given_fields
@@ -54,6 +54,8 @@ class Reference(Generic[A]):
     covers: Callable[[str, str, A], bool] = lambda stage, name, analysis: True
     # The options of an analysis that it honours, beside the basic ones. None means all.
     honours: str | None = None
+    # The structures of data that it takes, as `NativeAnalysis.structure` names them.
+    structures: tuple[str, ...] = ("plain",)
     # The keys that a case may add to its [reference] table.
     options: tuple[str, ...] = ()
     # Whether pymed's authors wrote it, so that it may share pymed's wrong ideas.
@@ -65,7 +67,10 @@ class Reference(Generic[A]):
         if self.honours is None:
             return []
         honoured = f"{_BASIC_OPTIONS} {self.honours}".split()
-        return [option for option in _options_in_use(analysis) if option not in honoured]
+        refused = [option for option in _options_in_use(analysis) if option not in honoured]
+        if isinstance(analysis, NativeAnalysis) and analysis.structure not in self.structures:
+            refused.append(f"formulas for {analysis.structure} data")
+        return refused
 
 
 def script_paths(*names: str) -> list[Path]:
@@ -101,6 +106,8 @@ MODEL_COVARIANCE = Convention(
 def scale_of_link(analysis: Mediate) -> str:
     """The one scale on which a package that works from the coefficients gives the effects."""
     family = analysis.outcome_family
+    if analysis.structure == "survival":
+        return "hazard_ratio" if analysis.method == "rare_outcome" else "time_ratio"
     if family == "logit" or analysis.method == "rare_outcome" or analysis.sampling:
         return "odds_ratio"
     return "ratio" if family in ("poisson", "log_binomial", "gamma") else "difference"

@@ -6,11 +6,13 @@ from crosscheck.references import independent
 from crosscheck.references.packages import (
     cmaverse,
     exactmed,
+    lme4,
     medflex,
     mediation,
     polr,
     regmedint,
     survey,
+    survival,
 )
 from crosscheck.references.reference import Reference
 
@@ -25,7 +27,13 @@ REFERENCES: tuple[Reference[Any], ...] = (
     cmaverse.INVERSE_ODDS,
     polr.POLR,
     survey.SVYGLM,
+    survival.CURVES,
+    survival.FITS,
+    lme4.MODELS,
+    lme4.FITS,
     independent.INTEGRATED,
     independent.NATURAL_EFFECT_MODEL,
     independent.INVERSE_ODDS,
+    independent.SURVIVAL,
+    independent.MULTILEVEL,
 )

@@ -22,9 +22,14 @@ TOLERANCES = {
         1e-6,
         "The same random stream, on fits that R stops early (glm at a change in deviance of 1e-8).",
     ),
+    "differenced": Tolerance(
+        1e-6,
+        "R's side rests on finite differences, to find lmer's optimum or each row's influence.",
+    ),
     "optimiser": Tolerance(
         1e-4,
         "R's optimiser is the limit: polr and nnet use BFGS, glm.nb alternates two loose searches, "
+        "glmer has no gradient, "
         "and glm, where a package hides its settings, takes its covariance from before its last "
         "step.",
     ),

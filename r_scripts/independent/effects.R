@@ -77,10 +77,54 @@ effects_of <- function(means, outcome, values, held, scales, rare, four) {
 }
 
 is_logged <- function(names, four) {
-  !grepl("^prop_|^[a-z_]+ \\| difference", names) & (!four | startsWith(names, "te |"))
+  !grepl("^prop_|^[a-z_]+ \\| (difference|rmst)", names) & (!four | startsWith(names, "te |"))
 }
 
 # R's own inverse links take no complex step.
 complex_inverse_link <- function(link) {
   switch(link, identity = identity, log = exp, logit = function(eta) 1 / (1 + exp(-eta)))
+}
+
+# Nodes and weights for a standard normal variable (Golub and Welsch 1969).
+normal_rule <- function(size) {
+  jacobi <- matrix(0, size, size)
+  jacobi[cbind(2:size, 2:size - 1)] <- sqrt(2:size - 1)
+  parts <- eigen(jacobi, symmetric = TRUE)
+  list(nodes = parts$values, weights = parts$vectors[1, ]^2)
+}
+
+# A named vector of effects on one scale, from means that are named as above. `when` is a time.
+effects_at <- function(means, scale, values, held, four, when = NULL, has_proportion = TRUE) {
+  y <- if (scale == "odds_ratio") lapply(means, function(p) p / (1 - p)) else means
+  form <- if (scale %in% c("difference", "rmst")) "difference" else "ratio"
+  unlist(lapply(seq_along(values)[-1], function(t) {
+    parts <- (if (four) four_way else two_way)(y, t, form, held, if (has_proportion) means)
+    contrast <- paste(shown(values[t]), "vs", shown(values[1]))
+    names <- joined(sub("@.*", "", names(parts)), scale, contrast)
+    if (!is.null(when)) names <- joined(names, paste("t =", shown(when)))
+    at <- paste("m =", sub("^[^@]*@", "", names(parts)))
+    setNames(unlist(parts), ifelse(grepl("@", names(parts)), joined(names, at), names))
+  }))
+}
+
+# As rows, with each ratio back on its own scale.
+estimate_rows <- function(effects, four = FALSE) {
+  logged <- is_logged(names(effects), four)
+  rows("effects", names(effects), ifelse(logged, exp(effects), effects))
+}
+
+# The mean of `given(a, m)`, a matrix with a row for each row of the data, in every cell.
+# `mediator(a)` lists the mediator's values under an exposure, each with its probability by row.
+cell_means <- function(values, held, mediator, given, shares) {
+  means <- list()
+  for (a in seq_along(values)) {
+    for (s in seq_along(values)) {
+      terms <- lapply(mediator(values[s]), function(x) x$share * given(values[a], x$value))
+      means[[paste(a, s)]] <- colSums(shares * Reduce(`+`, terms))
+    }
+    for (m in seq_along(held)) {
+      means[[paste(a, "m", m)]] <- colSums(shares * given(values[a], held[[m]]))
+    }
+  }
+  means
 }

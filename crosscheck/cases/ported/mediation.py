@@ -60,6 +60,7 @@ class MediateCall(Seeded, Analysis):
     boot: bool | None = None
     boot_ci_type: str | None = None
     covariates: Any = None
+    outcome: str | None = None
     conf_level: float | None = None
     control_value: Any = None
     treat_value: Any = None

@@ -22,9 +22,9 @@ def _covers(stage: str, name: str, analysis: Mediate) -> bool:
         return False
     if not analysis.four_way:
         return effect in (*NATURAL_EFFECTS, "cde") and scale == own_scale
-    if scale != ("difference" if own_scale == "difference" else "ratio"):
+    if scale != ("ratio" if own_scale == "odds_ratio" else own_scale):
         return False
-    if (stage, scale) == ("standard errors", "ratio"):
+    if stage == "standard errors" and scale != "difference":
         return effect in _SOUND_ERRORS
     return effect not in ("te", "te_excess")
 
@@ -39,10 +39,11 @@ REGRESSION = Reference(
     answers=Mediate,
     revision=1,
     scripts=("packages/cmaverse",),
-    packages=("CMAverse",),
+    packages=("CMAverse", "survival"),
     tolerance=lambda analysis: "monte carlo" if analysis.intermediate else "optimiser",
     covers=_covers,
     honours="conditional cde_at method four_way intermediate intermediate_family inference.cov",
+    structures=("plain", "survival"),
     options=("sims", "seed"),
     convention=MODEL_COVARIANCE,
 )
@@ -52,8 +53,9 @@ INVERSE_ODDS = Reference(
     answers=InverseOdds,
     revision=1,
     scripts=("packages/cmaverse",),
-    packages=("CMAverse",),
+    packages=("CMAverse", "survival"),
     tolerance=lambda analysis: "converged",
     covers=_covers_inverse_odds,
     honours="",
+    structures=("plain", "survival"),
 )

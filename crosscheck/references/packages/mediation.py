@@ -10,7 +10,8 @@ from crosscheck.references.reference import (
 
 
 def _ported_tolerance(call: MediateCall) -> str:
-    return "optimiser" if "polr" in (call.model_m.fit, call.model_y.fit) else "seeded"
+    fits = {call.model_m.fit, call.model_y.fit}
+    return "optimiser" if fits & {"polr", "glmer"} else "seeded"
 
 
 def _native_covers(stage: str, name: str, analysis: Mediate) -> bool:
@@ -25,7 +26,7 @@ PORTED = Reference(
     answers=MediateCall,
     revision=1,
     scripts=("common/fits", "packages/mediation"),
-    packages=("mediation", "MASS"),
+    packages=("mediation", "MASS", "survival", "lme4"),
     tolerance=_ported_tolerance,
 )
 NATIVE = Reference(
@@ -34,10 +35,11 @@ NATIVE = Reference(
     answers=Mediate,
     revision=1,
     scripts=("common/fits", "packages/mediation", "packages/mediation_native"),
-    packages=("mediation",),
+    packages=("mediation", "lme4"),
     tolerance=lambda analysis: "converged" if analysis.error_correlation else "monte carlo",
     covers=_native_covers,
     honours="level cde_at inference.quasi_bayes inference.bootstrap error_correlation",
+    structures=("plain", "multilevel"),
     options=("sims", "seed"),
     convention=MODEL_COVARIANCE,
 )

@@ -10,7 +10,7 @@ POLR = Reference(
     label="MASS::polr",
     answers=PolrCall,
     revision=1,
-    scripts=("common/fits", "packages/polr"),
+    scripts=("common/fits", "packages/one_fit"),
     packages=("MASS",),
     tolerance=lambda analysis: "optimiser",
 )

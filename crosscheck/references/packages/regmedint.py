@@ -21,9 +21,10 @@ REGMEDINT = Reference(
     answers=Mediate,
     revision=1,
     scripts=("packages/exactmed", "packages/regmedint"),
-    packages=("regmedint",),
+    packages=("regmedint", "survival"),
     tolerance=lambda analysis: "optimiser",
     covers=_covers,
-    honours="conditional cde_at method sampling.case_control inference.cov",
+    honours="conditional cde_at method sampling.case_control inference.cov ties",
+    structures=("plain", "survival"),
     convention=MODEL_COVARIANCE,
 )

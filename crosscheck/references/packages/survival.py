@@ -1,0 +1,35 @@
+"""survival, by Therneau. It gives the outcome's fit, and the curves whose averages are compared."""
+
+from crosscheck.cases.native import Mediate
+from crosscheck.cases.ported.fits import SurvivalCall
+from crosscheck.cases.values import first_part
+from crosscheck.references.reference import Reference
+
+
+def _covers(stage: str, name: str, analysis: Mediate) -> bool:
+    return stage == "effects" or (
+        stage in ("coefficients", "covariance") and first_part(name) == "outcome"
+    )
+
+
+CURVES = Reference(
+    name="survival",
+    label="survival",
+    answers=Mediate,
+    revision=1,
+    scripts=("independent/effects", "packages/survival"),
+    packages=("survival",),
+    tolerance=lambda analysis: "converged",
+    covers=_covers,
+    honours="times ties cde_at four_way inference.cov",
+    structures=("survival",),
+)
+FITS = Reference(
+    name="survival",
+    label="survival",
+    answers=SurvivalCall,
+    revision=1,
+    scripts=("common/fits", "packages/one_fit"),
+    packages=("survival",),
+    tolerance=lambda analysis: "converged",
+)
