@@ -163,6 +163,60 @@ def survey(random: np.random.Generator, strata: int = 7, size: int = 10) -> pd.D
     return pd.DataFrame(columns)
 
 
+def cohort(random: np.random.Generator, n: int = 400) -> pd.DataFrame:
+    """Most people die during follow-up. Times are whole months, so many are tied."""
+    sex, site = random.binomial(1, 0.5, n), random.integers(3, size=n)
+    a = random.binomial(1, expit(0.5 * sex - 0.2))
+    m = 0.6 * a + 0.3 * sex + random.normal(size=n)
+    mb = random.binomial(1, expit(1.2 * a + 0.4 * sex - 0.8))
+    hazard = np.exp(0.3 * a + 0.4 * m + 0.2 * a * m + 0.6 * mb + 0.4 * sex + 0.3 * site)
+    death, end = 70 * (random.exponential(size=n) / hazard) ** 0.8, random.uniform(20, 120, n)
+    months = np.ceil(np.minimum(death, end))
+    columns = {
+        "a": a,
+        "sex": sex,
+        "site": site,
+        "dose": a + random.binomial(1, 0.4, n),
+        "m": m.round(3),
+        "mb": mb,
+        "entry": np.floor(months * random.random(n) * random.binomial(1, 0.4, n)),
+        "months": months,
+        "died": (death <= end) * 1,
+        "status": (death <= end) + 1,
+        "weight": random.uniform(0.5, 2, n).round(2),
+    }
+    return pd.DataFrame(columns)
+
+
+def schools(random: np.random.Generator, count: int = 30, n: int = 900) -> pd.DataFrame:
+    """Pupils in classes in schools, each marked by one of twelve raters."""
+    school, room = np.sort(random.integers(count, size=n)), random.integers(3, size=n)
+    rater, girl, a = random.integers(12, size=n), *random.binomial(1, 0.5, (2, n))
+    level_m, level_y, first_path, own = random.normal(0, 0.6, (4, count))[:, school]
+    second_path = 0.3 * first_path + 0.5 * own
+    programme = (np.arange(count) % 2)[school]
+    climate = 0.8 * programme + random.normal(size=count)[school]
+    m = (0.6 + first_path) * a + 0.3 * girl + level_m + random.normal(size=n)
+    mb = random.binomial(1, expit(a + 0.3 * girl + level_m - 0.5))
+    eta = 0.3 * a + (0.5 + second_path) * m + 0.5 * mb + 0.4 * climate + 0.3 * girl + level_y - 1
+    eta += random.normal(0, 0.5, (count, 3))[school, room] + random.normal(0, 0.5, 12)[rater]
+    columns = {
+        "school": school,
+        "room": room,
+        "rater": rater,
+        "girl": girl,
+        "a": a,
+        "programme": programme,
+        "climate": climate.round(3),
+        "m": m.round(3),
+        "mb": mb,
+        "score": (eta + random.normal(size=n)).round(3),
+        "passed": random.binomial(1, expit(eta)),
+        "prizes": random.poisson(np.exp(0.4 * eta)),
+    }
+    return pd.DataFrame(columns)
+
+
 def from_study(name: str, scenario: int, n: int, random: np.random.Generator) -> pd.DataFrame:
     return load_study(name).scenarios[scenario].design.simulate(n, random)
 
@@ -178,6 +232,8 @@ def main() -> None:
     small = sets["binary-mediator"].head(120)
     sets["separated"] = small.assign(y=small["y"].mask((small["a"] == 1) & (small["m"] == 1), 1))
     sets["survey"] = survey(random)
+    sets |= {"cohort": cohort(random), "schools": schools(random)}
+    sets["small-cohort"] = sets["cohort"].head(80)
     FOLDER.mkdir(parents=True, exist_ok=True)
     for name, data in sets.items():
         data.to_csv(FOLDER / f"{name}.csv", index=False, float_format="%.7g", lineterminator="\n")
