@@ -89,6 +89,8 @@ class Cell:
         scales = self.scales or (rows[0]["scale"], rows[-1]["scale"])
         if is_categorical(self.world.y.law):
             scales = ("difference",)
+        elif "time" in table and not self.scales:
+            scales = (*scales, "rmst")
         latest = {(row["effect"], row["scale"]): row for row in rows}
         for (effect, scale), row in latest.items():
             if effect in self.effects and scale in scales:

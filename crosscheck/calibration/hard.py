@@ -11,6 +11,8 @@ import pandas as pd
 from crosscheck.calibration import samples
 from crosscheck.calibration.cell import DRAWS, Cell
 from crosscheck.calibration.laws import LAWS, Count, normal
+from crosscheck.calibration.multilevel import hard_multilevel_cells
+from crosscheck.calibration.survival import hard_survival_cells
 from crosscheck.calibration.worlds import Equation, Truth, World
 from crosscheck.cases.native import InverseOdds, Mediate, NaturalEffects
 from crosscheck.cases.options import Inference, InferenceKind, Sampling
@@ -221,4 +223,6 @@ def hard_cells() -> list[Cell]:
         *_few_events(),
         *_false_variances(),
         *_surveys(),
+        *hard_survival_cells(),
+        *hard_multilevel_cells(),
     ]

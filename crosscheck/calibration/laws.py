@@ -11,6 +11,8 @@ from scipy import special
 Array = Any
 Support = Iterator[tuple[Array, Array]]
 
+# The time by which risks are compared.
+HORIZON = 1.0
 _NODES = np.arange(-7.5, 7.51, 0.125)
 _NODE_MASSES = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 _LARGEST_COUNT = 400
@@ -47,6 +49,10 @@ class Law(ABC):
     @abstractmethod
     def mean(self, eta: Array) -> Array:
         """The mean, or for a variable with levels the probability of the last."""
+
+    def summaries(self) -> dict[tuple[str, ...], Callable[[Array], Array]]:
+        """What is averaged over the population, by the scales that compare those averages."""
+        return {("difference", "ratio", "odds_ratio"): self.mean}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,6 +110,41 @@ class Levels(Law):
         return self.shares(eta)[-1]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Time(Law):
+    """log(time) = -eta + scale * error, where `curve` is the error's distribution function.
+
+    Its mean is the risk by HORIZON. Follow-up ends at a uniform time from 0.5 to 2.5.
+    """
+
+    curve: Callable[[Array], Array]
+    quantile: Callable[[Array], Array]
+    scale: float = 1.0
+
+    def draw(self, eta: Array, noise: Array) -> Array:
+        return np.exp(self.scale * self.quantile(special.ndtr(noise)) - eta)
+
+    def support(self, eta: Array) -> Support:
+        raise NotImplementedError("A time to an event is only ever an outcome.")
+
+    def mean(self, eta: Array) -> Array:
+        return self.curve((np.log(HORIZON) + eta) / self.scale)
+
+    def _restricted_mean(self, eta: Array) -> Array:
+        """With time = HORIZON * u^4, which makes the integrand smooth at zero."""
+        nodes, weights = np.polynomial.legendre.leggauss(24)
+        u = (nodes + 1) / 2
+        risks = self.mean(np.asarray(eta)[..., None] + 4 * np.log(u))
+        return HORIZON * (1 - risks @ (2 * u**3 * weights))
+
+    def summaries(self) -> dict[tuple[str, ...], Callable[[Array], Array]]:
+        return super().summaries() | {
+            ("rmst",): self._restricted_mean,
+            ("time_ratio",): lambda eta: np.exp(-eta),
+            ("hazard_ratio",): lambda eta: np.exp(eta / self.scale),
+        }
+
+
 def is_categorical(law: Law) -> bool:
     return isinstance(law, Levels) and len(law.shares(0.0)) > 2
 
@@ -159,6 +200,16 @@ def _cauchy_errors(noise: Array) -> Array:
     return 0.5 * np.tan(np.pi * (special.ndtr(noise) - 0.5))
 
 
+def _weibull(scale: float) -> Law:
+    return Time(
+        curve=lambda z: -np.expm1(-np.exp(z)),
+        quantile=lambda share: np.log(-np.log1p(-share)),
+        scale=scale,
+        intercept=-0.2,
+        unit=scale,
+    )
+
+
 LAWS: dict[str, Law] = {
     "linear": normal(),
     "logit": _binary(special.expit, -0.3, 1.6),
@@ -176,4 +227,9 @@ LAWS: dict[str, Law] = {
     "cauchy": Continuous(errors=_cauchy_errors),
     # A world replaces this with the one that suits its outcome's slope.
     "bridge": bridge(1.0),
+    "cox": _weibull(0.7),
+    "weibull": _weibull(0.7),
+    "exponential": _weibull(1.0),
+    "lognormal": Time(curve=special.ndtr, quantile=special.ndtri, scale=0.9, unit=0.9),
+    "loglogistic": Time(curve=special.expit, quantile=special.logit, scale=0.5, unit=0.8),
 }

@@ -58,7 +58,7 @@ def measure_cell(cell: Cell, blocks: Sequence[Records]) -> list[dict[str, Any]]:
     truths, records = cell.true_effects(), []
     for (effect, scale), rows in estimates[is_finite].groupby(["effect", "scale"], sort=False):
         truth = float(truths[effect, scale])
-        is_logged = scale != "difference" and not effect.startswith("prop_")
+        is_logged = scale not in ("difference", "rmst") and not effect.startswith("prop_")
         keys = {"effect": effect, "scale": scale, "truth": truth}
         failed = {"failed": cell.replicates - len(rows)}
         records.append(shared | keys | failed | _measures(rows, truth, is_logged))

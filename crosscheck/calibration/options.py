@@ -10,8 +10,10 @@ import pymed
 from crosscheck.calibration import samples
 from crosscheck.calibration.cell import Cell
 from crosscheck.calibration.laws import LAWS, Law, is_binary, is_categorical
+from crosscheck.calibration.multilevel import multilevel_cells
 from crosscheck.calibration.paired import paired_cell, world_for
 from crosscheck.calibration.settings import Settings
+from crosscheck.calibration.survival import survival_cells
 from crosscheck.calibration.worlds import Equation
 from crosscheck.cases.options import Imputation, Inference, Sampling
 from crosscheck.common.errors import CrosscheckError
@@ -147,4 +149,6 @@ def option_cells() -> list[Cell]:
         *_family_cells(),
         *_method_cells(),
         *_estimand_cells(),
+        *survival_cells(),
+        *multilevel_cells(),
     ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from crosscheck.calibration import samples
 from crosscheck.calibration.cell import WITH_TRUE_PREVALENCE, Cell
-from crosscheck.calibration.laws import LAWS, Law, bridge, is_categorical
+from crosscheck.calibration.laws import HORIZON, LAWS, Law, Time, bridge, is_categorical
 from crosscheck.calibration.settings import Settings, integration_nodes, milliseconds
 from crosscheck.calibration.worlds import Equation, World
 from crosscheck.cases.native import InverseOdds, Mediate, NativeAnalysis, NaturalEffects
@@ -28,6 +28,7 @@ _MISSING: dict[str, tuple[samples.Spoiler, Imputation | str]] = {
     "imputed": (samples.imputed_elsewhere, Imputation(kind="imputed")),
 }
 _MILLISECONDS_FOR_A_CELL = 8000
+_RARE_EVENTS, _ROWS_FOR_RARE_EVENTS = -2.0, 3000
 _REPLICATES = (200, 1000)
 _MOST_NODES_FOR_EACH_ROW = 50
 
@@ -40,9 +41,16 @@ def _equation(law: Law, predictor: Any) -> Equation:
     return Equation(law, lambda v: law.intercept + law.unit * predictor(v))
 
 
+def _needs_rare_events(s: Settings) -> bool:
+    """Only then do hazards stay proportional once the mediator is averaged out."""
+    return s.outcome == "cox" and s.estimator != "mediate"
+
+
 def world_for(s: Settings, exposure_law: Law, confounder_law: Law = LAWS["logit"]) -> World:
     """The covariate confounds every path, and the exposure and the mediator interact."""
     mediator, outcome = LAWS[s.mediator], LAWS[s.outcome]
+    if _needs_rare_events(s):
+        outcome = replace(outcome, intercept=_RARE_EVENTS, unit=outcome.unit / 2)
     # Bridge errors match one slope only, and inverse odds need a total effect that is linear.
     is_additive = s.mediator == "bridge" or (s.estimator, s.exposure) == (
         "inverse_odds",
@@ -119,10 +127,21 @@ def _natural_effects(s: Settings) -> NaturalEffects:
     )
 
 
+def with_time(formula: str) -> str:
+    return formula.replace("y ~", "Surv(y, event) ~")
+
+
 def _analysis(s: Settings) -> NativeAnalysis:
+    is_time = isinstance(LAWS[s.outcome], Time)
     if s.estimator == "mediate":
-        return _mediate(s)
-    return _inverse_odds(s) if s.estimator == "inverse_odds" else _natural_effects(s)
+        regression = _mediate(s)
+        timed = replace(regression, outcome=with_time(regression.outcome), times=HORIZON)
+        return timed if is_time else regression
+    if s.estimator == "inverse_odds":
+        odds = _inverse_odds(s)
+        return replace(odds, outcome=with_time(odds.outcome)) if is_time else odds
+    natural = _natural_effects(s)
+    return replace(natural, model=with_time(natural.model)) if is_time else natural
 
 
 def paired_cell(s: Settings) -> Cell:
@@ -144,6 +163,7 @@ def paired_cell(s: Settings) -> Cell:
         ", ".join(words),
         world_for(s, LAWS[_EXPOSURE_FAMILIES[s.exposure]]),
         replace(_analysis(s), inference=inference, sampling=sampling, missing=missing),
+        rows=_ROWS_FOR_RARE_EVENTS if _needs_rare_events(s) else 1000,
         replicates=int(round(replicates, -2)),
         sampler=sampler,
         spoiler=spoiler,

@@ -120,7 +120,7 @@ def imputed_elsewhere(data: pd.DataFrame, random: np.random.Generator) -> list[p
         keys.append("y")
     classes = data.groupby(keys).indices.values() if keys else [np.arange(len(data))]
     is_lost = random.random(len(data)) < 0.15
-    imputed = [name for name in "cakmy" if name in data]
+    imputed = [name for name in (*"cakmy", "event") if name in data]
     sets = []
     for _ in range(IMPUTATIONS):
         donor = np.arange(len(data))

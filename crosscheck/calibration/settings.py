@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 import pymed
-from crosscheck.calibration.laws import LAWS, Continuous, Count, is_binary, is_categorical
+from crosscheck.calibration.laws import LAWS, Continuous, Count, Time, is_binary, is_categorical
 from crosscheck.cases.options import OPTION_CLASSES, InferenceKind
 from crosscheck.cases.registry import NATIVE
 from crosscheck.common.errors import CrosscheckError
@@ -112,6 +112,8 @@ def milliseconds(s: Settings) -> float:
     """A rough time for one replicate. It steers the plan towards cheap cells."""
     nodes = integration_nodes(s.mediator, s.outcome) if s.estimator == "mediate" else 2
     nodes *= 2 if s.intermediate else 1
+    if isinstance(LAWS[s.outcome], Time):
+        nodes += 15
     fit = 18 + nodes
     if s.inference != "delta":
         fit += 5 * nodes

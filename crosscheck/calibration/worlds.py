@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from crosscheck.calibration.laws import Array, Law, is_categorical
+from crosscheck.calibration.laws import Array, Law, Time, is_categorical
 from crosscheck.studies.design import EFFECTS, SCALES
 
 Truth = dict[tuple[str, str], float]
+Background = dict[str, Array]
+Summary = Callable[[Array], Array]
 
 
 class Equation(NamedTuple):
@@ -61,6 +63,9 @@ class World:
                 common = random.standard_normal((cluster.max() + 1, 2))[cluster, is_exposed * 1]
                 noise[name] = np.sqrt(shared) * common + np.sqrt(1 - shared) * noise[name]
             values[name] = equation.law.draw(equation.eta(**values), noise[name])
+        if isinstance(self.y.law, Time):
+            end = random.uniform(0.5, 2.5, rows)
+            values |= {"y": np.minimum(values["y"], end), "event": (values["y"] <= end) * 1}
         for name, equation in self.equations.items():
             if is_categorical(equation.law):
                 values[name] = pd.Categorical.from_codes(values[name].astype(int), range(3))
@@ -70,20 +75,28 @@ class World:
     def equations(self) -> dict[str, Equation]:
         return {name: equation for name in "cakmy" if (equation := getattr(self, name))}
 
-    def _covariate(self, at: Mapping[str, float]) -> tuple[Array, Array]:
+    def background(self, at: Mapping[str, float]) -> tuple[Background, Array]:
+        """Points that stand for all that precedes the exposure, and the probability of each."""
         if "c" in at:
-            return np.array([at["c"]]), np.ones(1)
+            return {"c": np.array([at["c"]])}, np.ones(1)
         values, masses = zip(*self.c.law.support(self.c.eta()), strict=True)
-        return np.array(values), np.array(masses)
+        return {"c": np.array(values)}, np.array(masses)
 
-    def _mean_outcome(self, a: Array, c: Array, source: Array, held: float | None = None) -> Array:
-        """At each c, with m as it is under the exposure `source`, or at the value `held`."""
-        confounders = self.k.law.support(self.k.eta(a=a, c=c)) if self.k else [(0.0, 1.0)]
+    def _mean_outcome(
+        self,
+        summary: Summary,
+        given: Background,
+        a: Array,
+        source: Array,
+        held: float | None = None,
+    ) -> Array:
+        """At each point, with m as it is under the exposure `source`, or at the value `held`."""
+        confounders = self.k.law.support(self.k.eta(a=a, **given)) if self.k else [(0.0, 1.0)]
         mediators = [(held, 1.0)]
         if held is None:
-            mediators = list(self.m.law.support(self.m.eta(a=source, c=c)))
-        return np.zeros(len(c)) + sum(
-            k_share * m_share * self.y.law.mean(self.y.eta(a=a, c=c, k=k, m=m))
+            mediators = list(self.m.law.support(self.m.eta(a=source, **given)))
+        return np.zeros(len(given["c"])) + sum(
+            k_share * m_share * summary(self.y.eta(a=a, k=k, m=m, **given))
             for k, k_share in confounders
             for m, m_share in mediators
         )
@@ -92,28 +105,39 @@ class World:
         """The mean outcome. With k it is taken from a large sample, since k and m are dependent."""
         if self.k is not None:
             return float(self.simulate(2_000_000, np.random.default_rng(0))["y"].mean())
-        c, masses = self._covariate({})
-        exposures = self.a.law.support(self.a.eta(c=c))
-        return float(masses @ sum(share * self._mean_outcome(a, c, a) for a, share in exposures))
+        given, masses = self.background({})
+        exposures = self.a.law.support(self.a.eta(**given))
+        means = (share * self._mean_outcome(self.y.law.mean, given, a, a) for a, share in exposures)
+        return float(masses @ sum(means))
 
     def true_effects(self, at: Mapping[str, float], held: float | None = None) -> Truth:
         """By effect and scale. `at` may fix c, and `held` is m's value in a controlled effect."""
-        c, masses = self._covariate(at)
+        truth: Truth = {}
+        with np.errstate(all="ignore"):
+            for scales, summary in self.y.law.summaries().items():
+                pairs = self._compared_means(summary, at, held)
+                share = np.subtract(*pairs["tnie"]) / np.subtract(*pairs["te"])
+                for scale in scales:
+                    truth |= {
+                        (effect, scale): SCALES[scale](*pair) for effect, pair in pairs.items()
+                    }
+                    truth["prop_mediated", scale] = share
+                    logs = np.log(truth["tnie", scale]), np.log(truth["te", scale])
+                    truth["prop_mediated_log", scale] = logs[0] / logs[1]
+        return truth
+
+    def _compared_means(
+        self, summary: Summary, at: Mapping[str, float], held: float | None
+    ) -> dict[str, tuple[float, float]]:
+        given, masses = self.background(at)
         exposures = (self.control, self.treated)
         means = {
-            (a, source): masses @ self._mean_outcome(exposures[a], c, exposures[source])
+            (a, source): masses
+            @ self._mean_outcome(summary, given, exposures[a], exposures[source])
             for a, source in np.ndindex(2, 2)
         }
         pairs = {effect: (means[top], means[bottom]) for effect, (top, bottom) in EFFECTS.items()}
         if held is not None:
-            low, high = (masses @ self._mean_outcome(a, c, a, held) for a in exposures)
+            low, high = (masses @ self._mean_outcome(summary, given, a, a, held) for a in exposures)
             pairs["cde"] = (high, low)
-        truth: Truth = {}
-        with np.errstate(all="ignore"):
-            for scale in ("difference", "ratio", "odds_ratio"):
-                truth |= {(effect, scale): SCALES[scale](*pair) for effect, pair in pairs.items()}
-                share = truth["tnie", "difference"] / truth["te", "difference"]
-                truth["prop_mediated", scale] = share
-                share = np.log(truth["tnie", scale]) / np.log(truth["te", scale])
-                truth["prop_mediated_log", scale] = share
-        return truth
+        return pairs

@@ -31,6 +31,9 @@ SCALES = {
     "odds_ratio": lambda top, bottom: top * (1 - bottom) / (bottom * (1 - top)),
     "log_ratio": lambda top, bottom: np.log(top / bottom),
     "log_odds_ratio": lambda top, bottom: special.logit(top) - special.logit(bottom),
+    "rmst": lambda top, bottom: top - bottom,
+    "time_ratio": lambda top, bottom: top / bottom,
+    "hazard_ratio": lambda top, bottom: top / bottom,
 }
 # Each effect compares E[Y(a, M(a'))] for two pairs (a, a'), where 0 is control and 1 is treated.
 EFFECTS = {

@@ -1,0 +1,77 @@
+"""Cells for the options of a time to an event, and for what is hard about it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+import pymed
+from crosscheck.calibration.cell import Cell
+from crosscheck.calibration.laws import HORIZON, LAWS
+from crosscheck.calibration.worlds import Equation, World
+from crosscheck.cases.native import Mediate
+from crosscheck.cases.options import Inference
+
+# Most people have the event. The risk ratios then depend much on the baseline hazard.
+_COMMON = World(
+    c=Equation(LAWS["logit"]),
+    a=Equation(LAWS["logit"], lambda v: 0.6 * v.c - 0.3),
+    m=Equation(LAWS["linear"], lambda v: 0.9 * v.a + 0.3 * v.c),
+    y=Equation(LAWS["cox"], lambda v: -0.4 + 0.9 * v.a + (0.5 + 0.2 * v.a) * v.m + 0.4 * v.c),
+)
+_COX = Mediate(
+    outcome="Surv(y, event) ~ a * m + c", mediator="m ~ a + c", exposure="a", times=HORIZON
+)
+_CELL = Cell("", _COMMON, _COX, rows=400, replicates=500, scales=("difference", "ratio", "rmst"))
+
+
+def _in_steps(data: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    """Times rounded up to a fortieth, so that many are tied."""
+    return data.assign(y=np.ceil(40 * data["y"]) / 40)
+
+
+def _truncated(world: World, rows: int, random: np.random.Generator) -> pd.DataFrame:
+    """Half of the rows enter late, and their times are drawn given that they lasted until then.
+
+    The effects are for people like those who entered, so these keep the world's mediators.
+    """
+    data, law = world.simulate(rows, random), world.y.law
+    entry = random.uniform(0, 0.4, rows) * random.binomial(1, 0.5, rows)
+    eta = world.y.eta(**{name: data[name].to_numpy() for name in "cam"})
+    risk_by_entry = law.mean(eta + np.log(entry / HORIZON))
+    share = random.uniform(np.minimum(risk_by_entry, 1 - 1e-9), 1)
+    time = np.maximum(law.draw(eta, special.ndtri(share)), entry + 1e-6)
+    end = random.uniform(0.5, 2.5, rows)
+    return data.assign(entry=entry, y=np.minimum(time, end), event=time <= end)
+
+
+def hard_survival_cells() -> Iterator[Cell]:
+    yield replace(_CELL, name="a Cox model of common events", replicates=1000)
+    yield replace(_CELL, replicates=300).varied(
+        "a Cox model of common events, quasi_bayes", inference=Inference(kind="quasi_bayes")
+    )
+
+
+def survival_cells() -> Iterator[Cell]:
+    yield replace(_CELL, replicates=300).varied(
+        "a Cox model of common events, bootstrap", inference=Inference(kind="bootstrap")
+    )
+    for cov in ("HC0", "HC1"):
+        inference = Inference(kind="delta", cov=cov)
+        yield _CELL.varied(f"a Cox model with cov={cov}", inference=inference)
+    yield _CELL.varied("a Cox model with strata", outcome="Surv(y, event) ~ a * m + strata(c)")
+    for ties in pymed.choices(pymed.mediate)["ties"]:
+        yield replace(_CELL, spoiler=_in_steps).varied(f"a Cox model with ties={ties}", ties=ties)
+    for family in ("cox", "weibull"):
+        yield replace(_CELL, sampler=_truncated).varied(
+            f"a {family} model with delayed entry",
+            outcome="Surv(entry, y, event) ~ a * m + c",
+            outcome_family=family,
+        )
+    outcome = Equation(_COMMON.y.law, lambda v: -2.6 + 0.3 * _COMMON.y.predictor(v))
+    rare = replace(_CELL, world=replace(_COMMON, y=outcome), rows=4000, scales=("hazard_ratio",))
+    for family in ("cox", "weibull"):
+        name = f"hazard ratios of a rare event, {family}"
+        yield rare.varied(name, method="rare_outcome", times=None, outcome_family=family)
