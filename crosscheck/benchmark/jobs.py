@@ -1,72 +1,18 @@
 """The benchmark's jobs: the data, pymed's call, and the same work for each peer."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
 import pymed
+from crosscheck.benchmark.job import COVARIATES, SEED, Estimate, Job, Peer, indirect, make_data
+from crosscheck.benchmark.structured import structured_jobs
 from crosscheck.studies.replicate import Block, run_block, sample
 from crosscheck.studies.spec import load_study
 from pymed import rcompat
-
-_COVARIATES = " + c1 + c2 + c3"
-_SEED = 1
-# A peer's indirect effect, and its Monte Carlo error: zero if it has none.
-Estimate = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class Peer:
-    """`work` is R's steps, or a Python function. `floor` is the ratio that pymed should reach."""
-
-    name: str
-    work: list[dict[str, Any]] | Callable[[], Estimate]
-    floor: float = math.nan
-    same_stream: bool = False
-
-
-@dataclass(frozen=True)
-class Job:
-    """`ours` does the job, and returns the indirect effect under treatment."""
-
-    title: str
-    data: pd.DataFrame
-    ours: Callable[[], float]
-    peers: list[Peer] = field(default_factory=list)
-
-
-def make_data(n: int, covariates: int = 3) -> pd.DataFrame:
-    random = np.random.default_rng(2026)
-    columns = {"c1": random.binomial(1, 0.5, n)} | {
-        f"c{k}": random.normal(size=n) for k in range(2, covariates + 1)
-    }
-    shared = 0.3 * columns["c1"] + 0.25 * columns["c2"] - 0.2 * columns["c3"]
-    a = columns["a"] = random.binomial(1, special.expit(0.5 * shared - 0.2))
-    binary = columns["m_binary"] = random.binomial(1, special.expit(0.8 * a + shared - 0.7))
-    normal = columns["m_normal"] = 0.5 * a + shared + random.normal(size=n)
-    eta = 0.4 * a + 0.5 * normal + 0.2 * a * normal + shared - 0.8
-    columns["y_binary"] = random.binomial(
-        1, special.expit(0.4 * a + 0.8 * binary + 0.3 * a * binary + shared - 1)
-    )
-    columns["y_event"] = random.binomial(1, special.expit(eta))
-    columns["y_normal"] = eta + random.normal(size=n)
-    columns["y_ordinal"] = np.digitize(
-        eta + random.logistic(size=n), [-2, -1.2, -0.5, 0.2, 0.9, 1.8]
-    )
-    return pd.DataFrame(columns)
-
-
-def indirect(result: pymed.Result) -> float:
-    table = result.tidy()
-    row = table["effect"].tolist().index("tnie")
-    estimate = float(table["estimate"].iat[row])
-    return estimate if table["scale"].iat[row] == "difference" else math.log(estimate)
 
 
 def _fit(formula: str) -> dict[str, Any]:
@@ -85,7 +31,7 @@ def _mediation_step(
         "mediator": mediator.partition(" ")[0],
     }
     return (
-        {"package": "mediation", "treat": "a", "sims": draws, "boot": boot, "seed": _SEED}
+        {"package": "mediation", "treat": "a", "sims": draws, "boot": boot, "seed": SEED}
         | models
         | more
     )
@@ -109,13 +55,13 @@ def _medflex_step(
 
 
 def _formulas(outcome: str, mediator: str, joint: str = "*") -> tuple[str, str]:
-    return f"{outcome} ~ a {joint} {mediator}{_COVARIATES}", f"{mediator} ~ a{_COVARIATES}"
+    return f"{outcome} ~ a {joint} {mediator}{COVARIATES}", f"{mediator} ~ a{COVARIATES}"
 
 
 def _mediate(
     title: str, data: pd.DataFrame, formulas: tuple[str, str], draws: int, boot: bool, floor: float
 ) -> Job:
-    inference = (pymed.Bootstrap if boot else pymed.QuasiBayes)(draws=draws, seed=_SEED)
+    inference = (pymed.Bootstrap if boot else pymed.QuasiBayes)(draws=draws, seed=SEED)
 
     def ours() -> float:
         return indirect(
@@ -134,7 +80,7 @@ def _rcompat(title: str, data: pd.DataFrame, draws: int, boot: bool) -> Job:
 
     def ours() -> float:
         outcome, mediator = (rcompat.glm(formula, rcompat.binomial, data) for formula in formulas)
-        rcompat.set_seed(_SEED)
+        rcompat.set_seed(SEED)
         return rcompat.mediate(mediator, outcome, draws, boot, treat="a", mediator="m_binary").d1
 
     return Job(
@@ -144,10 +90,10 @@ def _rcompat(title: str, data: pd.DataFrame, draws: int, boot: bool) -> Job:
 
 def _natural(title: str, data: pd.DataFrame, draws: int, floor: float) -> Job:
     options: dict[str, Any] = {
-        "model": f"y_binary ~ a0 * a1{_COVARIATES}",
-        "weighting": f"m_binary ~ a{_COVARIATES}",
+        "model": f"y_binary ~ a0 * a1{COVARIATES}",
+        "weighting": f"m_binary ~ a{COVARIATES}",
     }
-    inference = pymed.Bootstrap(draws=draws, seed=_SEED) if draws else pymed.Delta()
+    inference = pymed.Bootstrap(draws=draws, seed=SEED) if draws else pymed.Delta()
 
     def ours() -> float:
         return indirect(
@@ -160,7 +106,7 @@ def _natural(title: str, data: pd.DataFrame, draws: int, floor: float) -> Job:
         title,
         data,
         ours,
-        [Peer("medflex", [_medflex_step("y_binary", "m_binary", _COVARIATES, draws)], floor)],
+        [Peer("medflex", [_medflex_step("y_binary", "m_binary", COVARIATES, draws)], floor)],
     )
 
 
@@ -203,7 +149,7 @@ def _pingouin(data: pd.DataFrame, draws: int) -> Estimate:
     import pingouin
 
     table = pingouin.mediation_analysis(
-        data, "a", "m_normal", "y_normal", ["c1", "c2", "c3"], n_boot=draws, seed=_SEED
+        data, "a", "m_normal", "y_normal", ["c1", "c2", "c3"], n_boot=draws, seed=SEED
     )
     return float(table.loc[table["path"] == "Indirect", "coef"].iloc[0]), 0.0
 
@@ -253,4 +199,4 @@ def all_jobs(n: int, draws: int) -> dict[str, Job]:
     }
     jobs["logit-bootstrap"].peers.append(Peer("statsmodels", partial(_statsmodels, data, draws)))
     jobs["linear-pingouin"].peers[:] = [Peer("pingouin", partial(_pingouin, data, draws), 10)]
-    return jobs
+    return jobs | structured_jobs(max(2 * n // 5, 200), draws)

@@ -13,7 +13,9 @@ from typing import Any
 import pandas as pd
 
 import pymed
-from crosscheck.benchmark.jobs import Job, all_jobs, indirect, make_data
+from crosscheck.benchmark.job import COVARIATES, Job, indirect, make_data
+from crosscheck.benchmark.jobs import all_jobs
+from crosscheck.benchmark.structured import with_times
 from crosscheck.benchmark.timing import (
     QUICK_SECONDS,
     REPEATS,
@@ -33,6 +35,7 @@ from crosscheck.reports import formats
 from crosscheck.reports.document import Document, Paragraph, Table, fixed, significant
 
 _R_SECONDS = 7200.0
+_COX_ROWS = (10_000, 100_000, 1_000_000)
 
 
 def _machine(versions: dict[str, str]) -> Paragraph:
@@ -154,6 +157,40 @@ def _time_at_size(rows: int, covariates: int, draws: int) -> dict[str, Any]:
     return size | {"seconds": seconds, "megabytes": megabytes}
 
 
+def _cox_at_size(rows: int) -> dict[str, Any]:
+    data = with_times(make_data(rows))
+
+    def work() -> float:
+        outcome, mediator = "Surv(time, event) ~ a * m_normal", "m_normal ~ a"
+        formulas: dict[str, Any] = {
+            "outcome": outcome + COVARIATES,
+            "mediator": mediator + COVARIATES,
+        }
+        return indirect(pymed.mediate(data, exposure="a", **formulas))
+
+    megabytes = peak_megabytes(work) + data.memory_usage().sum() / 1e6
+    return {
+        "rows": rows,
+        "model": "cox",
+        "seconds": time_pymed(work).seconds,
+        "megabytes": megabytes,
+    }
+
+
+def _cox_table(records: list[dict[str, Any]]) -> Table:
+    rows = [
+        [
+            f"{record['rows']:,}",
+            significant(record["seconds"], 3),
+            fixed(1e6 * record["seconds"] / record["rows"], 1),
+            fixed(record["megabytes"], 0),
+        ]
+        for record in records
+    ]
+    caption = "A Cox model with a normal mediator: risks and restricted means, by the delta method."
+    return Table(caption, ("Rows", "Seconds", "Microseconds per row", "MB"), rows, keys=0)
+
+
 def scaling(draws: int, out: Path) -> tuple[Document, bool]:
     # Rows, covariates and draws.
     sizes = [
@@ -181,6 +218,8 @@ def scaling(draws: int, out: Path) -> tuple[Document, bool]:
         "the data."
     )
     columns = ("Rows", "Covariates", "Draws", "Seconds", "ns per row and draw", "MB")
-    document = Document("How pymed scales", [Table(caption, columns, rows, keys=0), _machine({})])
-    _write(document, records, out, "scale")
+    of_cox = [_cox_at_size(size) for size in track(_COX_ROWS, "Timing", len(_COX_ROWS))]
+    tables = [Table(caption, columns, rows, keys=0), _cox_table(of_cox)]
+    document = Document("How pymed scales", [*tables, _machine({})])
+    _write(document, records + of_cox, out, "scale")
     return document, True

@@ -8,7 +8,7 @@ import tracemalloc
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from crosscheck.benchmark.jobs import Job, Peer
+from crosscheck.benchmark.job import Job, Peer
 from crosscheck.common.errors import OracleUnavailable
 from crosscheck.oracles.live import LiveOracle
 from crosscheck.references.reference import script_paths

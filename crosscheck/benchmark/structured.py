@@ -1,0 +1,97 @@
+"""The benchmark's jobs with a time to an event, or with rows in groups."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pymed
+from crosscheck.benchmark.job import COVARIATES, SEED, Job, Peer, indirect, make_data
+
+_OUTCOME = f"Surv(time, event) ~ a * m_normal{COVARIATES}"
+_MEDIATOR = f"m_normal ~ a{COVARIATES}"
+_GROUP_SIZE = 40
+
+
+def with_times(data: pd.DataFrame) -> pd.DataFrame:
+    """About three in five have the event."""
+    random = np.random.default_rng(SEED)
+    log_hazard = 0.4 * data["a"] + 0.5 * data["m_normal"] + 0.3 * data["c1"] - 0.5
+    time = (random.exponential(size=len(data)) / np.exp(log_hazard)) ** 0.8
+    end = random.uniform(0.5, 2, len(data))
+    return data.assign(time=np.minimum(time, end), event=(time <= end) * 1)
+
+
+def _in_groups(data: pd.DataFrame) -> pd.DataFrame:
+    group = np.arange(len(data)) // _GROUP_SIZE
+    of_mediator, of_outcome = np.random.default_rng(SEED).normal(0, 0.6, (2, len(data)))[:, group]
+    outcome = data["y_normal"] + 0.5 * of_mediator + of_outcome
+    return data.assign(group=group, m_normal=data["m_normal"] + of_mediator, y_normal=outcome)
+
+
+def _survival_fit(data: pd.DataFrame, **options: Any) -> pymed.Result:
+    return pymed.mediate(data, outcome=_OUTCOME, mediator=_MEDIATOR, exposure="a", **options)
+
+
+def _cox_jobs(data: pd.DataFrame, draws: int) -> dict[str, Job]:
+    bootstrap = pymed.Bootstrap(draws=draws, seed=SEED)
+
+    def hazard_ratio(inference: Any = bootstrap) -> float:
+        options = {"method": "rare_outcome", "conditional": True, "inference": inference}
+        return indirect(_survival_fit(data, **options))
+
+    def risks() -> float:
+        """CMAverse has no risks, so the answers are compared on its hazard ratio."""
+        _survival_fit(data, inference=bootstrap).tidy()
+        return hazard_ratio(pymed.Delta())
+
+    peers = [Peer("CMAverse", [{"package": "CMAverse", "nboot": draws}], 30)]
+    size = f"n = {len(data):,}"
+    return {
+        "cox-hazard-ratios": Job(
+            f"Bootstrap, Cox hazard ratios, {size}", data, hazard_ratio, peers
+        ),
+        "cox-risks": Job(f"Bootstrap, Cox risks and restricted means, {size}", data, risks, peers),
+    }
+
+
+def _mediation(draws: int, model_m: dict[str, str], model_y: dict[str, str]) -> dict[str, Any]:
+    roles = {"treat": "a", "mediator": "m_normal", "model_m": model_m, "model_y": model_y}
+    return {"package": "mediation", "sims": draws, "seed": SEED} | roles
+
+
+def _weibull_job(data: pd.DataFrame, draws: int) -> Job:
+    def proportion_mediated() -> float:
+        """mediation's differences in typical times have no other counterpart in pymed."""
+        inference = pymed.Bootstrap(draws=draws, seed=SEED)
+        table = _survival_fit(data, outcome_family="weibull", inference=inference).tidy()
+        wanted = table.query("effect == 'prop_mediated' and scale == 'time_ratio'")
+        return float(wanted["estimate"].item())
+
+    models = {"fit": "lm", "formula": _MEDIATOR}, {"fit": "survreg", "formula": _OUTCOME}
+    step = _mediation(draws, *models) | {"boot": True, "outcome": "time", "effect": "n1"}
+    title = f"Bootstrap, Weibull outcome, n = {len(data):,}"
+    return Job(title, data, proportion_mediated, [Peer("mediation", [step], 50)])
+
+
+def _lmer_job(data: pd.DataFrame, draws: int) -> Job:
+    mediator = f"{_MEDIATOR} + (1 | group)"
+    outcome = f"y_normal ~ a * m_normal{COVARIATES} + (1 | group)"
+
+    def ours() -> float:
+        inference = pymed.QuasiBayes(draws=draws, seed=SEED)
+        formulas: dict[str, Any] = {"outcome": outcome, "mediator": mediator}
+        return indirect(pymed.mediate(data, exposure="a", inference=inference, **formulas))
+
+    step = _mediation(draws, *({"fit": "lmer", "formula": text} for text in (mediator, outcome)))
+    title = f"Quasi-Bayes, two lmer models, n = {len(data):,}"
+    return Job(title, data, ours, [Peer("mediation", [step], 50)])
+
+
+def structured_jobs(n: int, draws: int) -> dict[str, Job]:
+    data = make_data(n)
+    cohort = with_times(data)
+    return _cox_jobs(cohort, draws) | {
+        "weibull-bootstrap": _weibull_job(cohort, draws),
+        "lmer-quasi-bayes": _lmer_job(_in_groups(data), draws),
+    }
