@@ -15,7 +15,7 @@ from pymed.formulas.design import Design
 from pymed.models.family import Curvature, Family, Response
 
 # Outer products of the rows are kept only up to this many values a pair of indices.
-_OUTER_VALUES = 4_000_000
+OUTER_VALUES = 4_000_000
 _COLLINEAR = 1e-10
 
 
@@ -168,7 +168,7 @@ class Likelihood:
     @property
     def has_cheap_information(self) -> bool:
         widest = max(len(index.matrix) for index in self.indices)
-        return widest**2 * self.rows <= _OUTER_VALUES
+        return widest**2 * self.rows <= OUTER_VALUES
 
     def cross_products(self, k: int, j: int, rows: slice, weights: Array, bend: Array) -> Array:
         """The sum over rows of weight * bend * z_k z_j', for each batch."""

@@ -16,6 +16,7 @@ from pymed.models.firth import FirthLikelihood
 from pymed.models.fit import Fit
 from pymed.models.likelihood import Likelihood
 from pymed.models.newton import (
+    Derivatives,
     Failure,
     damped_newton,
     flat_directions,
@@ -99,7 +100,9 @@ class Model(Fit):
         likelihood, totals, means = self.likelihood.collapsed(weights, y)
         shares_information = not likelihood.has_cheap_information
         inverse = self._observed_inverse if shares_information else None
-        parameters, converged = quick_newton(likelihood, self.parameters, totals, means, inverse)
+        parameters, converged = quick_newton(
+            likelihood, self.parameters, totals, means, inverse, self._rough_derivatives
+        )
         if shares_information:
             converged &= self._touches_every_column(weights)
         rest = np.flatnonzero(~converged)
@@ -111,6 +114,12 @@ class Model(Fit):
     @cached_property
     def _observed_inverse(self) -> Array:
         return self._inverse_information("observed")
+
+    @cached_property
+    def _rough_derivatives(self) -> Derivatives | None:
+        if isinstance(self.likelihood, PartialLikelihood):
+            return self.likelihood.rough_derivatives(self.parameters)
+        return None
 
     def _inverse_information(self, curvature: Curvature) -> Array:
         point, weights = self.parameters[None], self.weights[None]

@@ -1,5 +1,6 @@
 """Newton's method for a batch of reweighted fits of one model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
@@ -15,6 +16,7 @@ _QUICK_STEPS = 14
 # Where the likelihood is not concave, a longer step could leap past the maximum.
 _LONGEST_STEP = 5.0
 FailureKind = Literal["unidentified", "separated", "stalled", "invalid"]
+Derivatives = Callable[[Array, Array], tuple[Array, Array]]
 
 
 class Objective(Protocol):
@@ -71,12 +73,18 @@ def generic_direction(size: int) -> Array:
 
 
 def quick_newton(
-    objective: Objective, start: Array, weights: Array, y: Array | None, inverse: Array | None
+    objective: Objective,
+    start: Array,
+    weights: Array,
+    y: Array | None,
+    inverse: Array | None,
+    roughly: Derivatives | None = None,
 ) -> tuple[Array, Array]:
     """Undamped steps from a nearby optimum: the parameters, and which of them converged.
 
     The information is reused for as long as the steps shrink fast. `inverse`, if given, stands in
-    for it from the first step.
+    for it from the first step. `roughly` gives the score with a cheap information that is nearly
+    right, and takes over at the second step.
     """
     batch = len(weights)
     parameters = np.repeat(start[None], batch, axis=0)
@@ -85,9 +93,12 @@ def quick_newton(
     refresh = not shared
     for iteration in range(_QUICK_STEPS + 60 * shared):
         point = start[None] if iteration == 0 else parameters[active]
-        score, information = objective.derivatives(
-            point, weights, y, "observed" if refresh else None
-        )
+        if roughly is not None and iteration == 1:
+            score, information = roughly(point, weights)
+            inverse = invert_each(information)
+        else:
+            curvature: Curvature = "observed" if refresh else None
+            score, information = objective.derivatives(point, weights, y, curvature)
         if refresh:
             inverse = invert_each(information)
             if iteration == 0:
@@ -99,7 +110,8 @@ def quick_newton(
         rate = size / previous
         # What is left after this step is about size * rate, or size^2 after a fresh Newton step.
         done = (size < _CONVERGED) | (size * (size if refresh else rate) < _CONVERGED / 4)
-        done &= iteration > 0 or not shared
+        # A rate is known only after two steps with one information.
+        done &= not shared or iteration > (0 if roughly is None else 1)
         converged[active[done]] = True
         going = ~done & (size < 4) & ~((rate > 0.9) & (iteration > 3))
         if not going.any():

@@ -1,12 +1,15 @@
 """Cox's (1972) model of proportional hazards, fitted by its partial likelihood."""
 
+from functools import partial
+
 import numpy as np
 
 from pymed.common.errors import FormulaError
 from pymed.common.numeric import Array, row_chunks
 from pymed.formulas.design import Design
+from pymed.models import newton
 from pymed.models.family import Curvature, Derivatives, Family, Layout, Response
-from pymed.models.likelihood import Likelihood
+from pymed.models.likelihood import OUTER_VALUES, Likelihood
 from pymed.models.links import LOG
 from pymed.models.survival.risk_sets import RiskSets, Steps
 
@@ -56,7 +59,7 @@ class PartialLikelihood(Likelihood):
         self.risk_sets = RiskSets(self.y, strata, family.ties == "efron")
         self._weights = np.ones((1, self.rows)) if weights is None else weights[None]
         self._columns = self.indices[0].matrix
-        self._event_columns = self._columns[:, self.risk_sets.events]
+        self._event_columns = self._columns * self.y["event"]
 
     @property
     def has_cheap_information(self) -> bool:
@@ -75,15 +78,49 @@ class PartialLikelihood(Likelihood):
         own = (weights * self.y["event"] * eta).sum(axis=1)
         return own - (steps.weights * np.log(steps.at_risk)).sum(axis=1)
 
+    def _score(self, weights: Array, weighted_risks: Array, steps: Steps) -> tuple[Array, Array]:
+        """The score, and the number of events that each row is expected to have."""
+        expected_events = self.risk_sets.over_events(steps.hazards, steps.gone)
+        expected_events *= weighted_risks
+        score = np.dot(weights, self._event_columns.T)
+        return score - np.dot(expected_events, self._columns.T), expected_events
+
+    def rough_derivatives(self, estimate: Array) -> newton.Derivatives | None:
+        """The score, with an information that is right at the estimate and nearly so around it.
+
+        The information sums each row's expected events times its mean squared distance from the
+        centres of its risk sets. Those distances change little, so they are kept as they are.
+        """
+        if self.size**2 * self.rows > OUTER_VALUES:
+            return None
+        sets, x = self.risk_sets, self._columns
+        weighted_risks = self._weights * self._risks(estimate[None])
+        steps = sets.steps(self._weights, weighted_risks)
+        centres = self._means_at_risk(weighted_risks, steps)[0]
+        hazard = np.maximum(sets.over_events(steps.hazards, steps.gone), 1e-300)
+
+        def averaged(by_event: Array) -> Array:
+            return sets.over_events(steps.hazards * by_event, steps.gone) / hazard
+
+        crossed = x[:, None] * averaged(centres)
+        distances = x[:, None] * x + averaged(centres[:, None] * centres)
+        distances -= crossed + crossed.transpose(1, 0, 2)
+        return partial(self._with_distances, distances.reshape(-1, self.rows).T)
+
+    def _with_distances(
+        self, distances: Array, parameters: Array, weights: Array
+    ) -> tuple[Array, Array]:
+        weighted_risks = weights * self._risks(parameters)
+        steps = self.risk_sets.steps(weights, weighted_risks)
+        score, expected_events = self._score(weights, weighted_risks, steps)
+        return score, np.dot(expected_events, distances).reshape(-1, self.size, self.size)
+
     def derivatives(
         self, parameters: Array, weights: Array, y: Array | None, curvature: Curvature
     ) -> tuple[Array, Array]:
         weighted_risks = weights * self._risks(parameters)
         steps = self.risk_sets.steps(weights, weighted_risks)
-        expected_events = self.risk_sets.over_events(steps.hazards, steps.gone)
-        expected_events *= weighted_risks
-        score = np.dot(weights.take(self.risk_sets.events, axis=1), self._event_columns.T)
-        score -= np.dot(expected_events, self._columns.T)
+        score, expected_events = self._score(weights, weighted_risks, steps)
         if curvature is None:
             return score, np.zeros(0)
 

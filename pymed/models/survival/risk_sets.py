@@ -6,6 +6,9 @@ import numpy as np
 
 from pymed.common.numeric import Array
 
+_RUN = 16
+_SUMS_SO_FAR = np.triu(np.ones((_RUN, _RUN)))
+
 
 class Steps(NamedTuple):
     """The baseline hazard's step at each event is `weights` over `at_risk`: (batch, event).
@@ -25,9 +28,13 @@ class Steps(NamedTuple):
 
 def running_totals(values: Array) -> Array:
     """Cumulative sums along the last axis, with a zero in front."""
-    totals = np.zeros((*values.shape[:-1], values.shape[-1] + 1), values.dtype)
-    np.cumsum(values, axis=-1, out=totals[..., 1:])
-    return totals
+    *batch, size = values.shape
+    padded = np.zeros((*batch, (size // _RUN + 1) * _RUN), values.dtype)
+    padded[..., 1 : size + 1] = values
+    # Within short runs a matrix product is faster than cumsum, and lets other threads work.
+    runs = np.dot(padded.reshape(-1, _RUN), _SUMS_SO_FAR).reshape(*batch, -1, _RUN)
+    runs[..., 1:, :] += np.cumsum(runs[..., :-1, -1], axis=-1)[..., None]
+    return runs.reshape(padded.shape)[..., : size + 1]
 
 
 class RiskSets:
