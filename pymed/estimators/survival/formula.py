@@ -5,7 +5,7 @@ a binary outcome. The relative mean times and hazards are those of VanderWeele (
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from pymed.estimators.mediation_formula import MediationFormula
 from pymed.estimators.quadrature import normal_rule
 from pymed.estimators.survival.baselines import Baseline, Timing
 from pymed.estimators.survival.grid import OnGrid, distribution
-from pymed.estimators.survival.mixtures import Mixtures, Part
+from pymed.estimators.survival.mixtures import CERTAIN, Mixtures, Part, Shapes
 from pymed.models.model import Model
 
 # This far from zero, every family's risk is 0 or 1 to the last digit.
@@ -70,7 +70,14 @@ class SurvivalFormula(MediationFormula):
     def _relative_means(self, part: Part, timing: Timing) -> Array:
         factor = self._relative_factor(timing)
         variance = 0.0 if part.spread is None else (factor * part.spread) ** 2
-        return np.exp(factor * part.centre + variance / 2)
+        exponent = factor * part.centre + variance / 2
+        return np.exp(exponent, out=exponent)
+
+    def _relative_total(self, part: Part, timing: Timing, weights: Array) -> Array:
+        relative = self._relative_means(part, timing)
+        if part.share is not CERTAIN:
+            relative = _over_values(part.share * relative)
+        return np.einsum("...r,...r->...", relative, weights)
 
     def _on_curve_scale(self, part: Part, timing: Timing) -> Iterator[Part]:
         """With x for the predictor, within the range that matters, and one spread for all rows."""
@@ -88,14 +95,20 @@ class SurvivalFormula(MediationFormula):
     def _normal_rule(self, spread: Array) -> tuple[Array, Array]:
         return normal_rule(self.baseline.link, np.abs(spread.real).max())
 
-    def _distribution(self, part: Part, weights: Array, rows: slice) -> OnGrid:
+    def _centres(self, part: Part, weights: Array, rows: slice) -> OnGrid:
         strata = on_rows(self.baseline.strata, rows)
-        weights = weights * part.share
-        centres = distribution(part.centre, weights, strata, self.baseline.stratum_count)
-        if part.spread is None:
+        return distribution(part.centre, weights * part.share, strata, self.baseline.stratum_count)
+
+    def _spread_out(self, centres: OnGrid, spread: Array | None, shift: Array | None) -> OnGrid:
+        if spread is None and shift is None:
             return centres
-        nodes, masses = self._normal_rule(part.spread)
-        return centres.convolved(distribution(part.spread * nodes, masses[None], _ONE_STRATUM, 1))
+        points, masses = np.zeros((1, 1)), np.ones(1)
+        if spread is not None:
+            nodes, masses = self._normal_rule(spread)
+            points = spread * nodes
+        if shift is not None:
+            points = points + shift
+        return centres.convolved(distribution(points, masses[None], _ONE_STRATUM, 1))
 
     def _row_chunks(self, batch: int) -> Iterator[slice]:
         return row_chunks(self.sample.rows, batch) if self.is_averaged else iter([slice(None)])
@@ -109,14 +122,15 @@ class SurvivalFormula(MediationFormula):
     def averages(self, parameters: Array, multipliers: Array | None, timing: Timing) -> Averages:
         shares, averages = self._shares(multipliers), Averages({}, {})
         for rows in self._row_chunks(len(parameters)):
+            weights, shapes = shares[:, rows], Shapes()
             for part in self.mixtures.parts(self._state(parameters, rows)):
-                cell, weights = part.cell, shares[:, rows]
+                cell = part.cell
                 if self.means.has_relative_mean:
-                    relative = _over_values(part.share * self._relative_means(part, timing))
-                    total = (weights * relative).sum(axis=1)
+                    total = self._relative_total(part, timing, weights)
                     averages.relative[cell] = averages.relative.get(cell, 0.0) + total
                 for piece in self._on_curve_scale(part, timing) if self.means.times else ():
-                    spread_out = self._distribution(piece, weights, rows)
+                    centres, shift = shapes.of(piece, partial(self._centres, piece, weights, rows))
+                    spread_out = self._spread_out(centres, piece.spread, shift)
                     earlier = averages.rows.get(cell)
                     averages.rows[cell] = spread_out if earlier is None else earlier + spread_out
         return averages
@@ -166,7 +180,7 @@ class SurvivalFormula(MediationFormula):
 
     def evaluate(self, parameters: Array, multipliers: Array | None = None) -> Array:
         # Each replicate has a grid for each stratum, so many strata need small batches.
-        batches = row_chunks(len(parameters), 1000 * self.baseline.stratum_count, least=1)
+        batches = row_chunks(len(parameters), 4000 * self.baseline.stratum_count, least=1)
         parts = [
             self.shares_lost(parameters[own], None if multipliers is None else multipliers[own])
             for own in batches

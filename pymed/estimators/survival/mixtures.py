@@ -1,6 +1,6 @@
 """In each cell, the distribution of the outcome's linear predictor over the mediator's values."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -10,8 +10,11 @@ from pymed.common.numeric import Array
 from pymed.effects.means import Cell
 from pymed.estimators.counterfactual import Setting
 from pymed.estimators.integration import Integration, State
+from pymed.estimators.survival.grid import OnGrid
 
 _STACKED_VALUES = 100_000
+_ROUNDING = 1e-12
+CERTAIN = np.ones((1, 1))
 
 
 class Part(NamedTuple):
@@ -24,6 +27,27 @@ class Part(NamedTuple):
     share: Any
     centre: Array
     spread: Array | None = None
+
+
+class Shapes:
+    """Often one cell's centres are another's plus a constant, and so have the same distribution."""
+
+    def __init__(self) -> None:
+        self._known: list[tuple[Array, OnGrid]] = []
+
+    def of(self, part: Part, compute: Callable[[], OnGrid]) -> tuple[OnGrid, Array | None]:
+        """A distribution, and the shift (batch, 1) that makes it that of the part's centres."""
+        centre = part.centre
+        if part.share is not CERTAIN or np.iscomplexobj(centre) or len(centre) == 1:
+            return compute(), None
+        for earlier, shape in self._known:
+            # One replicate is enough to rule most out.
+            if earlier.shape == centre.shape and np.ptp(centre[0] - earlier[0]) < _ROUNDING:
+                shifts = centre - earlier
+                if np.ptp(shifts, axis=1).max() < _ROUNDING:
+                    return shape, shifts[:, :1]
+        self._known.append((centre, compute()))
+        return self._known[-1][1], None
 
 
 class Mixtures(Integration):
@@ -40,11 +64,10 @@ class Mixtures(Integration):
             given = (*held, (self.mediator.name, value))
             return [state.predicted[0].eta(setting + given)[0] for setting in self.settings]
 
-        certain = np.ones((1, 1))
         natural = [cell for cell in self.means.cells if cell.source is not None]
         if self.closed_form:
             for cell, centre, spread in self.normal_predictors(state, held, natural):
-                yield Part(cell, certain, centre[0], spread[0])
+                yield Part(cell, CERTAIN, centre[0], spread[0])
         else:
             weighted = self.mediator.weighted_values(state.predicted[1], self.settings)
             by_value = ((*predictors(value), *shares) for value, shares in weighted)
@@ -54,7 +77,7 @@ class Mixtures(Integration):
                     yield Part(cell, shares[cell.source or 0], etas[cell.exposure])
         for position, value in enumerate(self.means.mediator_values):
             for exposure, eta in enumerate(predictors(value)):
-                yield Part(Cell(exposure, fixed=position), certain, eta)
+                yield Part(Cell(exposure, fixed=position), CERTAIN, eta)
 
 
 def _stacked(by_value: Iterator[tuple[Array, ...]]) -> Iterator[list[Array]]:
