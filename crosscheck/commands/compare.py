@@ -13,7 +13,7 @@ from crosscheck.commands.shared import Out, Text, say
 def compare(
     data: Annotated[Path, typer.Argument(help="Any file that `pymed fit` reads.")],
     outcome: Annotated[
-        str, typer.Option(help="Its column, or a formula that names the covariates.")
+        str, typer.Option(help="Its column, Surv(time, event), or a formula with the covariates.")
     ],
     mediator: Annotated[str, typer.Option(help="Its column, or its formula.")],
     exposure: Annotated[str, typer.Option(help="Its column.")],
@@ -26,6 +26,9 @@ def compare(
     outcome_family: Text = None,
     mediator_family: Text = None,
     scale: Annotated[Text, typer.Option(help="Default: each that suits the outcome.")] = None,
+    times: Annotated[
+        list[float] | None, typer.Option(help="When risks of an event are compared; may repeat.")
+    ] = None,
     conditional: Annotated[
         bool, typer.Option("--conditional", help="Set covariates to their means.")
     ] = False,
@@ -66,6 +69,7 @@ def compare(
         outcome_family=outcome_family,
         mediator_family=mediator_family,
         scale=scale,
+        times=times or None,
         conditional=conditional,
         draws=draws,
         seed=seed,

@@ -9,7 +9,7 @@ import pandas as pd
 
 import pymed
 from crosscheck.cases.native import InverseOdds, Mediate, NaturalEffects
-from crosscheck.cases.options import Inference
+from crosscheck.cases.options import Inference, Sampling
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.comparison import peers
 from crosscheck.comparison.question import Question
@@ -44,21 +44,23 @@ class Methods:
 
     def every(self, interaction: bool) -> Iterator[Method]:
         question = self.question
-        outcome = question.formula(
-            question.outcome, question.exposure, question.mediator, interaction=interaction
-        )
+        outcome = question.outcome_on(question.exposure, question.mediator, interaction=interaction)
         regression = replace(self.regression, outcome=outcome)
         yield from self._by_regression(regression)
-        for scale in self.scales:
-            for method in self._by_weighting(regression, scale, interaction):
-                yield _if_it_suits(method, str(regression.outcome_family))
+        families = {"hazard_ratio": "cox"} if question.is_survival else _FAMILY_FOR_SCALE
+        obstacle = self._obstacle_to_weighting()
+        for scale in filter(families.__contains__, self.scales):
+            for method in self._by_weighting(regression, scale, families[scale], interaction):
+                yield _left_out(method, obstacle) if obstacle else method
 
     def _by_regression(self, analysis: Mediate) -> Iterator[Method]:
         estimand = "conditional" if analysis.conditional else "averaged"
         for name in pymed.choices(pymed.mediate)["method"]:
             # The rare-outcome approximation is one for ratios.
             scales = [s for s in self.scales if (name, s) != ("rare_outcome", "difference")]
-            yield Method(name, estimand, scales, replace(analysis, method=name).fit)
+            # Its hazard ratios have no time.
+            times = None if name == "rare_outcome" else analysis.times
+            yield Method(name, estimand, scales, replace(analysis, method=name, times=times).fit)
         simulated = replace(analysis, inference=self.quasi_bayes)
         yield Method("quasi_bayes", estimand, self.scales, simulated.fit)
         if self.live:
@@ -68,12 +70,26 @@ class Methods:
             work = partial(peers.statsmodels_mediation, simulated)
             yield Method("statsmodels", "averaged", self.scales, work)
 
-    def _by_weighting(self, regression: Mediate, scale: str, interaction: bool) -> Iterator[Method]:
-        question, family = self.question, _FAMILY_FOR_SCALE[scale]
-        estimand = "conditional" if question.covariates else "averaged"
+    def _obstacle_to_weighting(self) -> str:
+        family = str(self.regression.outcome_family)
+        if family.startswith(("ordinal", "multinomial")):
+            return f"It has no form for an outcome of the {family} family."
+        if self.question.random and self.question.cluster is None:
+            return "It allows for groups only as clusters, and these groups are crossed."
+        return ""
+
+    def _by_weighting(
+        self, regression: Mediate, scale: str, family: str, interaction: bool
+    ) -> Iterator[Method]:
+        """These methods have no random effects, so for them the groups are clusters."""
+        sampling = None
+        if self.question.random:
+            sampling = Sampling(kind="survey", cluster=self.question.cluster)
+        question = self.question.without_groups()
+        estimand = "conditional" if question.covariates or question.strata else "averaged"
         copies = f"{question.exposure}0", f"{question.exposure}1"
         natural = NaturalEffects(
-            model=question.formula(question.outcome, *copies, interaction=interaction),
+            model=question.outcome_on(*copies, interaction=interaction),
             exposure=question.exposure,
             mediators=question.mediator,
             family=family,
@@ -81,13 +97,17 @@ class Methods:
             treated=regression.treated,
             event=regression.event,
             level=regression.level,
+            sampling=sampling,
         )
+        outcome = question.outcome_on(question.exposure, question.mediator, interaction=interaction)
         ways = {
             "weighting": replace(
-                natural, weighting=regression.mediator, mediator_family=regression.mediator_family
+                natural,
+                weighting=question.mediator_on_exposure(),
+                mediator_family=regression.mediator_family,
             ),
             "imputation": replace(
-                natural, imputation=regression.outcome, outcome_family=regression.outcome_family
+                natural, imputation=outcome, outcome_family=regression.outcome_family
             ),
         }
         for way, analysis in ways.items():
@@ -96,23 +116,21 @@ class Methods:
                 work = partial(peers.r_medflex, self.live, analysis)
                 yield Method(f"R medflex {way}", estimand, [scale], work)
         inverse_odds = InverseOdds(
-            outcome=question.formula(question.outcome, question.exposure),
-            exposure=question.formula(question.exposure, question.mediator),
+            outcome=question.outcome_on(question.exposure),
+            exposure=question.exposure_on_mediator(),
             mediators=question.mediator,
             family=family,
             control=regression.control,
             treated=regression.treated,
             event=regression.event,
             level=regression.level,
+            sampling=sampling,
         )
         yield Method("inverse_odds", estimand, [scale], inverse_odds.fit)
 
 
-def _if_it_suits(method: Method, outcome_family: str) -> Method:
-    """For an outcome with categories, a weighting method only says why it is left out."""
-
+def _left_out(method: Method, reason: str) -> Method:
     def refuse(data: pd.DataFrame) -> pd.DataFrame:
-        raise CrosscheckError(f"It has no form for an outcome of the {outcome_family} family.")
+        raise CrosscheckError(reason)
 
-    has_categories = outcome_family.startswith(("ordinal", "multinomial"))
-    return method._replace(work=refuse) if has_categories else method
+    return method._replace(work=refuse)

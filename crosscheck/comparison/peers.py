@@ -21,7 +21,7 @@ _COLUMN_OF_STAGE = {"effects": "estimate", "standard errors": "std_error", "p-va
 
 
 def _response(formula: str) -> str:
-    return parse_formula(formula).responses[0]
+    return parse_formula(formula, multilevel=True).responses[0]
 
 
 def _as_zero_and_one(data: pd.DataFrame, name: str, one: Any = None) -> pd.DataFrame:
@@ -69,6 +69,8 @@ def r_mediation(live: LiveOracle, analysis: Mediate, data: pd.DataFrame) -> pd.D
 
 
 def r_medflex(live: LiveOracle, analysis: NaturalEffects, data: pd.DataFrame) -> pd.DataFrame:
+    if analysis.structure == "survival" or analysis.sampling:
+        raise CrosscheckError("medflex has no Cox model, and does not allow for groups.")
     data = _as_zero_and_one(data, _response(analysis.model), analysis.event)
     if analysis.weighting:
         data = _as_zero_and_one(data, _response(analysis.weighting))
@@ -108,6 +110,8 @@ def statsmodels_mediation(analysis: Mediate, data: pd.DataFrame) -> pd.DataFrame
     from statsmodels.stats.mediation import Mediation
 
     _require_families(analysis, "statsmodels", ("linear", "logit", "probit"))
+    if analysis.structure == "multilevel":
+        raise CrosscheckError("statsmodels' Mediation is not run with random terms.")
     assert analysis.inference is not None and analysis.level is not None
     safe = {name: f"v{index}" for index, name in enumerate(data.columns)}
     data = _with_treated_as_one(_coded(data, analysis), analysis).rename(columns=safe)

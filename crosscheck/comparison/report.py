@@ -13,6 +13,7 @@ from crosscheck.reports.document import (
     Picture,
     Table,
     category_text,
+    scale_name,
     significant,
 )
 from pymed.results.names import MAIN_EFFECTS, effect_name
@@ -35,19 +36,20 @@ def _numbers(row: Any) -> list[str]:
 
 def _table(rows: pd.DataFrame, scale: str) -> Table:
     """A line for each effect and method, first without the interaction and then with it."""
-    groups = ["Effect", "Category"] if rows["category"].notna().any() else ["Effect"]
+    detail = "time" if "time" in rows else "category"
+    groups = ["Effect", detail.capitalize()] if rows[detail].notna().any() else ["Effect"]
     lines: dict[tuple[str, ...], list[str]] = {}
     for effect in MAIN_EFFECTS:
         of_effect = rows[rows["effect"] == effect]
-        for category, of_category in of_effect.groupby("category", sort=False, dropna=False):
-            group = [effect_name(effect), category_text(category)][: len(groups)]
-            for row in of_category.itertuples():
+        for value, of_value in of_effect.groupby(detail, sort=False, dropna=False):
+            group = [effect_name(effect), category_text(value)][: len(groups)]
+            for row in of_value.itertuples():
                 line = lines.setdefault((*group, row.method, row.estimand), [""] * 6)
                 start = 3 if row.interaction else 0
                 line[start : start + 3] = _numbers(row)
     keys = [*groups, "Method", "Estimand"]
     return Table(
-        f"Effects on the {scale.replace('_', ' ')} scale.",
+        f"Effects on the {scale_name(scale)} scale.",
         [*keys, "No interaction", *_HALF, "With interaction", *_HALF],
         [[*key, *line] for key, line in lines.items()],
         keys=len(keys),
@@ -70,7 +72,7 @@ def document(
                 Picture.of(
                     plot(str(scale)),
                     f"forest-{name}",
-                    f"Estimates and intervals, {name.replace('-', ' ')} scale.",
+                    f"Estimates and intervals, {scale_name(str(scale))} scale.",
                 )
             )
     if left_out:

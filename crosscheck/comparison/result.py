@@ -46,7 +46,8 @@ class Comparison:
         Returns
         -------
         DataFrame
-            One row for each method, interaction, scale and effect.
+            One row for each method, interaction, scale and effect, and for each time if the
+            outcome is a time to an event.
         """
         return self._table.copy()
 

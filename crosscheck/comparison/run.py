@@ -17,8 +17,9 @@ from crosscheck.comparison.methods import Method, Methods
 from crosscheck.comparison.question import Question, question_of
 from crosscheck.comparison.result import Comparison
 from crosscheck.oracles.live import LiveOracle
+from pymed.formulas.expression import Name, Node, deparse
 
-_KEYS = ["method", "estimand", "interaction", "effect", "scale", "category"]
+_KEYS = ["method", "estimand", "interaction", "effect", "scale", "category", "time"]
 _NUMBERS = ["estimate", "std_error", "conf_low", "conf_high", "p_value"]
 
 
@@ -57,6 +58,8 @@ class _Answers:
         table = pd.concat(self.tables, ignore_index=True).sort_values(
             "scale", key=lambda column: column.map(scales.index), kind="stable", ignore_index=True
         )
+        if table["time"].isna().all():
+            table = table.drop(columns="time")
         return Comparison(table, self.left_out, list(dict.fromkeys(self.notes)))
 
 
@@ -71,7 +74,7 @@ def _complete_rows(data: pd.DataFrame, question: Question) -> pd.DataFrame:
     return data[used].dropna().reset_index(drop=True)
 
 
-def _scales_of(first: pymed.Result, chosen: str | None) -> list[str]:
+def _scales_of(question: Question, first: pymed.Result, chosen: str | None) -> list[str]:
     """The scales to show, once the first fit has shown that the methods can be compared."""
     if first.rows_dropped:
         raise CrosscheckError(
@@ -83,18 +86,29 @@ def _scales_of(first: pymed.Result, chosen: str | None) -> list[str]:
         raise CrosscheckError(
             "compare takes one contrast of the exposure. Choose it with control and treated."
         )
-    scales = list(dict.fromkeys(table["scale"]))[::-1]
+    scales = list(dict.fromkeys(table["scale"]))
+    scales = [*scales, "hazard_ratio"] if question.is_survival else scales[::-1]
     return [one_of("For this outcome, the scale", chosen, scales)] if chosen else scales
+
+
+def _shown(outcome: Node) -> str:
+    return outcome.name if isinstance(outcome, Name) else deparse(outcome)
 
 
 def _opening_notes(question: Question, first: pymed.Result, dropped: int) -> list[str]:
     notes = [
         f"{question.exposure}: {first.tidy()['contrast'][0]}; {first.rows_used:,} rows; "
-        f"{first.families['outcome']} outcome {question.outcome}, {first.families['mediator']} "
-        f"mediator {question.mediator}; {100 * first.level:g}% intervals."
+        f"{first.families['outcome']} outcome {_shown(question.outcome)}, "
+        f"{first.families['mediator']} mediator {question.mediator}; "
+        f"{100 * first.level:g}% intervals."
     ]
     if dropped:
         notes.append(f"{dropped:,} rows with missing values are dropped, for every method alike.")
+    if question.random and question.cluster:
+        notes.append(
+            "Natural effect models and inverse odds weighting have no random effects. Their "
+            f"errors take the groups of {question.cluster} as clusters."
+        )
     return notes
 
 
@@ -117,6 +131,7 @@ def compare(
     level: float = 0.95,
     r: bool = True,
     statsmodels: bool = False,
+    times: float | Sequence[float] | None = None,
 ) -> Comparison:
     """Run every method that applies to one data set, with and without the interaction.
 
@@ -126,18 +141,20 @@ def compare(
         A pandas or polars data frame. Rows with a missing value are left out for every method.
     outcome, mediator : str
         Their columns. Either may be a formula instead, whose covariates then join the others.
+        The outcome may be ``Surv(time, event)``, and either formula may have random terms.
     exposure : str
         The exposure's column.
     covariates : str or list of str, optional
-        Columns, or terms of a formula.
+        Columns, or terms of a formula. A random term here goes into both formulas.
     control, treated : optional
         The two exposure values to compare, as in `pymed.mediate`.
     event : optional
         The value of a binary outcome whose risk is modelled.
     outcome_family, mediator_family : str, optional
         The kinds of model, as in `pymed.mediate`.
-    scale : "difference", "ratio" or "odds_ratio", optional
-        The default is each scale that suits the outcome.
+    scale : str, optional
+        Such as "difference", "ratio", "odds_ratio", "rmst" or "hazard_ratio". The default is each
+        scale that suits the outcome.
     conditional : bool, default False
         Whether the regression methods set the covariates to their means.
     draws : int, default 1000
@@ -150,6 +167,8 @@ def compare(
         Whether R's mediation and medflex take part, if they are installed.
     statsmodels : bool, default False
         Whether statsmodels' ``Mediation`` takes part.
+    times : float or list of float, optional
+        For a time to an event, the times at which risks are compared, as in `pymed.mediate`.
 
     Returns
     -------
@@ -183,20 +202,21 @@ def compare(
     question = question_of(list(map(str, data.columns)), outcome, mediator, exposure, covariates)
     complete = _complete_rows(data, question)
     regression = Mediate(
-        outcome=question.formula(question.outcome, question.exposure, question.mediator),
-        mediator=question.formula(question.mediator, question.exposure),
+        outcome=question.outcome_on(question.exposure, question.mediator),
+        mediator=question.mediator_on_exposure(),
         exposure=question.exposure,
         outcome_family=outcome_family,
         mediator_family=mediator_family,
         control=_as_value_of(complete[question.exposure], control),
         treated=_as_value_of(complete[question.exposure], treated),
-        event=_as_value_of(complete[question.outcome], event),
+        event=_as_value_of(complete[question.outcome_column], event),
         conditional=conditional,
         level=level,
+        times=times,
     )
     # This fit settles the families and the scales for every method.
     first = regression.fit(complete)
-    scales = _scales_of(first, scale)
+    scales = _scales_of(question, first, scale)
     regression = replace(
         regression,
         outcome_family=first.families["outcome"],

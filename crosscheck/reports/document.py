@@ -91,6 +91,10 @@ def small(value: float | None) -> str:
     return f"{value:.1e}" if value else "0"
 
 
+def scale_name(scale: str) -> str:
+    return "restricted mean time" if scale == "rmst" else scale.replace("_", " ")
+
+
 def category_text(category: Any) -> str:
     """An outcome's category, which is NaN where the outcome has none."""
     if not isinstance(category, float):

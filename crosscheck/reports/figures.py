@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from crosscheck.reports.document import category_text
+from crosscheck.reports.document import category_text, scale_name
 from pymed.results.names import effect_name
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#444444")
@@ -78,7 +78,7 @@ def performance(results: pd.DataFrame, measure: str, label: str, target: float) 
             _draw_methods(axes, rows[rows["effect"] == effect], measure, methods)
             axes.set_xticks(range(len(places)), [_text(place) for place in places])
             axes.set_title(f"{effect_name(effect)}, n = {n:,}", fontsize=9)
-        row_label = f"{label}\n{scale.replace('_', ' ')}"
+        row_label = f"{label}\n{scale_name(scale)}"
         if scenario and results["scenario"].nunique() > 1:
             row_label += f", scenario {_text(scenario[0])}"
         line[0].set_ylabel(row_label, fontsize=9)
@@ -90,6 +90,8 @@ def performance(results: pd.DataFrame, measure: str, label: str, target: float) 
 
 def _method_label(row: Any) -> str:
     label, category = f"{row.method} ({row.estimand})", category_text(row.category)
+    if time := category_text(getattr(row, "time", "")):
+        label += f", time {time}"
     return f"{label}, {category}" if category else label
 
 
@@ -97,11 +99,11 @@ def forest(table: pd.DataFrame, scale: str) -> Figure:
     """Every method's estimate and interval, with and without the interaction."""
     lines, labels = pd.factorize(pd.Series(map(_method_label, table.itertuples())))
     table = table.assign(line=lines + np.where(table["interaction"], 0.16, -0.16))
-    effects = table["effect"].unique()
+    effects, is_ratio = table["effect"].unique(), scale.endswith("ratio")
     figure, panels = _panels(1, len(effects), 0.5 + 0.42 * len(labels), sharey=True)
     figure.set_figwidth(figure.get_figwidth() + 1.8)
     for axes, effect in zip(panels[0], effects, strict=True):
-        axes.axvline(float(scale != "difference"), color="0.6", linewidth=0.8)
+        axes.axvline(float(is_ratio), color="0.6", linewidth=0.8)
         for interaction, label in enumerate(("No interaction", "With interaction")):
             own = table[(table["effect"] == effect) & (table["interaction"] == interaction)]
             style = _style(interaction)
@@ -109,8 +111,8 @@ def forest(table: pd.DataFrame, scale: str) -> Figure:
                 own["line"], own["conf_low"], own["conf_high"], style["color"], linewidth=1.2
             )
             axes.plot(own["estimate"], own["line"], markersize=5, label=label, **style)
-        axes.set(title=effect_name(effect), xlabel=scale.replace("_", " ").capitalize())
-        if scale != "difference":
+        axes.set(title=effect_name(effect), xlabel=scale_name(scale).capitalize())
+        if is_ratio:
             axes.set_xscale("log")
             axes.xaxis.set(
                 major_locator=ticker.MaxNLocator(4),

@@ -15,6 +15,7 @@ from crosscheck.reports.document import (
     Picture,
     Table,
     fixed,
+    scale_name,
     small,
 )
 from crosscheck.studies.published import CRITICAL_Z
@@ -98,7 +99,7 @@ def _result_tables(study: Study, tables: Tables) -> list[Block]:
         what = (
             f"{effect_name(effect[0])} effect" if effect else f"Effects at n = {study.sizes[0]:,}"
         )
-        caption = f"{what}, on the {scale.replace('_', ' ')} scale."
+        caption = f"{what}, on the {scale_name(scale)} scale."
         blocks.append(_table(caption, rows, [*shown, "method"], measures, published, KEYS))
     return blocks
 
