@@ -4,9 +4,10 @@ The truth is computed here from the design alone, and shares no code with pymed'
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -14,17 +15,9 @@ from numpy.polynomial import hermite_e
 from scipy import special
 
 from crosscheck.common.errors import CrosscheckError
+from crosscheck.studies.equation import Array, Equation
 
-Array = Any
-FAMILIES = (
-    "linear",
-    "logit",
-    "probit",
-    "poisson",
-    "ordinal_logit",
-    "ordinal_probit",
-    "categorical",
-)
+GROUP_COLUMN = "group"
 SCALES = {
     "difference": lambda top, bottom: top - bottom,
     "ratio": lambda top, bottom: top / bottom,
@@ -34,7 +27,11 @@ SCALES = {
     "rmst": lambda top, bottom: top - bottom,
     "time_ratio": lambda top, bottom: top / bottom,
     "hazard_ratio": lambda top, bottom: top / bottom,
+    "log_time_ratio": lambda top, bottom: np.log(top / bottom),
+    "log_hazard_ratio": lambda top, bottom: np.log(top / bottom),
 }
+# These all compare the same means.
+MEAN_SCALES = ("difference", "ratio", "odds_ratio", "log_ratio", "log_odds_ratio")
 # Each effect compares E[Y(a, M(a'))] for two pairs (a, a'), where 0 is control and 1 is treated.
 EFFECTS = {
     "pnde": ((1, 0), (0, 0)),
@@ -48,70 +45,11 @@ _MEDIATOR_NODES = np.arange(-9, 9.01, 0.05)
 
 
 @dataclass(frozen=True)
-class Equation:
-    """`coefficients` maps each product of earlier variables to its slope; () is the intercept."""
-
-    name: str
-    family: str
-    coefficients: Mapping[tuple[str, ...], float]
-    sd: float = 1.0
-    values: tuple[float, ...] = (0, 1)
-    thresholds: tuple[float, ...] = ()
-    probabilities: tuple[float, ...] = ()
-
-    @property
-    def parents(self) -> set[str]:
-        return {name for term in self.coefficients for name in term}
-
-    def predictor(self, given: Mapping[str, Array]) -> Array:
-        return sum(
-            (b * math.prod(given[name] for name in term) for term, b in self.coefficients.items()),
-            np.zeros(1),
-        )
-
-    def shares(self, given: Mapping[str, Array]) -> Array:
-        """(value, row), for a variable with a few values."""
-        if self.family == "categorical":
-            return np.array(self.probabilities)[:, None] / sum(self.probabilities)
-        curve = special.expit if self.family.endswith("logit") else special.ndtr
-        below = curve(np.array(self.thresholds or (0.0,))[:, None] - self.predictor(given))
-        return np.diff(below, axis=0, prepend=0.0, append=1.0)
-
-    def draw(self, given: Mapping[str, Array], n: int, random: np.random.Generator) -> Array:
-        if self.family == "linear":
-            return self.predictor(given) + self.sd * random.standard_normal(n)
-        if self.family == "poisson":
-            return random.poisson(np.exp(self.predictor(given)), n)
-        levels = (random.random(n) > np.cumsum(self.shares(given), axis=0)[:-1]).sum(axis=0)
-        return np.array(self.values)[levels]
-
-    def support(
-        self, given: Mapping[str, Array], nodes: Array, weights: Array
-    ) -> Iterator[tuple[Array, Array]]:
-        """Values with their probabilities, in each row. `nodes` and `weights` are a normal rule."""
-        eta = self.predictor(given)
-        if self.family == "linear":
-            yield from (
-                (eta + self.sd * z, w / weights.sum()) for z, w in zip(nodes, weights, strict=True)
-            )
-        elif self.family == "poisson":
-            top = min(np.exp(eta.max()), 1e4)
-            for count in range(int(top + 9 * math.sqrt(top) + 25)):
-                yield count, np.exp(count * eta - np.exp(eta) - math.lgamma(count + 1))
-        else:
-            yield from zip(self.values, self.shares(given), strict=True)
-
-    def means(self, given: Mapping[str, Array]) -> Array:
-        """(category, row): the mean, or an ordinal variable's probabilities."""
-        if self.family in ("linear", "poisson"):
-            eta = self.predictor(given)
-            return (eta if self.family == "linear" else np.exp(eta))[None]
-        return self.shares(given)[0 if self.thresholds else 1 :]
-
-
-@dataclass(frozen=True)
 class Design:
-    """With `conditional`, effects are taken at the covariates' population means."""
+    """With `conditional`, effects are taken at the covariates' population means.
+
+    They are always averaged over the random effects.
+    """
 
     variables: Mapping[str, Equation]
     exposure: str
@@ -120,26 +58,38 @@ class Design:
     control: float
     treated: float
     conditional: bool
+    group_size: int | None = None
 
     def simulate(self, n: int, random: np.random.Generator) -> pd.DataFrame:
+        size = self.group_size or 1
+        group = np.arange(n) // size
         columns: dict[str, Array] = {}
         for name, variable in self.variables.items():
-            columns[name] = variable.draw(columns, n, random)
-        return pd.DataFrame(columns)
+            columns |= variable.columns(columns, n, random)
+            if variable.per_group:
+                # Each row takes the value of its group's first row.
+                columns[name] = columns[name][group * size]
+        if self.group_size:
+            columns[GROUP_COLUMN] = group
+        return pd.DataFrame(columns).drop(columns=self._random_effects)
+
+    @property
+    def _random_effects(self) -> list[str]:
+        return [name for name, variable in self.variables.items() if variable.is_random_effect]
 
     @property
     def covariates(self) -> list[Equation]:
         roles = (self.exposure, self.mediator, self.outcome)
         return [variable for name, variable in self.variables.items() if name not in roles]
 
-    def _population(self) -> tuple[dict[str, Array], Array]:
-        """A product rule over the covariates: their values, and each point's probability."""
-        continuous = sum(variable.family == "linear" for variable in self.covariates)
-        discrete = math.prod(len(v.values) for v in self.covariates if v.family != "linear")
+    def _product_rule(self, variables: list[Equation]) -> tuple[dict[str, Array], Array]:
+        """A grid over some covariates: their values, and each point's probability."""
+        continuous = sum(variable.family == "linear" for variable in variables)
+        discrete = math.prod(len(v.values) for v in variables if v.family != "linear")
         size = int(np.clip((_GRID_POINTS / discrete) ** (1 / max(continuous, 1)), 5, 48))
         grid: dict[str, Array] = {}
         masses = np.ones(1)
-        for variable in self.covariates:
+        for variable in variables:
             support = list(variable.support(grid, *hermite_e.hermegauss(size)))
             if len(support) * len(masses) > 10 * _GRID_POINTS:
                 raise CrosscheckError(
@@ -150,14 +100,18 @@ class Design:
                 [np.broadcast_to(x, len(masses)) for x, _ in support]
             )
             masses = np.concatenate([masses * share for _, share in support])
-        if self.conditional:
-            return {name: values @ masses for name, values in grid.items()}, np.ones(1)
         return grid, masses
 
-    def true_effects(
-        self, scales: list[str], effects: list[str]
-    ) -> dict[tuple[str, str, str], float]:
-        """By scale, effect and category; the category is empty unless the outcome is ordinal."""
+    def _population(self) -> tuple[dict[str, Array], Array]:
+        grid, masses = self._product_rule(self.covariates)
+        if not self.conditional:
+            return grid, masses
+        means = {name: values @ masses for name, values in grid.items()}
+        effects, masses = self._product_rule([self.variables[u] for u in self._random_effects])
+        return means | effects, masses
+
+    def _means(self, scale: str) -> dict[tuple[int, ...], Array]:
+        """For each pair of exposures, and each category, what the scale compares."""
         grid, masses = self._population()
         mediator, outcome = self.variables[self.mediator], self.variables[self.outcome]
         exposures, means = (self.control, self.treated), {}
@@ -166,15 +120,21 @@ class Design:
             support = mediator.support(given, _MEDIATOR_NODES, np.exp(-(_MEDIATOR_NODES**2) / 2))
             given = grid | {self.exposure: exposures[a]}
             means[a, source] = sum(
-                (outcome.means(given | {self.mediator: m}) * share * masses).sum(axis=1)
+                (outcome.means(given | {self.mediator: m}, scale) * share * masses).sum(axis=1)
                 for m, share in support
             )
+        return dict(means)
+
+    def true_effects(
+        self, scales: list[str], effects: list[str]
+    ) -> dict[tuple[str, str, str], float]:
+        """By scale, effect and category; the category is empty unless the outcome is ordinal."""
+        outcome = self.variables[self.outcome]
         categories = [f"{value:g}" for value in outcome.values] if outcome.thresholds else [""]
-        return {
-            (scale, effect, category): float(value)
-            for scale in scales
-            for effect in effects
-            for category, value in zip(
-                categories, SCALES[scale](*(means[cell] for cell in EFFECTS[effect])), strict=True
-            )
-        }
+        means_for, truths = cache(self._means), {}
+        for scale, effect in product(scales, effects):
+            means = means_for("difference" if scale in MEAN_SCALES else scale)
+            values = SCALES[scale](*(means[cell] for cell in EFFECTS[effect]))
+            for category, value in zip(categories, values, strict=True):
+                truths[scale, effect, category] = float(value)
+        return truths

@@ -1,18 +1,26 @@
 """The [design] table of a study file, read with one scenario's parameters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from crosscheck.common.checks import one_of
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.toml import Section
-from crosscheck.studies.design import FAMILIES, Design, Equation
+from crosscheck.studies.design import GROUP_COLUMN, Design
+from crosscheck.studies.equation import FAMILIES, Equation
+from crosscheck.studies.event_times import EVENT_COLUMN, SURVIVAL_FAMILIES, EventTime
 
 _OWN_KEYS = {
     "linear": ("sd",),
     "categorical": ("values", "probabilities"),
-    "ordinal": ("values", "thresholds"),
+    "ordinal_logit": ("values", "thresholds"),
+    "ordinal_probit": ("values", "thresholds"),
+    "random_effect": ("sd",),
+    "exponential": ("follow_up", "time"),
+    "weibull": ("scale", "follow_up", "time"),
+    "lognormal": ("scale", "follow_up", "time"),
+    "loglogistic": ("scale", "follow_up", "time"),
 }
 
 
@@ -23,9 +31,10 @@ def _is_rising(numbers: tuple[float, ...]) -> bool:
 def _equation(
     table: Any, earlier: Mapping[str, Equation], parameters: Mapping[str, Any], where: str
 ) -> Equation:
-    family = one_of(f"In {where}, the family", table.get("family"), FAMILIES)
-    own_keys = _OWN_KEYS.get(family.partition("_")[0], ())
-    section = Section(table, where, ("name", "family", "coefficients", *own_keys))
+    families = (*FAMILIES, *SURVIVAL_FAMILIES, "random_effect")
+    family = one_of(f"In {where}, the family", table.get("family"), families)
+    keys = ("name", "family", "coefficients", "per_group", *_OWN_KEYS.get(family, ()))
+    section = Section(table, where, keys)
 
     def number(value: Any) -> float:
         if isinstance(value, str):
@@ -45,6 +54,9 @@ def _equation(
         for name in names:
             one_of(f"In {where}, the earlier variable", name, earlier)
         coefficients[tuple(names)] = number(slope)
+    if family in SURVIVAL_FAMILIES:
+        return _event_time(section, coefficients, number)
+
     thresholds = numbers("thresholds", [])
     shares = numbers("probabilities", [])
     sd = number(table.get("sd", 1.0))
@@ -61,12 +73,103 @@ def _equation(
             )
     if sd <= 0:
         raise CrosscheckError(f"In {where}, sd must be positive.")
-    return Equation(section.get("name", str), family, coefficients, sd, values, thresholds, shares)
+    is_random = family == "random_effect"
+    return Equation(
+        section.get("name", str),
+        "linear" if is_random else family,
+        coefficients,
+        sd,
+        values,
+        thresholds,
+        shares,
+        per_group=is_random or section.get("per_group", bool, False),
+        is_random_effect=is_random,
+    )
+
+
+def _event_time(
+    section: Section, coefficients: Mapping[tuple[str, ...], float], number: Callable[[Any], float]
+) -> EventTime:
+    given = section.get("follow_up", (float, str, list))
+    ends = [number(end) for end in (given if isinstance(given, list) else [given])]
+    scale, horizon = (
+        number(section.values.get("scale", 1.0)),
+        number(section.get("time", (float, str))),
+    )
+    if len(ends) not in (1, 2) or not 0 <= ends[0] <= ends[-1]:
+        raise CrosscheckError(
+            f"In {section.where}, follow_up must be the time at which it ends, or the earliest and "
+            "the latest such time."
+        )
+    if scale <= 0 or not 0 < horizon <= ends[-1]:
+        raise CrosscheckError(
+            f"In {section.where}, scale and time must be positive, and time within follow_up."
+        )
+    return EventTime(
+        section.get("name", str),
+        section.get("family", str),
+        coefficients,
+        per_group=section.get("per_group", bool, False),
+        scale=scale,
+        follow_up=(ends[0], ends[-1]),
+        horizon=horizon,
+    )
+
+
+def _check_times(design: Design) -> None:
+    for name, variable in design.variables.items():
+        if isinstance(variable, EventTime) and (name != design.outcome or variable.per_group):
+            raise CrosscheckError(
+                f"{name!r} is a time to an event, which can only be the outcome of each row."
+            )
+        if isinstance(variable, EventTime) and EVENT_COLUMN in design.variables:
+            raise CrosscheckError(
+                f"The column {EVENT_COLUMN!r} will say whose time is an event's. Rename the "
+                "variable of that name."
+            )
+
+
+def _check_groups(design: Design) -> None:
+    of_groups = {name: own for name, own in design.variables.items() if own.per_group}
+    random = {name for name, variable in of_groups.items() if variable.is_random_effect}
+    if design.group_size is None:
+        if of_groups:
+            raise CrosscheckError(
+                f"{min(of_groups)!r} varies by group. Give [design] a group_size."
+            )
+        return
+    if GROUP_COLUMN in design.variables:
+        raise CrosscheckError(
+            f"The column {GROUP_COLUMN!r} will number the groups. Rename the variable of that name."
+        )
+    if random & {design.exposure, design.mediator, design.outcome}:
+        raise CrosscheckError(
+            "A random effect is not observed, so it cannot be the exposure, mediator or outcome. "
+            "Use the linear family with per_group = true."
+        )
+    for name, variable in of_groups.items():
+        if variable.parents - set(of_groups):
+            raise CrosscheckError(
+                f"{name!r} has one value for each group, so it can depend only on variables that "
+                "have one too."
+            )
+        if name in random and variable.parents - random:
+            raise CrosscheckError(f"The random effect {name!r} can depend only on other ones.")
+
+
+def _group_size(section: Section, parameters: Mapping[str, Any]) -> int | None:
+    size = section.values.get("group_size")
+    if isinstance(size, str):
+        size = parameters[one_of("In [design], the parameter", size, parameters)]
+    if size is not None and (type(size) is not int or size < 2):
+        raise CrosscheckError(f"group_size must be a whole number of 2 or more, not {size!r}.")
+    return size
 
 
 def read_design(table: Any, parameters: Mapping[str, Any]) -> Design:
     roles = ("exposure", "mediator", "outcome")
-    section = Section(table, "[design]", (*roles, "control", "treated", "conditional", "variables"))
+    keys = (*roles, "control", "treated", "conditional", "group_size", "variables")
+    section = Section(table, "[design]", keys)
     variables: dict[str, Equation] = {}
     for number, described in enumerate(section.list_of("variables", dict), start=1):
         variable = _equation(
@@ -89,7 +192,10 @@ def read_design(table: Any, parameters: Mapping[str, Any]) -> Design:
         section.get("control", float, 0),
         section.get("treated", float, 1),
         section.get("conditional", bool, False),
+        _group_size(section, parameters),
     )
+    _check_times(design)
+    _check_groups(design)
     for variable in design.covariates:
         if variable.parents & {a, m, y}:
             raise CrosscheckError(

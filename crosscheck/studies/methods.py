@@ -1,12 +1,12 @@
 """The [[methods]] tables of a study file: pymed's estimators, and a user's own."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, get_args
 
 import pymed
-from crosscheck.cases.native import OUTPUT_KEYS, NativeAnalysis
+from crosscheck.cases.native import OUTPUT_KEYS, Mediate, NativeAnalysis
 from crosscheck.cases.options import InferenceKind
 from crosscheck.cases.registry import NATIVE
 from crosscheck.common.checks import one_of
@@ -15,6 +15,7 @@ from crosscheck.common.files import beside
 from crosscheck.common.toml import Section
 from crosscheck.common.typed import from_table
 from crosscheck.studies.design import Design
+from crosscheck.studies.event_times import EventTime
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,14 @@ class NativeMethod:
     analysis: NativeAnalysis
     inference: tuple[InferenceKind, ...]
     cov: str | None = None
+
+    def analysis_in(self, design: Design) -> NativeAnalysis:
+        """Each scenario may compare the risks of an event at a time of its own."""
+        outcome, analysis = design.variables[design.outcome], self.analysis
+        if not (isinstance(analysis, Mediate) and isinstance(outcome, EventTime)):
+            return analysis
+        has_risks = analysis.structure == "survival" and analysis.method != "rare_outcome"
+        return replace(analysis, times=outcome.horizon) if has_risks else analysis
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,8 @@ def _native_method(section: Section, scales: tuple[str, ...], design: Design) ->
     cov = options.pop("cov", None)
     if outputs := [key for key in OUTPUT_KEYS if key in options]:
         raise CrosscheckError(f"In {section.where}, {outputs[0]} is for cases. Leave it out.")
+    if "times" in options:
+        raise CrosscheckError(f"In {section.where}, leave out times. The outcome's time sets it.")
     analysis = from_table(NATIVE[function], options, section.where)
     return NativeMethod(section.get("name", str), scales, analysis, tuple(inference), cov)
 

@@ -17,6 +17,7 @@ from crosscheck.cases.options import Inference
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.files import digest
 from crosscheck.studies.design import SCALES, Design
+from crosscheck.studies.event_times import EventTime
 from crosscheck.studies.methods import Method, NativeMethod, OwnMethod
 from crosscheck.studies.spec import Decomposition, Study
 from pymed import rcompat
@@ -75,14 +76,15 @@ def _users_function(source: str, name: str) -> Callable[..., Any]:
 class _Fits:
     """The fits on one sample. Those that differ only in `method` share their replicates."""
 
-    def __init__(self, study: Study, data: pd.DataFrame, seed: int) -> None:
-        self.study, self.data, self.seed = study, data, seed
+    def __init__(self, study: Study, design: Design, data: pd.DataFrame, seed: int) -> None:
+        self.study, self.design, self.data, self.seed = study, design, data, seed
         self._earlier: dict[str, pymed.Result] = {}
 
     def table(self, method: Method, kind: str) -> pd.DataFrame:
         if isinstance(method, OwnMethod):
             return self._own_table(method)
-        analysis = replace(method.analysis, inference=self._inference(method, kind))
+        inference = self._inference(method, kind)
+        analysis = replace(method.analysis_in(self.design), inference=inference)
         if not isinstance(analysis, Mediate):
             return analysis.fit(self.data).tidy()
         models = repr(replace(analysis, method=None))
@@ -102,7 +104,16 @@ class _Fits:
         if isinstance(function, str):
             function = _users_function(method.source or "", function)
         answer = function(self.data.copy(), **method.options)
-        return answer.tidy() if isinstance(answer, pymed.Result) else pd.DataFrame(answer)
+        table = answer.tidy() if isinstance(answer, pymed.Result) else pd.DataFrame(answer)
+        outcome = self.design.variables[self.design.outcome]
+        if not (isinstance(outcome, EventTime) and "time" in table):
+            return table
+        is_on_time = table["time"].isna() | (table["time"] == outcome.horizon)
+        if not is_on_time.all() and outcome.horizon not in set(table["time"]):
+            raise CrosscheckError(
+                f"It gives no risks by the design's time, {outcome.horizon:g}. Pass that in times."
+            )
+        return table[is_on_time]
 
 
 def _wanted_rows(table: pd.DataFrame, method: Method, effects: list[str]) -> Iterator[list[Any]]:
@@ -183,7 +194,7 @@ def run_block(study: Study, block: Block) -> tuple[Block, Records]:
         warnings.simplefilter("ignore")
         for replicate in range(block.start, block.stop):
             data, seed = sample(study, block.scenario, block.n, replicate)
-            fits = _Fits(study, data, seed)
+            fits = _Fits(study, design, data, seed)
             for method in study.methods:
                 new_rows = _attempt(partial(rows, fits, method), method.name, replicate, records)
                 records.estimates.extend([replicate, *row] for row in new_rows)

@@ -1,7 +1,7 @@
 """A study file: the design, its scenarios, and the methods to run on each sample."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from crosscheck.common.checks import one_of
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.files import beside, digest
 from crosscheck.common.toml import Section, read_toml
-from crosscheck.studies.design import EFFECTS, SCALES, Design
+from crosscheck.studies.design import EFFECTS, MEAN_SCALES, Design
 from crosscheck.studies.design_table import read_design
 from crosscheck.studies.methods import (
     Method,
@@ -43,9 +43,14 @@ _KEYS = (
     "published",
     "notes",
 )
-_SCALES_OF_FAMILY = {
-    "logit": list(SCALES),
-    "probit": list(SCALES),
+_TIME_SCALES = (*MEAN_SCALES, "rmst", "time_ratio", "log_time_ratio")
+_SCALES_OF_FAMILY: dict[str, Sequence[str]] = {
+    "logit": MEAN_SCALES,
+    "probit": MEAN_SCALES,
+    "weibull": (*_TIME_SCALES, "hazard_ratio", "log_hazard_ratio"),
+    "exponential": (*_TIME_SCALES, "hazard_ratio", "log_hazard_ratio"),
+    "lognormal": _TIME_SCALES,
+    "loglogistic": _TIME_SCALES,
     "poisson": ["difference", "ratio", "log_ratio"],
 }
 
@@ -129,8 +134,9 @@ def _methods(top: Section, scales: list[str], design: Design, path: Path) -> lis
 def _decomposition(table: Any, design: Design) -> Decomposition:
     section = Section(table, "[[decompositions]]", ("covariates", "methods"))
     covariates = section.list_of("covariates", str)
+    observed = [variable.name for variable in design.covariates if not variable.is_random_effect]
     for name in covariates:
-        one_of("The covariate", name, [covariate.name for covariate in design.covariates])
+        one_of("The covariate", name, observed)
     return Decomposition(tuple(covariates), tuple(section.list_of("methods", str)))
 
 

@@ -8,15 +8,15 @@ from typing import Any
 import pandas as pd
 
 import pymed
-from crosscheck.cases.native import InverseOdds, NaturalEffects
-from crosscheck.common.errors import OracleUnavailable
+from crosscheck.cases.native import InverseOdds, Mediate, NaturalEffects
+from crosscheck.common.errors import CrosscheckError, OracleUnavailable
 from crosscheck.common.progress import track
 from crosscheck.gate.differences import compare_values
 from crosscheck.gate.pymed_side import our_values
 from crosscheck.oracles.live import LiveOracle
 from crosscheck.references import independent
 from crosscheck.references.check import Check
-from crosscheck.references.packages import medflex
+from crosscheck.references.packages import lme4, medflex, survival
 from crosscheck.references.tolerances import TOLERANCES
 from crosscheck.studies.design import Design
 from crosscheck.studies.methods import NativeMethod
@@ -27,7 +27,12 @@ _COLUMNS = "scenario n replicate method scales reference numbers error tolerance
 
 
 def _check_for(method: NativeMethod, design: Design) -> Check:
-    analysis = method.analysis
+    analysis = method.analysis_in(design)
+    if analysis.structure == "multilevel":
+        return Check(analysis, lme4.MODELS)
+    if analysis.structure == "survival":
+        is_regression = isinstance(analysis, Mediate)
+        return Check(analysis, survival.CURVES if is_regression else independent.SURVIVAL)
     if isinstance(analysis, InverseOdds):
         return Check(analysis, independent.INVERSE_ODDS)
     if not isinstance(analysis, NaturalEffects):
@@ -39,6 +44,8 @@ def _check_for(method: NativeMethod, design: Design) -> Check:
 
 def _judged(check: Check, data: pd.DataFrame, live: LiveOracle) -> dict[str, Any]:
     try:
+        if refused := check.reference.refused(check.analysis):
+            raise CrosscheckError(f"R's side does not take {', '.join(refused)}")
         ours, _ = our_values(check, data)
         rows = compare_values(ours, check.ask(live, data).values, check.tolerance)
         verdict = "agrees" if all(row.verdict == "agrees" for row in rows) else "differs"
