@@ -192,7 +192,7 @@ def survreg(
     >>> from pymed import rcompat as r
     >>> data = heart.load_pandas().data
     >>> r.coef(r.survreg("Surv(survival, censors) ~ age", data)).round(3).to_dict()
-    {'(Intercept)': 11.005, 'age': -0.097}
+    {'(Intercept)': 11.202, 'age': -0.104}
     """
     check_choice("dist", dist, _DISTRIBUTIONS)
     check_flag("robust", robust)

@@ -1,0 +1,196 @@
+"""A time to an event: second oracles, identities, and what must be refused."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from statsmodels.duration.hazard_regression import PHReg
+from support import GOLDEN, NUMBERS, assert_same, command, value
+
+import pymed
+from pymed import rcompat as r
+
+FAMILIES = ["cox", "weibull", "exponential", "lognormal", "loglogistic"]
+
+
+@pytest.fixture
+def cohort():
+    return pd.read_csv(GOLDEN / "data" / "cohort.csv")
+
+
+def fit(data, response="Surv(months, died)", terms="a * m + sex", **options):
+    formulas = {"outcome": f"{response} ~ {terms}", "mediator": "m ~ a + sex", "exposure": "a"}
+    return pymed.mediate(data, **(formulas | options))
+
+
+def outcome_coefficients(result):
+    return result.coefficients().query("model == 'outcome'")
+
+
+@pytest.mark.parametrize("ties", ["efron", "breslow"])
+def test_the_cox_fit_is_that_of_statsmodels(cohort, ties):
+    # PHReg counts a row as at risk at its time of entry, and R only after it.
+    theirs = PHReg(
+        cohort["months"],
+        cohort[["a", "m", "sex"]],
+        cohort["died"],
+        entry=cohort["entry"] + 0.5,
+        strata=cohort["site"],
+        ties=ties,
+    ).fit()
+    ours = fit(cohort, "Surv(entry, months, died)", "a + m + sex + strata(site)", ties=ties)
+    np.testing.assert_allclose(outcome_coefficients(ours)["estimate"], theirs.params, 1e-7)
+    np.testing.assert_allclose(outcome_coefficients(ours)["std_error"], theirs.bse, 1e-7)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_unit_of_time_changes_only_the_restricted_means(cohort, family):
+    in_months = fit(cohort, outcome_family=family, times=[12, 48]).tidy()
+    days = cohort.assign(months=30.4 * cohort["months"])
+    in_days = fit(days, outcome_family=family, times=[12 * 30.4, 48 * 30.4]).tidy()
+    has_unit = (in_days["scale"] == "rmst") & ~in_days["effect"].str.startswith("prop_")
+    in_days.loc[has_unit, NUMBERS] /= 30.4
+    np.testing.assert_allclose(in_days[NUMBERS], in_months[NUMBERS], 1e-6)
+
+
+@pytest.mark.invariance
+@pytest.mark.filterwarnings("ignore:2 draws cannot")
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("terms", ["a * m + sex", "a * m + m:sex + I(m^2)"])
+def test_a_bootstrap_replicate_is_the_analysis_of_its_rows(cohort, family, terms):
+    """Without ties, since Efron's rule tells a weight of two from two rows."""
+    random = np.random.default_rng(1)
+    cohort["months"] += random.uniform(0, 0.1, len(cohort))
+    options = {"terms": terms, "outcome_family": family, "times": 30, "cde_at": 0}
+    options |= {"ties": "breslow"} if family == "cox" else {}
+    counts = random.multinomial(len(cohort), np.full(len(cohort), 1 / len(cohort)), 2)
+    resampled = fit(cohort, inference=pymed.Bootstrap(replicate_weights=counts), **options)
+    afresh = [fit(cohort.loc[cohort.index.repeat(own)], **options).tidy() for own in counts]
+    is_difference = afresh[0]["scale"].isin(["difference", "rmst"])
+    spread = np.std([table["estimate"] for table in afresh], axis=0, ddof=1)
+    errors = resampled.tidy()["std_error"]
+    np.testing.assert_allclose(errors[is_difference], spread[is_difference], 1e-5)
+
+
+@pytest.mark.parametrize("family", ["weibull", "exponential", "lognormal", "loglogistic"])
+def test_the_time_ratio_of_linear_paths_is_a_product_of_coefficients(cohort, family):
+    result = fit(cohort, terms="a + m + sex", outcome_family=family)
+    slopes = result.coefficients().set_index(["model", "term"])["estimate"]
+    product = slopes["mediator", "a"] * slopes["outcome", "m"]
+    assert value(result, "tnie", "time_ratio") == pytest.approx(np.exp(product), rel=1e-9)
+    assert result.tidy().query("scale == 'time_ratio'")["time"].isna().all()
+
+
+def test_the_default_time_is_the_median_among_the_events(cohort):
+    times = set(fit(cohort).tidy()["time"])
+    assert times == {cohort.query("died == 1")["months"].median()}
+
+
+@pytest.mark.parametrize(
+    "response", ["Surv(months, status)", "Surv(months, died == 1)", "Surv(event=died, time=months)"]
+)
+def test_a_status_is_read_as_r_reads_it(cohort, response):
+    assert_same(fit(cohort, response), fit(cohort))
+
+
+def test_a_status_in_words_needs_its_event_named(cohort):
+    worded = cohort.assign(died=cohort["died"].map({0: "living", 1: "dead"}))
+    with pytest.raises(pymed.OptionError, match="Name it with event="):
+        fit(worded)
+    assert_same(fit(worded, event="dead"), fit(cohort))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"months": lambda d: d["months"].mask(d.index == 3, -9)}, "negative in 1 rows"),
+        ({"died": 0}, "no events"),
+        ({"died": lambda d: d["died"] * (1 + d["sex"])}, "has 3 values"),
+        ({"months": lambda d: "day " + (d["months"] % 3).astype(str)}, "cannot be a time"),
+    ],
+)
+@pytest.mark.parametrize("family", ["cox", "weibull"])
+def test_bad_follow_up_is_named(cohort, change, message, family):
+    with pytest.raises(pymed.DataError, match=message):
+        fit(cohort.assign(**change), outcome_family=family)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"times": 1000}, "past the last follow-up"),
+        ({"times": 1000, "outcome_family": "weibull"}, "past the last follow-up"),
+        ({"times": 0.001}, "No event happens before"),
+        ({"times": [-1, 12]}, "above zero"),
+        ({"response": "Surv(months, entry, died)"}, "in that order"),
+        ({"response": "Surv(entry, months, died, type='interval')"}, "interval censoring"),
+        ({"response": "months", "times": 12}, "Surv"),
+        ({"response": "months", "outcome_family": "cox"}, "Surv"),
+        ({"outcome_family": "logit"}, "cox"),
+        ({"outcome_family": "weibull", "ties": "breslow"}, "belongs to the cox family"),
+        ({"outcome_family": "weibull", "terms": "a + m + strata(sex)"}, "the cox family"),
+        ({"terms": "m + strata(a)"}, "only covariates"),
+        ({"outcome_family": "lognormal", "method": "rare_outcome"}, "no proportional hazards"),
+        ({"method": "rare_outcome", "times": 12}, "have no time"),
+        ({"sampling": pymed.CaseControl(prevalence=0.1)}, "case-cohort"),
+        ({"inference": pymed.Delta(cov="HC3")}, "leverage"),
+        ({"terms": "a + m + (1 | site)"}, "frailty"),
+    ],
+)
+def test_what_cannot_be_done_is_refused_with_its_reason(cohort, options, message):
+    with pytest.raises(pymed.PymedError, match=message):
+        fit(cohort, **options)
+
+
+def test_a_missing_time_is_dropped_and_never_imputed(cohort):
+    gaps = cohort.assign(months=cohort["months"].mask(cohort.index < 5))
+    with pytest.warns(pymed.PymedWarning, match="5"):
+        assert_same(fit(gaps), fit(cohort[5:]))
+    with pytest.raises(pymed.DataError, match="cannot impute a time"):
+        fit(gaps, missing=pymed.Impute(m=2, seed=1))
+
+
+def test_hazard_ratios_warn_when_events_are_common(cohort):
+    with pytest.warns(pymed.PymedWarning, match="Events are not rare"):
+        result = fit(cohort, method="rare_outcome")
+    assert set(result.tidy()["scale"]) == {"hazard_ratio"}
+    parts = result.four_way().tidy().set_index("effect")["estimate"]
+    total = parts[["cde", "int_ref", "int_med", "pie"]].sum()
+    assert total == pytest.approx(value(result, "te") - 1)
+
+
+def test_several_rows_for_each_person_get_a_warning(cohort):
+    early = cohort.assign(entry=0.0, months=cohort["months"] / 2, died=0)
+    late = cohort.assign(entry=cohort["months"] / 2)
+    episodes = pd.concat([early, late]).sort_index(kind="stable").reset_index(drop=True)
+    with pytest.warns(pymed.PymedWarning, match="as if people had several rows"):
+        split = fit(episodes, "Surv(entry, months, died)")
+    whole = outcome_coefficients(fit(cohort))["estimate"]
+    np.testing.assert_allclose(outcome_coefficients(split)["estimate"], whole, 1e-8)
+
+
+@pytest.mark.parametrize("family", ["cox", "weibull"])
+def test_the_plot_has_the_curves_and_the_effects_over_time(cohort, family):
+    result = fit(cohort, outcome_family=family, times=24)
+    curves, *effects = result.plot().axes
+    at_24 = [np.interp(24, *line.get_data()) for line in curves.lines[:3]]
+    assert max(at_24) - min(at_24) == pytest.approx(value(result, "te", "difference"), rel=1e-6)
+    assert effects and all(axes.collections for axes in effects)
+
+
+def test_the_command_line_takes_times_and_ties(cohort):
+    done = command(
+        *("pymed", "fit", GOLDEN / "data" / "cohort.csv", "--exposure", "a", "--format", "csv"),
+        *("--outcome", "Surv(months, died) ~ a * m + sex", "--mediator", "m ~ a + sex"),
+        *("--times", "12,48", "--ties", "breslow"),
+    )
+    printed = pd.read_csv(io.StringIO(done.stdout))
+    expected = fit(cohort, times=[12, 48], ties="breslow").tidy()
+    np.testing.assert_allclose(printed[["time", *NUMBERS]], expected[["time", *NUMBERS]])
+
+
+def test_r_mediate_refuses_a_cox_model_as_r_does(cohort):
+    outcome = r.coxph("Surv(months, died) ~ a + m", cohort)
+    with pytest.raises(pymed.OptionError, match="pymed.mediate"):
+        r.mediate(r.lm("m ~ a", cohort), outcome, treat="a", mediator="m")
