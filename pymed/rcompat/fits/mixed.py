@@ -118,7 +118,7 @@ def lmer(formula: str, data: Any, REML: bool = True, *, subset: Any = None) -> M
     >>> data = grunfeld.load_pandas().data
     >>> fit = r.lmer("log(invest) ~ log(value) + (1 | firm)", data)
     >>> fit.varcor.round(3).to_dict()
-    {}
+    {'var((Intercept) | firm)': 0.455, 'var(Residual)': 0.136}
     """
     check_flag("REML", REML)
     frame = model_frame(formula, data, subset, multilevel=True)
@@ -154,7 +154,7 @@ def glmer(formula: str, data: Any, family: Any, *, subset: Any = None) -> MerFit
     >>> from pymed import rcompat as r
     >>> data = anes96.load_pandas().data
     >>> r.coef(r.glmer("vote ~ age + (1 | PID)", data, r.binomial)).round(3).to_dict()
-    {}
+    {'(Intercept)': -1.172, 'age': 0.01}
     """
     chosen = as_family(family)
     name = family_name("family", chosen)
@@ -187,7 +187,9 @@ def ranef(object: Any) -> dict[str, pd.DataFrame]:
     >>> data = grunfeld.load_pandas().data
     >>> fit = r.lmer("log(invest) ~ log(value) + (1 | firm)", data)
     >>> r.ranef(fit)["firm"].head(2).round(3)
-    X
+                       (Intercept)
+    American Steel          -0.152
+    Atlantic Refining        0.799
     """
     if not isinstance(object, MerFit):
         raise OptionError(

@@ -1,0 +1,179 @@
+"""Rows in groups: a second oracle, identities, and what must be refused."""
+
+import io
+
+import mixedlm
+import numpy as np
+import pandas as pd
+import pytest
+from support import GOLDEN, NUMBERS, assert_same, command, value
+
+import pymed
+from crosscheck.calibration import multilevel
+from pymed import rcompat as r
+from pymed.models.mixed.equation import MIXED_FAMILIES
+
+OUTCOME, MEDIATOR = "score ~ a + m + girl + (1 | school)", "m ~ a + girl + (1 | school)"
+SLOPES = {"outcome": "score ~ a + m + (1 + m | school)", "mediator": "m ~ a + (1 + a | school)"}
+
+
+@pytest.fixture
+def schools():
+    return pd.read_csv(GOLDEN / "data" / "schools.csv")
+
+
+def fit(data, **options):
+    return pymed.mediate(
+        data, **({"outcome": OUTCOME, "mediator": MEDIATOR, "exposure": "a"} | options)
+    )
+
+
+def estimates(result):
+    return result.coefficients().set_index(["model", "term"])["estimate"]
+
+
+def test_every_mixed_family_is_calibrated():
+    assert set(multilevel.FAMILIES) == set(MIXED_FAMILIES)
+
+
+@pytest.mark.parametrize("random", ["(1 | school)", "(1 + m | school)", "(1|school) + (1|rater)"])
+def test_the_linear_fit_is_that_of_mixedlm(schools, random):
+    formula = f"score ~ a + m + girl + {random}"
+    theirs = mixedlm.lmer(formula, schools)
+    ours = estimates(fit(schools, outcome=formula))["outcome"]
+    np.testing.assert_allclose(ours[:4], list(theirs.fixef().values()), 1e-4)
+    assert np.exp(ours["log(sigma)"]) == pytest.approx(theirs.sigma, rel=1e-4)
+
+
+def test_with_random_intercepts_the_indirect_effect_is_a_product(schools):
+    result = fit(schools)
+    slopes = estimates(result)
+    assert value(result, "tnie") == pytest.approx(slopes["mediator", "a"] * slopes["outcome", "m"])
+    assert slopes["outcome", "var((Intercept) | school)"] > 0
+
+
+@pytest.mark.filterwarnings("ignore:.*is singular")
+def test_random_slopes_on_both_paths_add_their_covariance(schools):
+    result = fit(schools, **SLOPES)
+    joint = estimates(result)["joint"]
+    covariance = joint["cov(outcome: m, mediator: a | school)"]
+    product = joint["mediator: a"] * joint["outcome: m"]
+    assert abs(covariance) > 1e-3
+    assert value(result, "tnie") == pytest.approx(product + covariance)
+
+
+@pytest.mark.invariance
+@pytest.mark.filterwarnings("ignore:.*is singular")
+@pytest.mark.parametrize(
+    "formulas",
+    [
+        {},
+        SLOPES,
+        {"outcome": "passed ~ a * m + (1 | school)"},
+        {"outcome": "score ~ a + m + (1 | school) + (1 | rater)"},
+    ],
+    ids=["intercepts", "slopes", "logit", "crossed"],
+)
+def test_row_order_group_names_and_units_change_nothing(schools, formulas):
+    changed = schools.sample(frac=1, random_state=1)
+    changed["school"] = "school " + (99 - changed["school"]).astype(str)
+    changed["m"] = 1000 * (changed["m"] + 30)
+    assert_same(fit(changed, **formulas), fit(schools, **formulas), rtol=1e-4)
+
+
+def test_nested_groups_may_be_written_either_way(schools):
+    schools["class"] = 10 * schools["school"] + schools["room"]
+    nested = fit(schools, outcome="score ~ a + m + (1 | school/room)")
+    spelled = fit(schools, outcome="score ~ a + m + (1 | school) + (1 | class)")
+    assert_same(nested, spelled, rtol=1e-6)
+
+
+@pytest.mark.parametrize("mediator", ["climate ~ programme", "climate ~ programme + (1 | school)"])
+def test_a_groups_mediator_is_fitted_on_one_row_for_each_group(schools, mediator):
+    outcome = "score ~ programme + climate + (1 | school)"
+    result = fit(schools, outcome=outcome, mediator=mediator, exposure="programme")
+    by_school = r.lm("climate ~ programme", schools.drop_duplicates("school"))
+    table = result.coefficients().query("model == 'mediator'")[:2]
+    np.testing.assert_allclose(table["estimate"], r.coef(by_school))
+    np.testing.assert_allclose(table["std_error"], np.sqrt(np.diag(r.vcov(by_school))))
+
+
+def test_the_bootstrap_resamples_groups(schools):
+    """If rows were resampled, a group's exposure would get an error several times too small."""
+    options = {
+        "outcome": "score ~ programme + climate + (1 | school)",
+        "mediator": "climate ~ programme",
+        "exposure": "programme",
+    }
+    resampled = fit(schools, inference=pymed.Bootstrap(draws=300, seed=1), **options)
+    ratio = value(resampled, "te", column="std_error") / value(
+        fit(schools, **options), "te", column="std_error"
+    )
+    assert 0.75 < ratio < 1.33
+
+
+def test_a_singular_fit_warns_and_goes_on(schools):
+    residuals = schools["score"] - schools.groupby("rater")["score"].transform("mean")
+    flat = schools.assign(score=residuals)
+    with pytest.warns(pymed.PymedWarning, match="singular"):
+        result = fit(flat, outcome="score ~ a + m + (1 | rater)", mediator="m ~ a")
+    ordinary = fit(flat, outcome="score ~ a + m", mediator="m ~ a")
+    assert_same(result, ordinary, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"sampling": pymed.Survey(cluster="school")}, "weight at each level"),
+        ({"missing": pymed.Impute()}, "knows nothing of groups"),
+        ({"inference": pymed.Delta(cov="HC0")}, "Bootstrap"),
+        ({"inference": pymed.Bootstrap(replicate_weights=np.ones((2, 900)))}, "whole groups"),
+        ({"outcome": "passed ~ a + m + (1 | school)", "firth": True}, "Firth"),
+        ({"outcome": "passed ~ a + m + (1 | school)", "method": "rare_outcome"}, "random effects"),
+        ({"outcome": "prizes ~ a + m + (1 | school)", "outcome_family": "negbin"}, "poisson"),
+        ({"outcome": "score ~ a + m + (1 | a)"}, "names the groups"),
+        ({"outcome": "score ~ a + m + 1 | school"}, "brackets of its own"),
+        ({"outcome": "score ~ a + m + (1 | schol)"}, "school"),
+        ({"outcome": "score ~ a + m + (1 | one)"}, "one"),
+        ({"outcome": "score ~ a + m + (1 | pupil)"}, "pupil"),
+        (
+            {"outcome": "score ~ a + climate + (1 | school)", "mediator": "climate ~ a"},
+            "varies within those groups",
+        ),
+        (
+            {"outcome": f"{OUTCOME} + (1 | rater)", "inference": pymed.Bootstrap(draws=10)},
+            "are crossed",
+        ),
+    ],
+)
+def test_what_cannot_be_done_is_refused_with_its_reason(schools, options, message):
+    with pytest.raises(pymed.PymedError, match=message):
+        fit(schools.assign(one=1, pupil=schools.index), **options)
+
+
+def test_the_weighting_estimators_point_to_clusters(schools):
+    with pytest.raises(pymed.FormulaError, match=r"Survey\(cluster=\)"):
+        pymed.inverse_odds(
+            schools, outcome="score ~ a + (1 | school)", exposure="a ~ m", mediators="m"
+        )
+
+
+def test_a_row_without_a_group_is_dropped(schools):
+    gaps = schools.assign(school=schools["school"].mask(schools.index < 7))
+    with pytest.warns(pymed.PymedWarning, match="7"):
+        assert_same(fit(gaps), fit(schools[7:]))
+
+
+def test_the_command_line_takes_random_terms(schools):
+    done = command(
+        *("pymed", "fit", GOLDEN / "data" / "schools.csv", "--exposure", "a", "--format", "csv"),
+        *("--outcome", OUTCOME, "--mediator", MEDIATOR),
+    )
+    printed = pd.read_csv(io.StringIO(done.stdout))
+    np.testing.assert_allclose(printed[NUMBERS], fit(schools).tidy()[NUMBERS])
+
+
+def test_r_mediate_refuses_to_resample_a_mixed_model_as_r_does(schools):
+    models = r.lmer(MEDIATOR, schools), r.lmer(OUTCOME, schools)
+    with pytest.raises(pymed.OptionError, match="bootstrap resamples groups"):
+        r.mediate(*models, treat="a", mediator="m", boot=True, sims=10)
