@@ -67,6 +67,15 @@ def test_error_correlation(confounded, options, truth):
     )
 
 
+def test_the_intervals_tipping_point_takes_its_limit_to_zero(data):
+    result = fit(data, "y")
+    curve = sensitivity.error_correlation(result, rho=np.arange(0, 0.9, 0.02))
+    tipping = curve.tipping_points().set_index("effect")
+    there = sensitivity.error_correlation(result, rho=[tipping.loc["tnie", "interval"]])
+    limit = at(there, "tnie")["conf_low"]
+    assert abs(limit) < 0.001 * value(result, "tnie", column="conf_low")
+
+
 def test_the_tipping_point_takes_the_effect_to_zero(data):
     result = fit(data, "y", inference=pymed.Bootstrap(draws=100, seed=1))
     analysis = sensitivity.error_correlation(result)
