@@ -59,7 +59,8 @@ formula_functions <- local({
   known <- new.env(parent = emptyenv())
   base <- c(
     "~", "+", "-", "*", "/", "^", ":", "(", "%in%", "%%", "%/%", "<", ">", "<=", ">=", "==", "!=",
-    "!", "&", "|", "||", "I", "c", "list", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin",
+    "!", "&", "|", "||", "I", "c", "list", "log", "log2", "log10", "log1p", "exp", "sqrt",
+    "abs", "sin",
     "cos", "floor", "ceiling", "round", "pmin", "pmax", "mean", "median", "min", "max", "sd",
     "offset", "poly", "scale", "factor", "as.factor", "ordered", "as.ordered", "relevel",
     "as.numeric", "ifelse"
@@ -77,7 +78,8 @@ formula_functions <- local({
 
 checked_call <- function(node) {
   if (!is.call(node)) return(node)
-  name <- sub("^(splines::|stats::|survival::|base::|np\\.)", "", paste(deparse(node[[1]]), collapse = ""))
+  called <- paste(deparse(node[[1]]), collapse = "")
+  name <- sub("^(splines::|stats::|survival::|base::|np\\.)", "", called)
   name <- gsub("`", "", name, fixed = TRUE)
   if (name == "Q" && is.character(node[[2]])) return(as.name(node[[2]]))
   if (name == "C") return(call("factor", checked_call(node[[2]])))

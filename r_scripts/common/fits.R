@@ -22,7 +22,8 @@ fit_mixed <- function(formula, data, family = NULL, ...) {
   need("lme4")
   if (is.null(family)) {
     control <- lme4::lmerControl(optimizer = polished)
-    return(do.call("lmer", list(formula, data, control = control, ...), envir = asNamespace("lme4")))
+    arguments <- list(formula, data, control = control, ...)
+    return(do.call("lmer", arguments, envir = asNamespace("lme4")))
   }
   control <- lme4::glmerControl(optimizer = list("bobyqa", polished), tolPwrss = 1e-14)
   do.call("glmer", list(formula, data, family, control = control), envir = asNamespace("lme4"))
@@ -68,7 +69,8 @@ variance_components <- function(fit) {
   table <- as.data.frame(lme4::VarCorr(fit))
   table <- table[table$grp != "Residual", ]
   # lme4 numbers the terms of one grouping, as in school and school.1.
-  groups <- ifelse(table$grp %in% names(lme4::ngrps(fit)), table$grp, sub("[.][0-9]+$", "", table$grp))
+  is_plain <- table$grp %in% names(lme4::ngrps(fit))
+  groups <- ifelse(is_plain, table$grp, sub("[.][0-9]+$", "", table$grp))
   pairs <- ifelse(
     is.na(table$var2), paste0("var(", table$var1), paste0("cov(", table$var1, ", ", table$var2)
   )
@@ -77,7 +79,8 @@ variance_components <- function(fit) {
 
 fit_rows <- function(model, fit) {
   if (inherits(fit, "merMod")) {
-    variances <- c(variance_components(fit), if (lme4::isLMM(fit)) c("var(Residual)" = sigma(fit)^2))
+    residual <- if (lme4::isLMM(fit)) c("var(Residual)" = sigma(fit)^2)
+    variances <- c(variance_components(fit), residual)
     return(rbind(
       coefficient_rows(model, lme4::fixef(fit), as.matrix(vcov(fit))),
       coefficient_rows(model, variances)

@@ -9,7 +9,8 @@ population_of <- function(found) {
   }
   if (!is.null(found$joint)) {
     is_outcome <- startsWith(names(found$joint$fixed), "outcome")
-    fixed <- list(outcome = found$joint$fixed[is_outcome], mediator = found$joint$fixed[!is_outcome])
+    both <- found$joint$fixed
+    fixed <- list(outcome = both[is_outcome], mediator = both[!is_outcome])
     return(list(fixed = fixed, covariance = covariance_of(found$joint$fit)))
   }
   list(
@@ -59,9 +60,11 @@ reference <- function(data, analysis, options) {
     if (family == "poisson") {
       return(lapply(0:qpois(1 - 1e-12, max(mean)), function(k) value(k, dpois(k, mean))))
     }
-    Map(function(z, share) value(mean + sigma(found$fits$mediator) * z, share), rule$nodes, rule$weights)
+    spread <- sigma(found$fits$mediator)
+    Map(function(z, share) value(mean + spread * z, share), rule$nodes, rule$weights)
   }
-  means <- cell_means(values, held, mediator, function(a, m) cbind(mean_of("outcome", a, m)), shares)
+  outcome_at <- function(a, m) cbind(mean_of("outcome", a, m))
+  means <- cell_means(values, held, mediator, outcome_at, shares)
 
   four <- isTRUE(analysis[["four_way"]])
   kind <- switch(analysis[["outcome_family"]], linear = "continuous", poisson = "count", "binary")

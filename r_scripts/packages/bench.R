@@ -6,7 +6,8 @@ mediate_step <- function(data, spec) {
   draws <- out[[paste0(effect, ".sims")]]
   # An ordinal outcome has a column of draws for each category.
   draws <- if (is.matrix(draws) && ncol(draws) < spec[["sims"]]) draws[, 1] else c(draws)
-  c(estimate = unname(out[[effect]][1]), mean = mean(draws), error = sd(draws) / sqrt(length(draws)))
+  error <- sd(draws) / sqrt(length(draws))
+  c(estimate = unname(out[[effect]][1]), mean = mean(draws), error = error)
 }
 
 cmaverse_step <- function(data, spec) {

@@ -40,7 +40,8 @@ fit_together <- function(formulas, fits, data) {
     stop("With a random slope on each path, this reference needs linear models of one random term")
   }
   scaled <- function(part) {
-    own <- Map(function(formula, fit) columns_of(formula, data)[[part]] / sigma(fit), formulas, fits)
+    scaled <- function(formula, fit) columns_of(formula, data)[[part]] / sigma(fit)
+    own <- Map(scaled, formulas, fits)
     names <- unlist(Map(function(role, x) paste0(role, ": ", colnames(x)), names(own), own))
     structure(as.matrix(Matrix::bdiag(own)), dimnames = list(NULL, names))
   }
@@ -61,7 +62,9 @@ multilevel_fits <- function(data, analysis) {
   data <- complete_data(data, formulas)
   fits <- list(
     outcome = fit_level(formulas$outcome, analysis[["outcome_family"]], data),
-    mediator = fit_level(formulas$mediator, analysis[["mediator_family"]], mediator_rows(formulas, data))
+    mediator = fit_level(
+      formulas$mediator, analysis[["mediator_family"]], mediator_rows(formulas, data)
+    )
   )
   are_linked <- has_slope(formulas$mediator, analysis[["exposure"]]) &&
     has_slope(formulas$outcome, all.vars(formulas$mediator)[1])

@@ -44,7 +44,9 @@ survival_effects <- function(data, analysis, weights = rep(1, nrow(data))) {
   exposure <- analysis[["exposure"]]
   name <- all.vars(formulas$mediator)[1]
   family <- analysis[["mediator_family"]] %||% default_family(data[[name]])
-  if (!family %in% c("linear", "logit", "probit")) stop("This reference has no ", family, " mediator")
+  if (!family %in% c("linear", "logit", "probit")) {
+    stop("This reference has no ", family, " mediator")
+  }
   outcome <- fit_times(formulas$outcome, analysis, data, weights)
   upstream <- do.call(glm, list(
     formulas$mediator, native_family(family, quasi = TRUE), data, weights, control = tight_glm
@@ -62,12 +64,17 @@ survival_effects <- function(data, analysis, weights = rep(1, nrow(data))) {
   key <- rep_len(key, nrow(data))
   shares <- c(rowsum(weights, key, reorder = FALSE)) / sum(weights)
   data <- data[!duplicated(key), ]
-  set <- function(...) with_values(data, setNames(list(...), c(exposure, name)[seq_len(...length())]))
+  set <- function(...) {
+    with_values(data, setNames(list(...), c(exposure, name)[seq_len(...length())]))
+  }
   mediator <- function(a) {
     mean <- predict(upstream, set(a), type = "response")
-    if (family != "linear") return(list(list(value = 0, share = 1 - mean), list(value = 1, share = mean)))
+    if (family != "linear") {
+      return(list(list(value = 0, share = 1 - mean), list(value = 1, share = mean)))
+    }
     rule <- normal_rule(36)
-    Map(function(z, share) list(value = mean + sigma(upstream) * z, share = share), rule$nodes, rule$weights)
+    at_node <- function(z, share) list(value = mean + sigma(upstream) * z, share = share)
+    Map(at_node, rule$nodes, rule$weights)
   }
   means <- cell_means(
     values, held, mediator, function(a, m) curve_values(outcome, set(a, m), times), shares
