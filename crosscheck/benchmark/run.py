@@ -109,10 +109,10 @@ def _peer_table(records: list[dict[str, Any]], n: int, draws: int) -> Table:
         if record["answers"] == "DIFFER":
             flagged.add((index, columns.index("Answers")))
     caption = (
-        f"{draws:,} draws, n = {n:,}, three covariates, interaction, averaged effects. Times "
-        f"include fitting; under {QUICK_SECONDS:g} s they are medians of {REPEATS}. pymed uses "
-        "every core, and the peers their defaults. Memory is the peak of pymed's allocations, "
-        "and of R's heap."
+        f"{draws:,} draws, with three covariates and an interaction, on {n:,} rows unless a job "
+        f"says otherwise. Times include fitting; under {QUICK_SECONDS:g} s they are medians of "
+        f"{REPEATS}. pymed uses every core, and the peers their defaults. Memory is the peak of "
+        "pymed's allocations, and of R's heap."
     )
     return Table(caption, columns, rows, keys=2, flagged=frozenset(flagged))
 

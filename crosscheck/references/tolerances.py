@@ -29,9 +29,8 @@ TOLERANCES = {
     "optimiser": Tolerance(
         1e-4,
         "R's optimiser is the limit: polr and nnet use BFGS, glm.nb alternates two loose searches, "
-        "glmer has no gradient, "
-        "and glm, where a package hides its settings, takes its covariance from before its last "
-        "step.",
+        "glmer has no gradient, and glm, where a package hides its settings, takes its covariance "
+        "from before its last step.",
     ),
     "stopped early": Tolerance(
         1e-2,

@@ -45,7 +45,8 @@ def inverse_odds(
         A pandas or polars data frame with one row for each person. With ``missing=Imputed()`` it
         may be a list of them.
     outcome : str
-        The outcome's formula without the mediators, such as ``"y ~ a + age"``.
+        The outcome's formula without the mediators, such as ``"y ~ a + age"``. For a time to
+        an event, the left side is ``Surv(time, event)``.
     exposure : str
         The exposure's formula with the mediators, such as ``"a ~ m1 + m2 + age"``.
     mediators : str or list of str
@@ -53,7 +54,7 @@ def inverse_odds(
     family : str, optional
         The outcome's family, which sets the scale. "linear" gives differences, "poisson" gives risk
         ratios and "logit" gives odds ratios. The default is logit for an outcome with two values,
-        and otherwise linear.
+        and otherwise linear. A time to an event takes "cox", which gives hazard ratios.
     weighting : "odds" or "odds_ratio", optional
         Whether the weights are inverse odds, or inverse odds ratios against the mediators' means
         given the covariates. The default is "odds", except for a continuous exposure.

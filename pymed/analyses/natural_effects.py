@@ -59,7 +59,7 @@ def natural_effects(
     model : str
         The natural effect model, such as ``"y ~ a0 * a1 + age"``. The exposure's name followed by 0
         acts directly, and followed by 1 it acts through the mediators. Plain ``a0`` and ``a1``
-        serve for any exposure.
+        serve for any exposure. With `weighting`, the left side may be ``Surv(time, event)``.
     exposure : str
         The exposure's column.
     mediators : str or list of str
@@ -72,7 +72,8 @@ def natural_effects(
     family : str, optional
         The family of `model`, which sets the scale. "linear" gives differences, "poisson" and
         "log_binomial" give ratios, and "logit" gives odds ratios. The default is logit for an
-        outcome with two values, and otherwise linear.
+        outcome with two values, and otherwise linear. A time to an event takes "cox", which gives
+        hazard ratios.
     mediator_family, outcome_family : str, optional
         The families of `weighting` and of `imputation`, named as in `mediate`.
     exposure_model : str, optional

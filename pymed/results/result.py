@@ -154,6 +154,7 @@ class Result:
         -------
         DataFrame
             One row for each ``model`` and ``term``. The terms have the names that R gives them.
+            A multilevel model also lists its variance components, such as ``var(a | school)``.
         """
         with np.errstate(all="ignore"):
             columns = self._uncertainty.summarise(self._coefficients, self.level)

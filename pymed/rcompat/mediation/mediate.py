@@ -131,8 +131,8 @@ def mediate(
     Parameters
     ----------
     model_m, model_y : fit
-        The mediator's model and the outcome's, from `lm`, `glm` or `polr`, or fitted with
-        statsmodels' formula interface.
+        The mediator's model and the outcome's, from `lm`, `glm`, `polr`, `lmer` or `glmer`, or
+        fitted with statsmodels' formula interface. The outcome's may also come from `survreg`.
     sims : int, default 1000
         The number of draws.
     boot : bool, default False
