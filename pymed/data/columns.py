@@ -16,6 +16,7 @@ from pymed.common.numeric import Array
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _NUMBER_LIKE = re.compile(r"[\s'(<>=$€£+\-−]*[.,]?\d[\d.,\s]*([eE][-+]?\d+)?[\s%)$€£]*")
 _R_INTEGER_NA = -(2**31)
+_LONGEST_EXACT = 2**53 - 1
 _ANSWERS = ({"no": 0, "yes": 1}, {"n": 0, "y": 1}, {"false": 0, "true": 1})
 
 
@@ -156,6 +157,9 @@ def from_series(series: "pd.Series[Any]", name: str) -> Column:
         return logical(series.to_numpy(dtype=object, na_value=False).astype(bool), missing)
     if kind in ("floating", "integer", "mixed-integer-float", "decimal", "empty"):
         values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        is_long = kind == "integer" and (np.abs(values) > _LONGEST_EXACT).any()
+        if is_long and pd.Series(values).nunique() < series.nunique():
+            return _from_long_numbers(series, name)
         values[values == _R_INTEGER_NA] = np.nan
         return values
     if kind not in ("string", "mixed", "mixed-integer"):
@@ -166,28 +170,48 @@ def from_series(series: "pd.Series[Any]", name: str) -> Column:
     return _from_text(texts.mask(texts.isin(["NA_character_"])), name)
 
 
+def no_and_yes(levels: Sequence[Any]) -> list[Any]:
+    """The levels with the no first, if they are a no and a yes. Otherwise it is empty."""
+    for answers in _ANSWERS:
+        if len(levels) == 2 and {str(level).casefold() for level in levels} == set(answers):
+            return sorted(levels, key=lambda level: answers[str(level).casefold()])
+    return []
+
+
+def _from_long_numbers(series: "pd.Series[Any]", name: str) -> Factor:
+    """Whole numbers that differ past a float's last digit, as long identifiers do."""
+    codes, numbers = pd.factorize(series, sort=True)
+    doubt = (
+        f"Column {name!r} holds whole numbers with too many digits to calculate with. Divide it by "
+        f"a large unit, or write factor({name}) if these are its categories."
+    )
+    return Factor(codes, tuple(map(str, numbers)), doubt=doubt)
+
+
 def _from_text(series: "pd.Series[Any]", name: str) -> Factor:
     codes, texts = pd.factorize(series)
     factor = Factor(codes, tuple(texts), directed=False)
-    for answers in _ANSWERS:
-        if len(texts) == 2 and {text.casefold() for text in texts} == set(answers):
-            ordered = sorted(texts, key=lambda text: answers[text.casefold()])
-            return replace(factor.with_levels(ordered), directed=True)
+    if answers := no_and_yes(list(texts)):
+        return replace(factor.with_levels(answers), directed=True)
     doubt = _doubt(list(texts), codes, name)
     return replace(factor.with_levels(sorted(texts, key=collation_key)), doubt=doubt)
 
 
 def _doubt(texts: list[str], codes: Array, name: str) -> str:
     """Why text should not be taken as categories without being asked."""
-    remedy = f"or write factor({name}) if these are its categories."
     looks_numeric = np.array([bool(_NUMBER_LIKE.fullmatch(text)) for text in texts])
     if looks_numeric[codes[codes >= 0]].mean() >= 0.5:
         odd = [text for text in texts if not _NUMBER.fullmatch(text.strip())]
         held = f"mostly numbers, but also {listed(odd, 5)}" if odd else "numbers stored as text"
         return (
             f"Column {name!r} holds {held}. Convert it to numbers, read any such word as missing "
-            f"with na_values=, {remedy}"
+            f"with na_values=, or write factor({name}) if these are its categories."
         )
+    return doubt_about_spelling(texts, name)
+
+
+def doubt_about_spelling(texts: Sequence[str], name: str) -> str:
+    remedy = f"or write factor({name}) if these are its categories."
     spellings: dict[str, list[str]] = {}
     for text in texts:
         spellings.setdefault("".join(text.casefold().split()), []).append(text)

@@ -10,7 +10,7 @@ import numpy as np
 from pymed.common import size_limits
 from pymed.common.errors import DataError, FormulaError, LimitError
 from pymed.common.numeric import Array
-from pymed.data.columns import Column, Factor, Table, as_factor, label
+from pymed.data.columns import Column, Factor, Table, as_factor, doubt_about_spelling, label
 from pymed.formulas.contrasts import CODINGS
 from pymed.formulas.evaluation import Evaluator
 from pymed.formulas.expression import Node, deparse
@@ -84,6 +84,15 @@ class Design:
             )
         return value
 
+    def labels(self, variable: Node) -> Factor:
+        """A variable that names groups or strata, so that text such as "0042" is no mistake."""
+        value = self.evaluator.column(variable, self.table)
+        if not (isinstance(value, Factor) and value.doubt):
+            return as_factor(self.checked(variable))
+        if doubt := doubt_about_spelling(value.levels, deparse(variable)):
+            raise DataError(doubt)
+        return as_factor(value)
+
     def combinations(self, variables: Iterable[Node], table: Table | None = None) -> Array:
         """A code from zero for each combination of some variables' values that the rows have.
 
@@ -91,7 +100,7 @@ class Design:
         """
         codes = np.zeros(self.rows if table is None else 2 * self.rows, dtype=np.int64)
         for variable in variables:
-            own = as_factor(self.checked(variable))
+            own = self.labels(variable)
             levels = own.codes
             if table is not None:
                 other = as_factor(self.evaluator.column(variable, table)).with_levels(own.levels)

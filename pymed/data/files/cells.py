@@ -73,6 +73,17 @@ def _number(cell: Any, decimal: str) -> float:
     return float(digits.replace(",", ".").replace("\u2212", "-"))
 
 
+def _numbers(column: _Distinct, decimal: str) -> "pd.Series[Any]":
+    """Long identifiers stay whole numbers, if as floats some of them would become equal."""
+    values = np.array([_number(cell, decimal) for cell in column.cells])
+    digits = [str(cell) for cell in column.cells if cell is not None]
+    if (np.abs(values) >= 2**53).any() and all(map(str.isdecimal, digits)):
+        whole = [None if cell is None else int(cell) for cell in column.cells]
+        if len(set(whole) - {None}) > pd.Series(values).nunique():
+            return column.expanded(whole, object)
+    return pd.Series(values[column.codes])
+
+
 def _decimal_of(column: _Distinct, possible: set[str], evidence: set[str], separator: str) -> str:
     marked = [text for text in column.texts if "," in text or "." in text]
     if len(possible) == 1 or not marked:
@@ -116,9 +127,7 @@ def typed(
     for column, marks in zip(distinct, possible, strict=True):
         if marks:
             mark = _decimal_of(column, marks, evidence, separator)
-            series.append(
-                pd.Series(np.array([_number(x, mark) for x in column.cells])[column.codes])
-            )
+            series.append(_numbers(column, mark))
         else:
             series.append(_words(column))
     return pd.concat(series, axis=1, keys=[column.name for column in distinct])

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pymed.common.errors import FormulaError, OptionError, check_flag, listed, warn
 from pymed.common.numeric import Array, quietly
-from pymed.data.columns import as_factor, label
+from pymed.data.columns import label
 from pymed.formulas.expression import deparse
 from pymed.models.family import Family
 from pymed.models.mixed.equation import Equation
@@ -69,7 +69,7 @@ class Mer(Fitted):
         codes = self.fit.layout.groupings[index].codes
         rows = np.unique(codes, return_index=True)[1]
         variables = self.fit.covariances[index].members[0][1].term.groups
-        factors = [as_factor(self.design.checked(variable)) for variable in variables]
+        factors = [self.design.labels(variable) for variable in variables]
         return [":".join(label(x.levels[x.codes[row]]) for x in factors) for row in rows]
 
 
