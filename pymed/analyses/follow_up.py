@@ -5,23 +5,27 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pymed.analyses.exposure import several
 from pymed.common import size_limits
 from pymed.common.errors import DataError, FormulaError, LimitError, OptionError, listed
 from pymed.common.numeric import Array
 from pymed.common.options import Bootstrap, CaseControl, Inference, Sampling
-from pymed.data.columns import Table, is_missing
+from pymed.data.columns import Table, is_missing, label
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
 from pymed.formulas.design import Design
 from pymed.formulas.expression import deparse, names_in
 from pymed.formulas.formula import Formula
 from pymed.models.model import Model
+from pymed.models.survival.risk_sets import RiskSets
 from pymed.models.survival.times import follow_up_times
 
 _CURVE_POINTS = 30
 _FEWEST_EVENTS_DRAWN = 10
+_FEW_AT_RISK = 10
+_UNSEEN_SHARE = 0.1
 
 
 def checked_times(times: Any) -> tuple[float, ...]:
@@ -91,13 +95,26 @@ def _span(outcome: Model, strata: Array) -> tuple[Array, float]:
     return events, float(ends[np.isfinite(ends)].min(initial=np.inf))
 
 
+def _first_to_end(outcome: Model, strata: Array, end: float) -> str:
+    """Of some strata, the one whose follow-up ends at `end`, such as "site = 3"."""
+    design, stops = outcome.design, outcome.response.values["stop"]
+    own = design.combinations(design.formula.strata)
+    goes_on = np.isin(own, own[(stops > end) & (outcome.weights > 0)])
+    row = np.argmax(np.isin(own, strata) & ~goes_on & (stops == end))
+    factors = {deparse(node): design.labels(node) for node in design.formula.strata}
+    return ", ".join(f"{name} = {label(x.levels[x.codes[row]])}" for name, x in factors.items())
+
+
 def check_times(outcome: Model, strata: Array, times: Sequence[float]) -> None:
     events, end = _span(outcome, strata)
     if max(times) > end:
-        where = " in one of the strata" if outcome.design.formula.strata else ""
+        stratum = _first_to_end(outcome, strata, end)
+        where = f" in the stratum {stratum}" if stratum else ""
+        merge = ", or merge that stratum with another" if stratum else ""
         raise OptionError(
-            f"The time {max(times):g} is past the last follow-up{where}, which is at {end:g}, so "
-            f"the data say nothing of the risk by then. Choose times= up to {end:g}."
+            f"Risks are to be compared by the time {max(times):g}. That is past the last follow-up"
+            f"{where}, which is at {end:g}, so the data say nothing of the risk by then. Choose "
+            f"times= up to {end:g}{merge}."
         )
     if outcome.family.name == "cox" and not (events < min(times)).any():
         remedy = f"Choose times= after {events[0]:g}" if len(events) else "Choose another stratum"
@@ -127,12 +144,25 @@ def describe(estimator: Estimator, outcome: Model) -> None:
             f"{deparse(follow_up.status)} has one value in the rows used, which is taken to mean "
             "that everyone had the event. If it means that they were censored, there are no events."
         )
-    if follow_up.start is None:
-        return
+    if follow_up.start is not None:
+        _describe_entry(estimator, outcome, times)
+
+
+def _describe_entry(estimator: Estimator, outcome: Model, times: Array) -> None:
+    first, asked = times["start"].min(), estimator.means.times
+    is_cox = outcome.family.name == "cox"
     estimator.facts["Entry"] = (
         "delayed. The effects are for people like those who entered, followed from the time "
-        f"{times['start'].min():g}."
+        f"{first if is_cox else 0:g}."
     )
+    if asked and is_cox:
+        estimator.cautions += _thin_start(outcome, times, max(asked))
+    elif asked and first > _UNSEEN_SHARE * min(asked):
+        estimator.cautions.append(
+            f"No one is followed before the time {first:g}, but a parametric model's risks run "
+            "from zero, so much of them rests on its shape alone. Use the cox family, whose risks "
+            "run from the first entry."
+        )
     continues = (times["start"][1:] == times["stop"][:-1]) & (times["event"][:-1] == 0)
     if continues.sum() > max(2, 0.5 * (times["start"] > times["start"].min()).sum()):
         estimator.cautions.append(
@@ -140,3 +170,24 @@ def describe(estimator: Estimator, outcome: Model) -> None:
             "row is counted as one person, which makes the effects wrong. Give each person one "
             "row: pymed has no exposures, mediators or covariates that change over time."
         )
+
+
+def _thin_start(outcome: Model, times: Array, horizon: float) -> list[str]:
+    """One event among the few who enter first would move every later risk."""
+    strata = outcome.design.combinations(outcome.design.formula.strata)
+    sets, everyone = RiskSets(times, strata, is_efron=False), np.ones((1, len(times)))
+    at_risk = sets.steps(everyone, everyone).at_risk[0]
+    most_later = pd.Series(at_risk[::-1]).groupby(sets.strata[::-1]).cummax().to_numpy()[::-1]
+    is_thin = (at_risk < _FEW_AT_RISK) & (most_later >= 3 * _FEW_AT_RISK) & (sets.times <= horizon)
+
+    by_entry = np.sort(times, order="start")
+    is_after_gap = by_entry["start"][1:] > np.maximum.accumulate(by_entry["stop"])[:-1]
+    gap_ends = by_entry["start"][1:][is_after_gap]
+    trouble = np.append(sets.times[is_thin], gap_ends[gap_ends <= horizon])
+    if not len(trouble):
+        return []
+    return [
+        f"Until the time {trouble.max():g}, few people or none have entered and are at risk, so "
+        "the risks and their intervals are unreliable. Start at a later time t: drop the rows "
+        "that end by t, and write Surv(pmax(start, t), stop, event)."
+    ]

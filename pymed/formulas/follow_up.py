@@ -20,7 +20,9 @@ class FollowUp(NamedTuple):
     def outcomes(self) -> list[str]:
         """The columns that say when and how it ended. The time of entry may be a covariate."""
         status = [] if self.status is None else names_in(self.status)
-        return list(dict.fromkeys([*status, *names_in(self.stop)[:1]]))
+        at_entry = [] if self.start is None else names_in(self.start)
+        stop = [name for name in names_in(self.stop) if name not in at_entry]
+        return list(dict.fromkeys([*status, *stop[:1]]))
 
 
 def is_call_of(node: Node, function: str) -> bool:

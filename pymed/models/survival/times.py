@@ -6,7 +6,7 @@ import numpy as np
 
 from pymed.common.errors import DataError, OptionError, listed
 from pymed.common.numeric import Array
-from pymed.data.columns import Factor, as_factor, match_value
+from pymed.data.columns import Factor, as_factor, match_value, no_and_yes
 from pymed.formulas.design import Design
 from pymed.formulas.expression import Node, deparse
 from pymed.models.family import Response
@@ -61,7 +61,10 @@ def _with_exact_ties(times: Array) -> Array:
 
 
 def _events(design: Design, node: Node, event: Any) -> Array:
-    """1 for an event and 0 for a censored row. As in R, a status of 1 and 2 has 2 for the event."""
+    """1 for an event and 0 for a censored row. As in R, a status of 1 and 2 has 2 for the event.
+
+    The order of a categorical's levels is no guide, because pandas sorts them by the alphabet.
+    """
     column, name = design.checked(node), deparse(node)
     if isinstance(column, Factor) and column.doubt:
         raise DataError(column.doubt)
@@ -69,16 +72,17 @@ def _events(design: Design, node: Node, event: Any) -> Array:
     if len(status.levels) > 2:
         raise DataError(
             f"The status {name} has {len(status.levels):,} values ({listed(status.levels, 5)}), "
-            "and needs two: one for the event and one for a censored row. If they are all kinds "
-            f"of one event, write a condition such as {name} > 0. pymed has no competing risks."
+            "and needs two: one for the event and one for a censored row. Write a condition in "
+            f"its place, such as {name} > 0 if they are all kinds of one event. pymed has no "
+            f"competing risks: {name} == 2 would treat the other events as censoring."
         )
     if event is not None:
         return status.codes == status.levels.index(match_value(status, event, name, "event"))
     values = set(status.levels)
     if values <= {0, 1} or values <= {1, 2}:
         event_level = 2 if 2 in values else 1
-    elif isinstance(column, Factor) and column.directed and len(values) == 2:
-        event_level = status.levels[1]
+    elif answers := no_and_yes(status.levels):
+        event_level = answers[1]
     else:
         raise OptionError(
             f"The status {name} has the values {listed(status.levels)}, which do not say which is "

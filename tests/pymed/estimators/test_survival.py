@@ -94,8 +94,11 @@ def test_a_status_is_read_as_r_reads_it(cohort, response):
     assert_same(fit(cohort, response), fit(cohort))
 
 
-def test_a_status_in_words_needs_its_event_named(cohort):
-    worded = cohort.assign(died=cohort["died"].map({0: "living", 1: "dead"}))
+@pytest.mark.parametrize("dtype", [object, "category"])
+def test_a_status_in_words_needs_its_event_named(cohort, dtype):
+    answers = cohort.assign(died=cohort["died"].map({0: "No", 1: "Yes"}).astype(dtype))
+    assert_same(fit(answers), fit(cohort))
+    worded = cohort.assign(died=cohort["died"].map({0: "living", 1: "dead"}).astype(dtype))
     with pytest.raises(pymed.OptionError, match="Name it with event="):
         fit(worded)
     assert_same(fit(worded, event="dead"), fit(cohort))
@@ -168,6 +171,28 @@ def test_several_rows_for_each_person_get_a_warning(cohort):
         split = fit(episodes, "Surv(entry, months, died)")
     whole = outcome_coefficients(fit(cohort))["estimate"]
     np.testing.assert_allclose(outcome_coefficients(split)["estimate"], whole, 1e-8)
+
+
+def test_with_age_as_the_time_a_thin_start_gets_a_warning_whose_advice_works(cohort):
+    cohort["age"] = 50 + cohort.index % 2
+    response = "Surv(age, age + months / 12, died)"
+    options = {"mediator": "m ~ a + age", "times": 54}
+    sound = fit(cohort, response, **options)
+    with pytest.warns(pymed.PymedWarning, match="rests on its shape"):
+        fit(cohort, response, outcome_family="weibull", **options)
+
+    for died in (0, 1):
+        early = pd.concat([cohort, cohort[:1].assign(age=45, months=24, died=died)])
+        with pytest.warns(pymed.PymedWarning, match="Until the time 50, few people or none"):
+            fit(early, response, **options)
+    later = early.query("age + months / 12 > 50")
+    assert_same(fit(later, "Surv(pmax(age, 50), age + months / 12, died)", **options), sound)
+
+
+def test_the_stratum_whose_follow_up_ends_too_soon_is_named(cohort):
+    cohort["site"] = cohort["site"].astype(str).mask(cohort["months"] < 4, "09")
+    with pytest.raises(pymed.OptionError, match="in the stratum site = 09, .* merge"):
+        fit(cohort, terms="a + m + strata(site)")
 
 
 @pytest.mark.parametrize("family", ["cox", "weibull"])
