@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
-from pymed.common.errors import DataError, OptionError, listed
+from pymed.common.errors import DataError, FormulaError, OptionError, listed
 from pymed.common.numeric import Array
 from pymed.data.columns import Column, Factor, Table
 from pymed.data.sample import Sample
@@ -13,8 +16,11 @@ from pymed.formulas.design import Design
 from pymed.formulas.formula import Formula, term_label
 from pymed.models.mixed.blocks import clusters_of
 from pymed.models.mixed.equation import is_constant_within
+from pymed.models.model import Model
 
 _FEWEST_RESAMPLED = 5
+_NOTABLE_RATIO = 1.2
+_CHANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -103,3 +109,37 @@ def grouped_sample(every: Sequence[Groups], freedom: int | None, is_resampled: b
             "independent of the others. Use Delta() or QuasiBayes()."
         )
     return Sample(len(unit), stated_freedom=freedom)
+
+
+def require_one_name(every: Sequence[Groups], exposure: str, mediator: str) -> None:
+    """The slopes on the two paths can be linked only if their groups have the same name."""
+    for first, second in permutations(every, 2):
+        has_both_paths = exposure in first.slopes and mediator in second.slopes
+        if has_both_paths and first.count == second.count and first.share(second.codes):
+            raise FormulaError(
+                f"{first.name} and {second.name} are the same groups. Use one of these names in "
+                "both formulas, so that the covariance of the two random slopes is counted."
+            )
+
+
+def ignored_groups(model: Model, every: Sequence[Groups]) -> list[str]:
+    """For a model with no random term, a caution if its rows are clearly alike within groups.
+
+    Each coefficient's variance with the groups as clusters is set against that with independent
+    rows. If the rows are independent, that ratio is about a chi-squared over its freedom.
+    """
+    scores = pd.DataFrame(model.likelihood.row_scores(model.parameters) * model.weights[:, None])
+    scores = scores.iloc[:, : model.likelihood.slopes]
+    for groups in every:
+        apart = (scores**2).groupby(groups.codes).sum()
+        ratios = (scores.groupby(groups.codes).sum() ** 2).sum() / apart.sum()
+        freedom = apart.sum() ** 2 / (apart**2).sum()
+        chances = special.chdtrc(freedom, freedom * ratios)
+        if ((ratios > _NOTABLE_RATIO) & (chances < _CHANCE / len(ratios))).any():
+            return [
+                f"The {model.role} model has no random term, but its rows are alike within the "
+                f"groups of {groups.name}, so the intervals may be far too narrow. Add "
+                f"(1 | {groups.name}) to it, or use inference=Bootstrap(). If the {model.role} "
+                "should have one value in each group, correct the rows that differ."
+            ]
+    return []

@@ -173,10 +173,11 @@ _OTHERS: dict[str, Callable[..., Any]] = {
 }
 FACTOR_FUNCTIONS = frozenset({"factor", "as.factor", "C", "ordered", "as.ordered", "relevel"})
 _OTHER_SPLINES = ("rcs", "cr", "cc", "s", "te", "pspline", "lspline", "lsp", "nsk", "bSpline")
-_SURVIVAL_ADVICE = {
+_ADVICE = {
     "Surv": "It must be the whole left side of the outcome's formula.",
     "strata": "It must be a term of its own, with nothing but columns in it.",
-    "cluster": "For errors that allow for clusters, use sampling=Survey(cluster=).",
+    "cluster": "For errors that allow for clusters, use pymed.mediate with Survey(cluster=).",
+    "cbind": "pymed takes no counts of successes and failures. Give each trial a row of its own.",
     "frailty": "pymed has no frailty models. To allow for clusters, use sampling=Survey(cluster=).",
     "tt": "pymed has no effects that vary with time. For a covariate, use strata() instead.",
 }
@@ -197,10 +198,9 @@ def check_functions(node: Node) -> None:
                 hint = (
                     " For a spline, write ns(x, df = 4), a restricted cubic one, or bs(x, df = 4)."
                 )
-            if function_name(part) in _SURVIVAL_ADVICE:
+            if function_name(part) in _ADVICE:
                 raise FormulaError(
-                    f"A formula cannot have {part.function}() here. "
-                    f"{_SURVIVAL_ADVICE[function_name(part)]}"
+                    f"A formula cannot have {part.function}() here. {_ADVICE[function_name(part)]}"
                 )
             raise FormulaError(
                 f"{part.function}() is not a function that a formula may call.{hint} A term of the "

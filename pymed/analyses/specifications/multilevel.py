@@ -36,7 +36,8 @@ class MultilevelSpecification(Regressions):
         if moving := [name for name in (*self.moving, *self.outcome.responses) if name in grouping]:
             raise FormulaError(
                 f"{listed(moving)} cannot come after the '|' of a random term, which names the "
-                f"groups. For a random slope, write ({moving[0]} | group)."
+                "groups. Put the groups' column there. A random slope goes before it, as in "
+                f"(1 + {self.exposure} | group)."
             )
         for is_given, reason in [
             (self.outcome.follow_up, "A time to an event would need a frailty model"),
@@ -78,6 +79,7 @@ class MultilevelSpecification(Regressions):
 
     def build(self, table: Table, sample: Sample) -> MultilevelFormula:
         every = groups.groups_in(self.formulas, table)
+        groups.require_one_name(every, self.exposure, self.mediator_name)
         level = next((own for own in every if own.share(table[self.mediator_name])), None)
         formula, used = self.mediator, None
         if level is not None:
@@ -111,6 +113,9 @@ class MultilevelSpecification(Regressions):
         estimator.cautions += lost_probability(distribution)
         if not sample.rescaled:
             estimator.cautions += [caution for fit in fits for caution in _false_variance(fit)]
+            for fit in fits:
+                if isinstance(fit, Model):
+                    estimator.cautions += groups.ignored_groups(fit, every)
         return estimator
 
     def _joint_fit(self, fits: list[Model | MixedFit]) -> MixedFit | None:

@@ -79,6 +79,14 @@ class Equation:
         whitening = linalg.solve_triangular(root, np.eye(len(root)) * np.sqrt(len(matrix)))
         return RandomPart(term, design, whitening)
 
+    def _has_a_coefficient_for_each(self, codes: Array, count: int) -> bool:
+        """Whether the fixed terms span the groups' indicators."""
+        if count > len(self.design.names):
+            return False
+        basis = np.linalg.qr(self.design.matrix()[self.rows])[0]
+        indicators = (codes[:, None] == np.unique(codes)) * 1.0
+        return bool(np.abs(indicators - basis @ (basis.T @ indicators)).max() < 1e-8)
+
     def _check_groups(self, groups: Term) -> None:
         name, codes = term_label(groups), self.codes(groups)
         count = len(np.unique(codes))
@@ -92,6 +100,13 @@ class Equation:
             raise DataError(
                 f"The {self.role} has one value in each group of {name}, so it is measured on the "
                 "group. Analyse one row for each group, without that random term."
+            )
+        has_intercepts = any(part.term.intercept for part in own)
+        if has_intercepts and self._has_a_coefficient_for_each(codes, count):
+            raise DataError(
+                f"The terms of the {self.role} model already give each group of {name} a level of "
+                "its own, so nothing is left to estimate their variance from. Take out the random "
+                "term or those terms, or use data with more groups."
             )
         effects = count * max(len(part.design.names) for part in own)
         if self.family.kind != "count" and effects >= len(codes):

@@ -242,11 +242,10 @@ class MixedFit(Fit):
     def root(self) -> Array:
         """R such that R'R is the parameters' covariance. A flat direction is taken as known."""
         values, vectors = np.linalg.eigh(self._curvature)
-        is_curved = values > search.FLAT
-        directions = vectors[:, is_curved].T
-        step = 1e-5
+        values[~(values > search.FLAT)] = np.inf
+        directions, step = vectors.T, 1e-5
         above, below = (self._parameters_at(self._point + s * directions) for s in (step, -step))
-        root = (above - below) / (2 * step) * np.sqrt(2 / values[is_curved])[:, None]
+        root = (above - below) / (2 * step) * np.sqrt(2 / values)[:, None]
         if not isinstance(self._criterion, Profiled):
             return root
         # In a linear model the fixed effects are independent of the variances, and sigma has an

@@ -112,6 +112,43 @@ def test_the_bootstrap_resamples_groups(schools):
     assert 0.75 < ratio < 1.33
 
 
+def test_a_model_that_ignores_groups_which_matter_gets_a_warning(schools):
+    with pytest.warns(
+        pymed.PymedWarning, match=r"mediator model has no random term.*\(1 \| school"
+    ):
+        fit(schools, mediator="m ~ a")
+    with pytest.warns(pymed.PymedWarning, match="outcome model has no random term"):
+        fit(schools, outcome="passed ~ a + m")
+    schools["m"] = schools["m"].sample(frac=1, random_state=1).to_numpy()
+    assert not [note for note in fit(schools, mediator="m ~ a").notes if "random term" in note]
+
+
+@pytest.mark.parametrize(
+    "rename",
+    [
+        lambda x: x + 10**17,
+        lambda x: x.map("{:04d}".format),
+        lambda x: x.astype(str).replace("3", "A"),
+    ],
+    ids=["long", "padded", "mixed"],
+)
+def test_any_label_names_a_group(schools, rename, tmp_path):
+    renamed = schools.assign(school=rename(schools["school"]))
+    assert_same(fit(renamed), fit(schools), rtol=1e-6)
+    renamed.to_csv(tmp_path / "schools.csv", index=False)
+    read = pymed.read_data(tmp_path / "schools.csv")
+    assert_same(fit(read), fit(schools), rtol=1e-6)
+    plain = {"outcome": "score ~ a + m", "mediator": "m ~ a"}
+    clusters = pymed.Survey(cluster="school")
+    assert_same(fit(read, sampling=clusters, **plain), fit(schools, sampling=clusters, **plain))
+
+
+def test_labels_that_differ_only_in_case_are_refused(schools):
+    names = ("s" + schools["school"].astype(str)).mask(schools.index == 0, "S0")
+    with pytest.raises(pymed.DataError, match="differ only in case"):
+        fit(schools.assign(school=names))
+
+
 def test_a_singular_fit_warns_and_goes_on(schools):
     residuals = schools["score"] - schools.groupby("rater")["score"].transform("mean")
     flat = schools.assign(score=residuals)
@@ -134,6 +171,10 @@ def test_a_singular_fit_warns_and_goes_on(schools):
         ({"outcome": "score ~ a + m + (1 | a)"}, "names the groups"),
         ({"outcome": "score ~ a + m + 1 | school"}, "brackets of its own"),
         ({"outcome": "score ~ a + m + (1 | schol)"}, "school"),
+        ({"outcome": "score ~ a + m + factor(school) + (1 | school)"}, "a level of its own"),
+        ({"outcome": "passed ~ a + m + girl + (1 | girl)"}, "a level of its own"),
+        ({"outcome": "cbind(passed, one - passed) ~ a + m + (1 | school)"}, "a row of its own"),
+        (SLOPES | {"mediator": "m ~ a + (1 + a | copy)"}, "are the same groups"),
         ({"outcome": "score ~ a + m + (1 | one)"}, "one"),
         ({"outcome": "score ~ a + m + (1 | pupil)"}, "pupil"),
         (
@@ -148,7 +189,7 @@ def test_a_singular_fit_warns_and_goes_on(schools):
 )
 def test_what_cannot_be_done_is_refused_with_its_reason(schools, options, message):
     with pytest.raises(pymed.PymedError, match=message):
-        fit(schools.assign(one=1, pupil=schools.index), **options)
+        fit(schools.assign(one=1, pupil=schools.index, copy=-schools["school"]), **options)
 
 
 def test_the_weighting_estimators_point_to_clusters(schools):
