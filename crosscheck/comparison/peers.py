@@ -69,8 +69,10 @@ def r_mediation(live: LiveOracle, analysis: Mediate, data: pd.DataFrame) -> pd.D
 
 
 def r_medflex(live: LiveOracle, analysis: NaturalEffects, data: pd.DataFrame) -> pd.DataFrame:
-    if analysis.structure == "survival" or analysis.sampling:
-        raise CrosscheckError("medflex has no Cox model, and does not allow for groups.")
+    if analysis.structure == "survival":
+        raise CrosscheckError("medflex has no Cox model.")
+    if analysis.sampling:
+        raise CrosscheckError("medflex does not allow for groups.")
     data = _as_zero_and_one(data, _response(analysis.model), analysis.event)
     if analysis.weighting:
         data = _as_zero_and_one(data, _response(analysis.weighting))

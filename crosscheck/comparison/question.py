@@ -7,7 +7,6 @@ import pymed
 from crosscheck.common.checks import one_of
 from crosscheck.common.errors import CrosscheckError
 from pymed.formulas.expression import Call, Name, Node, Parser, deparse, names_in, quote_name
-from pymed.formulas.follow_up import follow_up_of
 from pymed.formulas.formula import Formula, RandomTerm, Term, parse_formula, term_label
 
 
@@ -28,14 +27,17 @@ class Question:
     mediator_random: tuple[RandomTerm, ...]
 
     @property
+    def _left_side(self) -> Formula:
+        return parse_formula(f"{deparse(self.outcome)} ~ 1", survival=True)
+
+    @property
     def is_survival(self) -> bool:
-        return follow_up_of(self.outcome) is not None
+        return self._left_side.follow_up is not None
 
     @property
     def outcome_column(self) -> str:
         """For a time to an event, the column that says whether it happened."""
-        follow_up = follow_up_of(self.outcome)
-        return (follow_up.outcomes if follow_up else names_in(self.outcome))[0]
+        return self._left_side.responses[0]
 
     @property
     def random(self) -> tuple[RandomTerm, ...]:

@@ -37,7 +37,8 @@ class _Answers:
             try:
                 answer = method.work(data)
             except pymed.PymedError as error:
-                reason = str(error).removesuffix(" Use method='exact'.")
+                # The remedy is for someone who chose the method.
+                reason = re.sub(r" (Use method='exact'|Leave it out).*", "", str(error))
                 self.left_out.setdefault(method.name, reason)
                 return
         for warning in caught:

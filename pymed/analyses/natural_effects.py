@@ -143,7 +143,12 @@ def natural_effects(
         raise OptionError("mediators must name at least one column.")
 
     def specification_for(columns: list[str]) -> Specification:
-        formula = parse_formula(model, (), "model", survival=weighting is not None)
+        formula = parse_formula(model, (), "model", survival=True)
+        if formula.follow_up and weighting is None:
+            raise OptionError(
+                "A censored time cannot be imputed, so a time to an event needs weighting= in "
+                "place of imputation=."
+            )
         return NaturalEffectSpecification(
             model=formula,
             working=parse_formula(imputation if weighting is None else weighting, columns),

@@ -324,6 +324,8 @@ class Result:
         has_curves = self._decomposition.means.times and self._decomposition.effects is two_way
         if not has_curves or scale == "time_ratio":
             return effects_figure(self._tidy, self.title, self.level, scale)
+        if scale == "hazard_ratio":
+            raise OptionError("This result has no hazard ratios. They need method='rare_outcome'.")
         check_choice("scale", scale, (None, *self._decomposition.scales))
         effects, survival = self._over_time
         shown = effects[effects["scale"] == (scale or "difference")]

@@ -14,10 +14,8 @@ check_class <- function(fit) {
   kind <- class(fit)[1]
   if (!kind %in% c("lm", "glm", "polr")) {
     known <- lacking[intersect(class(fit), names(lacking))]
-    stop(
-      "it uses a ", if (length(known)) paste0(known[1], " model, "), kind, ", which rcompat lacks",
-      call. = FALSE
-    )
+    model <- if (length(known)) paste0(known[1], " model, ")
+    stop("it uses a ", model, kind, ", which migrate cannot port", call. = FALSE)
   }
   if (kind != "polr" && anyNA(coef(fit))) {
     stop(

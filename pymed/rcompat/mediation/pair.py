@@ -90,10 +90,13 @@ def _rows_of_groups(mediator: Fitted, outcome: Fitted) -> Array | None:
         own = as_factor(select(mediator.frame.data, [name])[name][mediator.frame.kept])
         rows = np.argsort(own.with_levels(groups.levels).codes)[groups.codes]
     first, second = mediator.design.table, outcome.design.table
-    if not all(are_equal(first[column][rows], second[column]) for column in first.keys() & second):
+    shared = sorted(first.keys() & second)
+    if unlike := [x for x in shared if not are_equal(first[x][rows], second[x])]:
+        matched = f"by {name!r}" if name in mediator.frame.data else f"in the order of {name!r}"
         raise DataError(
-            "The mediator's model has one row for each group, but its rows hold other values than "
-            f"the outcome's groups. Give its data the column {name!r}, and check that they agree."
+            f"The mediator's model has one row for each group. Matched {matched}, the two models' "
+            f"data disagree on {listed(unlike)}. R would not notice. Make the groups' data from "
+            f"the outcome's, with one row for each {name!r}."
         )
     return rows
 
