@@ -1,5 +1,6 @@
 """`calibrate`: run the cells, judge them, and write the report."""
 
+import inspect
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -86,7 +87,7 @@ def every_cell(quick: bool) -> list[Cell]:
 
 def _fingerprint() -> str:
     """Of the code that makes the numbers, so that a saved block never vouches for other code."""
-    folders = (Path(pymed.__file__).parent, Path(__file__).parent)
+    folders = (Path(inspect.getfile(pymed)).parent, Path(__file__).parent)
     files = sorted(path for folder in folders for path in folder.rglob("*.py"))
     return digest("".join(path.read_text("utf-8") for path in files))
 
