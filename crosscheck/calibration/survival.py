@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -25,11 +26,13 @@ _COX = Mediate(
     outcome="Surv(y, event) ~ a * m + c", mediator="m ~ a + c", exposure="a", times=HORIZON
 )
 _CELL = Cell("", _COMMON, _COX, rows=400, replicates=500, scales=("difference", "ratio", "rmst"))
+# Breslow's rule needs few ties. With 40 steps its restricted means are biased by 0.4 SD.
+_STEPS_FOR_TIES = {"efron": 40, "breslow": 400}
 
 
-def _in_steps(data: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
-    """Times rounded up to a fortieth, so that many are tied."""
-    return data.assign(y=np.ceil(40 * data["y"]) / 40)
+def _in_steps(steps: int, data: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    """Times rounded up to one of so many steps in a unit of time, so that they tie."""
+    return data.assign(y=np.ceil(steps * data["y"]) / steps)
 
 
 def _truncated(world: World, rows: int, random: np.random.Generator) -> pd.DataFrame:
@@ -63,7 +66,8 @@ def survival_cells() -> Iterator[Cell]:
         yield _CELL.varied(f"a Cox model with cov={cov}", inference=inference)
     yield _CELL.varied("a Cox model with strata", outcome="Surv(y, event) ~ a * m + strata(c)")
     for ties in pymed.choices(pymed.mediate)["ties"]:
-        yield replace(_CELL, spoiler=_in_steps).varied(f"a Cox model with ties={ties}", ties=ties)
+        tied = replace(_CELL, spoiler=partial(_in_steps, _STEPS_FOR_TIES[ties]))
+        yield tied.varied(f"a Cox model with ties={ties}", ties=ties)
     for family in ("cox", "weibull"):
         yield replace(_CELL, sampler=_truncated).varied(
             f"a {family} model with delayed entry",
