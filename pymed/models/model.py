@@ -100,9 +100,11 @@ class Model(Fit):
         likelihood, totals, means = self.likelihood.collapsed(weights, y)
         shares_information = not likelihood.has_cheap_information
         inverse = self._observed_inverse if shares_information else None
-        parameters, converged = quick_newton(
-            likelihood, self.parameters, totals, means, inverse, self._rough_derivatives
-        )
+        start, roughly = self.parameters, self._rough_derivatives
+        if roughly is not None:
+            # Each row's influence gives the first step, without a pass over the risk sets.
+            start = start + np.dot(totals, self._unit_influence)
+        parameters, converged = quick_newton(likelihood, start, totals, means, inverse, roughly)
         if shares_information:
             converged &= self._touches_every_column(weights)
         rest = np.flatnonzero(~converged)
@@ -114,6 +116,10 @@ class Model(Fit):
     @cached_property
     def _observed_inverse(self) -> Array:
         return self._inverse_information("observed")
+
+    @cached_property
+    def _unit_influence(self) -> Array:
+        return self.likelihood.row_scores(self.parameters) @ self._observed_inverse
 
     @cached_property
     def _rough_derivatives(self) -> Derivatives | None:

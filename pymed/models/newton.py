@@ -84,16 +84,17 @@ def quick_newton(
 
     The information is reused for as long as the steps shrink fast. `inverse`, if given, stands in
     for it from the first step. `roughly` gives the score with a cheap information that is nearly
-    right, and takes over at the second step.
+    right, for the first step of each fit. `start` may have a row for each.
     """
     batch = len(weights)
-    parameters = np.repeat(start[None], batch, axis=0)
+    start = np.atleast_2d(start)
+    parameters = np.array(np.broadcast_to(start, (batch, start.shape[1])))
     converged, active = np.zeros(batch, dtype=bool), np.arange(batch)
     shared, previous = inverse is not None, np.full(batch, np.nan)
     refresh = not shared
     for iteration in range(_QUICK_STEPS + 60 * shared):
-        point = start[None] if iteration == 0 else parameters[active]
-        if roughly is not None and iteration == 1:
+        point = start if iteration == 0 else parameters[active]
+        if roughly is not None and iteration == 0:
             score, information = roughly(point, weights)
             inverse = invert_each(information)
         else:
@@ -110,8 +111,7 @@ def quick_newton(
         rate = size / previous
         # What is left after this step is about size * rate, or size^2 after a fresh Newton step.
         done = (size < _CONVERGED) | (size * (size if refresh else rate) < _CONVERGED / 4)
-        # A rate is known only after two steps with one information.
-        done &= not shared or iteration > (0 if roughly is None else 1)
+        done &= iteration > 0 or not shared
         converged[active[done]] = True
         going = ~done & (size < 4) & ~((rate > 0.9) & (iteration > 3))
         if not going.any():

@@ -81,7 +81,8 @@ class SurvivalFormula(MediationFormula):
 
     def _on_curve_scale(self, part: Part, timing: Timing) -> Iterator[Part]:
         """With x for the predictor, within the range that matters, and one spread for all rows."""
-        x = timing.origin + timing.factor * part.centre
+        x = part.centre if (timing.factor == 1).all() else timing.factor * part.centre
+        x = x + timing.origin
         if part.spread is None:
             yield _within_range(part._replace(centre=x), timing)
             return
@@ -97,7 +98,9 @@ class SurvivalFormula(MediationFormula):
 
     def _centres(self, part: Part, weights: Array, rows: slice) -> OnGrid:
         strata = on_rows(self.baseline.strata, rows)
-        return distribution(part.centre, weights * part.share, strata, self.baseline.stratum_count)
+        if part.share is not CERTAIN:
+            weights = weights * part.share
+        return distribution(part.centre, weights, strata, self.baseline.stratum_count)
 
     def _spread_out(self, centres: OnGrid, spread: Array | None, shift: Array | None) -> OnGrid:
         if spread is None and shift is None:

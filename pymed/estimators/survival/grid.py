@@ -102,7 +102,7 @@ def _bin_totals(bins: Array, values: Array, count: int) -> Array:
 
 def distribution(points: Array, weights: Array, strata: Array, stratum_count: int) -> OnGrid:
     """From finite points and their weights, both (..., batch, point), and each point's stratum."""
-    offsets = points / STEP
+    offsets = points * (1 / STEP)
     below = np.floor(offsets.real)
     offsets -= below
     first, last = int(below.min()), int(below.max())
@@ -115,14 +115,15 @@ def distribution(points: Array, weights: Array, strata: Array, stratum_count: in
     bins = np.broadcast_to(below, shape).astype(np.intp)
     bins += starts if stratum_count == 1 else starts + size * strata
 
-    terms = np.array(np.broadcast_to(weights, shape), np.result_type(weights, offsets))
-    moments = []
+    terms, bins = np.broadcast_to(weights, shape), bins.ravel()
+    count = batch * stratum_count * size
+    moments = np.empty((len(_NEIGHBOURS), count), np.result_type(weights, offsets))
     for power in range(len(_NEIGHBOURS)):
         if power:
-            terms *= offsets
-        moments.append(_bin_totals(bins.ravel(), terms, batch * stratum_count * size))
-    by_neighbour = (_SHARES.T @ np.array(moments)).reshape(-1, batch, stratum_count, size)
-    values = np.zeros((batch, stratum_count, size + len(_NEIGHBOURS) - 1), terms.dtype)
+            terms = terms * offsets
+        moments[power] = _bin_totals(bins, terms, count)
+    by_neighbour = (_SHARES.T @ moments).reshape(-1, batch, stratum_count, size)
+    values = np.zeros((batch, stratum_count, size + len(_NEIGHBOURS) - 1), moments.dtype)
     for place, shares in enumerate(by_neighbour):
         values[..., place : place + size] += shares
     return OnGrid(first + int(_NEIGHBOURS[0]), values)
