@@ -71,6 +71,8 @@ PROBIT = Link(
     lambda eta: -eta * normal_density(eta),
     special.ndtri,
     lambda eta: special.ndtr(-eta),
+    # It has no pole, but further from the real line it grows too fast for a coarser rule.
+    strip=np.pi,
 )
 CLOGLOG = Link(
     "cloglog",

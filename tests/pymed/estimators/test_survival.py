@@ -5,13 +5,16 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import integrate, stats
 from statsmodels.duration.hazard_regression import PHReg
+from statsmodels.tools.numdiff import approx_fprime, approx_hess
 from support import GOLDEN, NUMBERS, assert_same, command, value
 
 import pymed
 from pymed import rcompat as r
 
 FAMILIES = ["cox", "weibull", "exponential", "lognormal", "loglogistic"]
+ERRORS = {"weibull": stats.gumbel_l, "lognormal": stats.norm, "loglogistic": stats.logistic}
 
 
 @pytest.fixture
@@ -42,6 +45,52 @@ def test_the_cox_fit_is_that_of_statsmodels(cohort, ties):
     ours = fit(cohort, "Surv(entry, months, died)", "a + m + sex + strata(site)", ties=ties)
     np.testing.assert_allclose(outcome_coefficients(ours)["estimate"], theirs.params, 1e-7)
     np.testing.assert_allclose(outcome_coefficients(ours)["std_error"], theirs.bse, 1e-7)
+
+
+@pytest.mark.invariance
+@pytest.mark.parametrize(("family", "errors"), ERRORS.items(), ids=ERRORS)
+def test_a_parametric_fit_with_delayed_entry_is_that_of_its_likelihood(cohort, family, errors):
+    """R's survreg takes no delayed entry, so SciPy's distributions are the oracle."""
+    design = np.column_stack([np.ones(len(cohort)), cohort[["a", "m", "sex"]]])
+    is_late = (cohort["entry"] > 0).to_numpy()
+
+    def log_likelihood(parameters):
+        centres, scale = design @ parameters[:-1], np.exp(parameters[-1])
+        at_exit = np.log(cohort["months"]), centres, scale
+        at_entry = np.log(cohort["entry"][is_late]), centres[is_late], scale
+        followed = np.where(cohort["died"], errors.logpdf(*at_exit), errors.logsf(*at_exit))
+        return followed.sum() - errors.logsf(*at_entry).sum()
+
+    result = fit(cohort, "Surv(entry, months, died)", "a + m + sex", outcome_family=family)
+    estimates, std_errors = outcome_coefficients(result)[["estimate", "std_error"]].to_numpy().T
+    score = approx_fprime(estimates, log_likelihood, centered=True)
+    covariance = np.linalg.inv(-approx_hess(estimates, log_likelihood))
+    np.testing.assert_allclose(score, 0, atol=1e-5)
+    np.testing.assert_allclose(std_errors, np.sqrt(np.diag(covariance)), 1e-5)
+
+
+@pytest.mark.invariance
+@pytest.mark.parametrize(("family", "errors"), ERRORS.items(), ids=ERRORS)
+@pytest.mark.parametrize("slope", [1, 6])
+def test_integration_error_on_a_steep_survival_curve(family, errors, slope):
+    random, size = np.random.default_rng(0), 600
+    a = random.binomial(1, 0.5, size)
+    m = 0.5 * a + random.normal(size=size)
+    months = np.exp(0.1 * a + 0.5 * (slope * m + errors.rvs(size=size, random_state=random)))
+    data = pd.DataFrame({"a": a, "m": m, "months": np.minimum(months, 3), "died": months < 3})
+    result = fit(data, terms="a + m", mediator="m ~ a", outcome_family=family, times=2)
+    level, direct, by_m, log_scale, mean, shift, log_sigma = result.coefficients()["estimate"]
+
+    grid, step = np.linspace(-12, 12, 6001, retstep=True)
+    exposed, unexposed = (stats.norm.pdf(grid, x, np.exp(log_sigma)) for x in (mean + shift, mean))
+
+    def added_risk(log_time):
+        risks = errors.cdf((log_time - level - direct - by_m * grid) / np.exp(log_scale))
+        return step * risks @ (exposed - unexposed)
+
+    time_lost, _ = integrate.quad(lambda u: added_risk(u) * np.exp(u), -30, np.log(2), epsabs=1e-12)
+    assert value(result, "tnie", "difference") == pytest.approx(added_risk(np.log(2)), abs=1e-9)
+    assert value(result, "tnie", "rmst") == pytest.approx(-time_lost, abs=1e-9)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
