@@ -205,8 +205,11 @@ class MultilevelIntegration:
         between = outcome.variation.covariance(low, outcome.variation, high)
         slope_variance = at_low - 2 * between + at_high
         reach = np.abs(line.slope.real) + 1.5 * np.sqrt(np.abs(slope_variance.real))
+        # A mediator that tells of the outcome's random effects moves its predictor further.
+        at_mean = line.covariance_low + line.mean * (line.covariance_high - line.covariance_low)
+        pull = np.abs(at_mean.real) / line.spread.real
         total = np.zeros(1)
-        steepness = float((reach * line.spread.real).max())
+        steepness = float((reach * line.spread.real + pull).max())
         rule = _rule(steepness, LOGIT if self._family.link is LOGIT else CLOGLOG)
         for node, mass in zip(*rule, strict=True):
             steps = line.mean + node * line.spread
@@ -217,7 +220,24 @@ class MultilevelIntegration:
             total = total + mass * self._averaged(eta, at_least_zero(variance - explained**2))
         return total
 
-    def _draws(self, mediator: Side, source: int) -> Iterator[tuple[Any, list[Draw]]]:
+    def _pull(self, outcome: Side, mediator: Side, source: int) -> float:
+        """The most that the outcome's predictor moves per SD of the mediator's latent part."""
+        if not self._are_correlated or self._family.link.name == "identity":
+            return 0.0
+        if isinstance(self.mediator, Numbers):
+            observed = self.mediator.model.response.values
+            ends = [float(self.mediator.own_value(end)) for end in (observed.min(), observed.max())]
+        else:
+            ends = list(self.mediator.values)
+        spread = np.sqrt(mediator.variance(self.settings[source]).real)
+        spread = np.where(spread > 0, spread, np.inf)
+        held = [(*setting, (self.mediator.name, end)) for setting in self.settings for end in ends]
+        covariances = (self._covariance(outcome, setting, mediator, source) for setting in held)
+        return max(float((np.abs(covariance.real) / spread).max()) for covariance in covariances)
+
+    def _draws(
+        self, outcome: Side, mediator: Side, source: int
+    ) -> Iterator[tuple[Any, list[Draw]]]:
         """Each value of the mediator, with the ways in which it can come about."""
         predicted, setting = mediator.predicted, self.settings[source]
         eta, variance = predicted.eta(setting), mediator.variance(setting)
@@ -230,7 +250,7 @@ class MultilevelIntegration:
             return
 
         spread = np.sqrt(variance)
-        nodes, masses = self._latent_rule(eta, spread)
+        nodes, masses = self._latent_rule(eta, spread, self._pull(outcome, mediator, source))
         precision = np.where(variance.real > 0, 1 / variance, 0.0)
         etas = [eta + node * spread for node in nodes]
         for value, shares in self.mediator.weighted_at(etas, predicted.dispersion):
@@ -242,21 +262,22 @@ class MultilevelIntegration:
                 draws = [Draw(sum((draw.share for draw in draws), np.zeros(1)))]
             yield value, draws
 
-    def _latent_rule(self, eta: Array, spread: Array) -> tuple[Array, Array]:
+    def _latent_rule(self, eta: Array, spread: Array, pull: float) -> tuple[Array, Array]:
         steepness, family = float(spread.real.max()), self.mediator.predictor.model.family
         if family.kind == "binary":
-            return normal_rule(family.link, steepness)
+            link = CLOGLOG if self._family.link is CLOGLOG and pull else family.link
+            return normal_rule(link, steepness + pull)
         if not steepness:
             return np.zeros(1), np.ones(1)
         # Given its predictor, a large count is nearly fixed, so the outcome may change steeply.
         sharpness = np.sqrt(max(1.0, float(np.exp(np.median(eta.real)))))
-        return _rule(steepness * sharpness)
+        return _rule(steepness * sharpness + pull)
 
     def _sums(
         self, outcome: Side, mediator: Side, source: int, cells: list[Cell]
     ) -> Iterator[tuple[Cell, Array]]:
         totals: dict[Cell, Any] = dict.fromkeys(cells, 0.0)
-        for value, draws in self._draws(mediator, source):
+        for value, draws in self._draws(outcome, mediator, source):
             for cell in cells:
                 setting = (*self.settings[cell.exposure], (self.mediator.name, value))
                 if not self._are_correlated:

@@ -6,11 +6,15 @@ import mixedlm
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 from support import GOLDEN, NUMBERS, assert_same, command, value
 
 import pymed
 from crosscheck.calibration import multilevel
 from pymed import rcompat as r
+from pymed.estimators import quadrature
+from pymed.estimators.multilevel import integration
+from pymed.models.links import CLOGLOG
 from pymed.models.mixed.equation import MIXED_FAMILIES
 
 OUTCOME, MEDIATOR = "score ~ a + m + girl + (1 | school)", "m ~ a + girl + (1 | school)"
@@ -79,6 +83,47 @@ def test_row_order_group_names_and_units_change_nothing(schools, formulas):
     changed["school"] = "school " + (99 - changed["school"]).astype(str)
     changed["m"] = 1000 * (changed["m"] + 30)
     assert_same(fit(changed, **formulas), fit(schools, **formulas), rtol=1e-4)
+
+
+@pytest.mark.invariance
+def test_a_probit_mediator_whose_groups_differ_widely_is_integrated_exactly():
+    random = np.random.default_rng(0)
+    school, a = np.repeat(np.arange(60), 20), random.binomial(1, 0.5, 1200)
+    m = 1.0 * (a + 3 * random.normal(size=60)[school] + random.normal(size=1200) > 0)
+    score = m + random.normal(size=60)[school] + random.normal(size=1200)
+    data = pd.DataFrame({"school": school, "a": a, "m": m, "score": score})
+    formulas = {"outcome": "score ~ a + m + (1 | school)", "mediator": "m ~ a + (1 | school)"}
+    result = fit(data, mediator_family="probit", **formulas)
+    level, shift, variance = estimates(result)["mediator"]
+    unexposed, exposed = special.ndtr(np.array([level, level + shift]) / np.sqrt(1 + variance))
+    exact = estimates(result)["outcome", "m"] * (exposed - unexposed)
+    assert value(result, "tnie") == pytest.approx(exact, abs=1e-9)
+
+
+@pytest.mark.invariance
+@pytest.mark.filterwarnings("ignore:.*is singular")
+@pytest.mark.parametrize("is_binary", [False, True])
+def test_more_nodes_change_nothing_when_the_mediator_tells_of_a_wide_random_effect(
+    monkeypatch, is_binary
+):
+    """The mediator varies little by school, but with the outcome's intercept, which varies much."""
+    random = np.random.default_rng(0)
+    school, a = np.repeat(np.arange(40), 20), random.binomial(1, 0.5, 800)
+    shared = random.normal(size=40)[school]
+    m = 0.5 * a + 0.4 * shared * (1 + a) + 0.2 * random.logistic(size=800) * (1 + 4 * is_binary)
+    m = 1.0 * (m > 0) if is_binary else m
+    passed = 0.3 * a + 2.5 * shared + random.logistic(size=800) > 0
+    data = pd.DataFrame({"school": school, "a": a, "m": m, "passed": passed})
+    formulas = SLOPES | {"outcome": "passed ~ a + m + (1 + m | school)"}
+    usual = fit(data, **formulas)
+
+    def dense_rule(link, steepness):
+        return quadrature.normal_rule(CLOGLOG, max(steepness, 4.0))
+
+    monkeypatch.setattr(integration, "normal_rule", dense_rule)
+    dense = fit(data, **formulas)
+    for effect in ("pnde", "tnie"):
+        assert value(usual, effect) == pytest.approx(value(dense, effect), abs=1e-9)
 
 
 def test_nested_groups_may_be_written_either_way(schools):
