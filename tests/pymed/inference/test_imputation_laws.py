@@ -7,6 +7,7 @@ from scipy.special import softmax
 
 from pymed.data.columns import Factor
 from pymed.formulas.formula import parse_formula
+from pymed.inference.donors import _nearby_rows
 from pymed.inference.imputation import Imputer
 
 pytestmark = pytest.mark.invariance
@@ -64,3 +65,13 @@ def test_imputations_differ_by_the_uncertainty_of_their_model(kind):
     expected = imputed.var(axis=0).mean() * (1 / 2000 + 1 / 400)
     # Matching adds a little, because the same few donors serve many rows.
     assert 0.7 < imputed.mean(axis=1).var() / expected < (1.6 if kind == "heaped" else 1.3)
+
+
+@pytest.mark.parametrize("target", [-1.0, 50.0, 101.0])
+def test_donors_are_drawn_in_proportion_to_their_weights_at_the_edges_too(target):
+    random = np.random.default_rng(0)
+    fitted, weights = np.arange(100.0), random.uniform(0.5, 2, 100)
+    drawn = _nearby_rows(fitted, np.full(100_000, target), weights, random)
+    donors, counts = np.unique(drawn, return_counts=True)
+    assert np.abs(fitted - target).argmin() in donors
+    np.testing.assert_allclose(counts / counts.sum(), weights[donors] / weights[donors].sum(), 0.1)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit, ndtr, ndtri
-from support import NUMBERS, fit, natural, odds, rows, value
+from support import GOLDEN, NUMBERS, fit, natural, odds, rows, value
 
 import pymed
 from pymed import sensitivity
@@ -92,6 +92,18 @@ def test_the_tipping_point_takes_the_effect_to_zero(data):
         sensitivity.error_correlation(fit(data))
 
 
+def test_with_a_probit_outcome_the_tipping_point_explains_the_whole_slope(data):
+    """Errors with the correlation rho give the mediator a slope of rho / (sigma sqrt(1 - rho²))."""
+    result = fit(data, outcome="yb ~ a + m + c", outcome_family="probit")
+    coefficients = result.coefficients().set_index(["model", "term"])["estimate"]
+    sigma = np.exp(coefficients["mediator", "log(sigma)"])
+    standardised = coefficients["outcome", "m"] * sigma
+    tipping = sensitivity.error_correlation(result).tipping_points().set_index("effect")
+    assert tipping.loc["tnie", "estimate"] == pytest.approx(
+        standardised / np.hypot(1, standardised)
+    )
+
+
 def test_selection_bias():
     """P(M) is 0.3 and 0.7 in the two arms, so the confounder's gap by M is the same in both."""
     random = np.random.default_rng(0)
@@ -164,6 +176,15 @@ def test_continuous_confounder():
     assert len(analysis.plot().axes) == 2
 
 
+def test_a_confounder_with_the_opposite_effect_tips_at_the_opposite_correlation(data):
+    analysis = sensitivity.continuous_confounder(
+        data, outcome="yb ~ m", exposure="m", beta_w=[-2, 2]
+    )
+    protective, harmful = analysis.tipping_points()[["estimate", "interval"]].to_numpy()
+    assert (harmful > 0).all()
+    np.testing.assert_allclose(protective, -harmful)
+
+
 def test_e_values(data):
     result = fit(data)
     analysis, ratio = sensitivity.e_values(result), value(result, "tnie", "ratio")
@@ -175,6 +196,26 @@ def test_e_values(data):
     ] == pytest.approx(1)
     with pytest.raises(pymed.OptionError, match="rare="):
         sensitivity.e_values(natural(data))
+
+
+def test_a_common_outcomes_odds_ratio_becomes_that_of_two_risks_around_a_half(data):
+    result = natural(data)
+    odds_ratio = value(result, "tnie", "odds_ratio")
+    low, high = expit(np.log(odds_ratio) * np.array([-0.5, 0.5]))
+    for rare, risk_ratio in ((True, odds_ratio), (False, high / low)):
+        tipping = sensitivity.e_values(result, rare=rare).tipping_points().set_index("effect")
+        assert tipping.loc["tnie", "ratio"] == pytest.approx(risk_ratio)
+
+
+@pytest.mark.filterwarnings("ignore:Events are not rare")
+def test_a_common_events_hazard_ratio_becomes_that_of_two_risks_around_a_half():
+    cohort = pd.read_csv(GOLDEN / "data" / "cohort.csv")
+    result = fit(cohort, "Surv(months, died)", rest="", method="rare_outcome")
+    # The geometric mean of the two cumulative hazards is that of a risk of one half.
+    hazards = np.log(2) * value(result, "tnie") ** np.array([-0.5, 0.5])
+    low, high = 1 - np.exp(-hazards)
+    tipping = sensitivity.e_values(result, rare=False).tipping_points().set_index("effect")
+    assert tipping.loc["tnie", "ratio"] == pytest.approx(high / low)
 
 
 def test_the_e_value_bound_holds_under_a_known_confounder():
