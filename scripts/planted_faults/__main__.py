@@ -76,6 +76,12 @@ def statement_lines(source: str, line: int) -> range:
     return range(innermost.lineno, (innermost.end_lineno or line) + 1)
 
 
+def runs_on_import(source: str, line: int) -> bool:
+    """Whether the line is outside every function's body, as a constant or a default is."""
+    functions = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef)]
+    return not any(node.body[0].lineno <= line <= (node.end_lineno or 0) for node in functions)
+
+
 class Baseline:
     """A run without a fault. It stores the probes' numbers, and which test runs which line."""
 
@@ -94,10 +100,12 @@ class Baseline:
     def tests_that_reach(self, fault: Fault) -> list[str]:
         path = self.project / fault.path
         by_line = self.coverage.contexts_by_lineno(str(path.resolve()))
-        lines = statement_lines(path.read_text("utf-8"), fault.line)
+        source = path.read_text("utf-8")
+        lines = statement_lines(source, fault.line)
         contexts = {context for line in lines for context in by_line.get(line, [])}
-        # What runs on import, such as a constant, may matter to any test that uses the file.
-        if "" in contexts:
+        # What runs on import may matter to any test that uses the file, though coverage credits
+        # it to no test, or to the first that imports the file.
+        if "" in contexts or runs_on_import(source, fault.line):
             contexts = {context for contexts in by_line.values() for context in contexts}
         return sorted({context.rpartition("|")[0] for context in contexts} - {""})
 
