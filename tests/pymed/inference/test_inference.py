@@ -245,6 +245,7 @@ def test_pooled_draws_keep_a_proportions_interval_usable(data, kind):
         )
 
 
+@pytest.mark.invariance
 def test_pooled_draws_agree_with_rubins_rules_on_a_normal_effect(gappy):
     _, partial = gappy
     partial = partial.assign(m=partial["m"].mask(partial.index % 3 > 0))

@@ -49,6 +49,15 @@ def seeded(first, second, mediator="m", sims=400, **options):
     return r.mediate(first, second, sims, treat="a", mediator=mediator, **options)
 
 
+@pytest.mark.invariance
+@pytest.mark.filterwarnings("ignore::pymed.PymedWarning")
+def test_the_total_of_medsens_is_the_sum_of_its_parts(data):
+    outcome = r.glm("yb ~ a + m", r.binomial("probit"), data)
+    curves = r.medsens(seeded(r.lm("m ~ a", data), outcome), rho_by=0.4, effect_type="both")
+    np.testing.assert_allclose(curves.tau, curves.d0 + curves.z1)
+    np.testing.assert_allclose(curves.tau, curves.d1 + curves.z0)
+
+
 FAULTS = {
     "square": ("m ~ a", "y ~ a + m + I(m^2)", {}, "leave I"),
     "log": ("log(mg) ~ a", "y ~ a + log(mg)", {"boot": True}, "cannot find"),

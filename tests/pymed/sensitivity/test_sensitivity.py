@@ -198,6 +198,16 @@ def test_e_values(data):
         sensitivity.e_values(natural(data))
 
 
+def test_a_protective_effect_has_the_e_value_of_its_inverse(data):
+    result = fit(data.assign(yb=1 - data["yb"]))
+    ratio = value(result, "tnie", "ratio")
+    e_value = sensitivity.e_values(result).tipping_points().set_index("effect")["estimate"]["tnie"]
+    assert ratio < 1
+    assert e_value == pytest.approx((1 + np.sqrt(1 - ratio)) / ratio)
+    bounded = at(sensitivity.e_values(result, strength=[e_value]), "tnie")
+    assert bounded["estimate"] == pytest.approx(1)
+
+
 def test_a_common_outcomes_odds_ratio_becomes_that_of_two_risks_around_a_half(data):
     result = natural(data)
     odds_ratio = value(result, "tnie", "odds_ratio")
