@@ -19,6 +19,7 @@ _BUFFER_VALUES = 256
 
 # No subtraction is involved, so the step can be far below rounding error.
 COMPLEX_STEP = 1e-40
+_NEARLY_DEPENDENT = 1e-6
 
 
 def quietly(function: Callable[P, T]) -> Callable[P, T]:
@@ -71,6 +72,14 @@ def triangular_root(blocks: Iterable[Array]) -> Array:
     for block in blocks:
         root = np.linalg.qr(block if root is None else np.vstack([root, block]), mode="r")
     return root
+
+
+def stable_root(root: Array) -> Array:
+    """R, unless rounding sets it because its columns nearly coincide: then the symmetric root."""
+    _, singular, directions = np.linalg.svd(root, full_matrices=False)
+    if singular[-1] > _NEARLY_DEPENDENT * singular[0]:
+        return root
+    return (directions.T * singular) @ directions
 
 
 def root_of_rows(rows: Array) -> Array:

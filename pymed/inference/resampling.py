@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from pymed.common.numeric import Array, triangular_root
+from pymed.common.numeric import Array, stable_root, triangular_root
 from pymed.common.options import Bootstrap, QuasiBayes
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
@@ -151,6 +151,8 @@ def _jackknife(estimator: Estimator, workers: int | None) -> list[Array]:
 
 def quasi_bayes(estimator: Estimator, options: QuasiBayes, root: Array) -> Draws:
     """Parameters from their normal approximation, with the covariates held as they are."""
+    # Two models, or a Cox model's means, may err alike. A seed must still give the same draws.
+    root = stable_root(root)
 
     def work(draws: slice) -> Block:
         sources = _generators(options.seed, draws, estimator.sample.rows)

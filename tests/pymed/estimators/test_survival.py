@@ -131,6 +131,15 @@ def test_the_time_ratio_of_linear_paths_is_a_product_of_coefficients(cohort, fam
     assert result.tidy().query("scale == 'time_ratio'")["time"].isna().all()
 
 
+@pytest.mark.invariance
+@pytest.mark.parametrize("cov", ["model", "HC0"])
+def test_seeded_draws_of_a_cox_model_do_not_depend_on_rounding(cohort, cov):
+    options = {"times": [3, 30], "cde_at": [0, 1]}
+    options["inference"] = pymed.QuasiBayes(draws=200, seed=1, cov=cov)
+    nudged = cohort.assign(m=cohort["m"] * (1 + 1e-13 * np.cos(cohort.index)))
+    assert_same(fit(nudged, **options), fit(cohort, **options), rtol=1e-7)
+
+
 def test_the_default_time_is_the_median_among_the_events(cohort):
     times = set(fit(cohort).tidy()["time"])
     assert times == {cohort.query("died == 1")["months"].median()}

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import ESTIMATORS, fit, rows
+from support import ESTIMATORS, assert_same, fit, rows
 
 import pymed
 
@@ -44,3 +44,10 @@ def test_identical_imputations_are_the_complete_data(data, estimator, inference)
     assert pooled["estimate"] == pytest.approx(single["estimate"])
     for column in ("std_error", "conf_low", "conf_high"):
         assert pooled[column] == pytest.approx(single[column], rel=0.05, abs=0.005)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_seeded_draws_do_not_depend_on_rounding(data, estimator):
+    inference = pymed.QuasiBayes(draws=200, seed=1)
+    nudged = data.assign(c=data["c"] * (1 + 1e-13 * np.cos(data.index)))
+    assert_same(estimator(nudged, inference=inference), estimator(data, inference=inference))
