@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import ESTIMATORS, assert_same, fit, rows
+from support import ESTIMATORS, assert_same, fit, odds, rows
 
 import pymed
 
@@ -46,8 +46,12 @@ def test_identical_imputations_are_the_complete_data(data, estimator, inference)
         assert pooled[column] == pytest.approx(single[column], rel=0.05, abs=0.005)
 
 
-@pytest.mark.parametrize("estimator", ESTIMATORS)
-def test_seeded_draws_do_not_depend_on_rounding(data, estimator):
-    inference = pymed.QuasiBayes(draws=200, seed=1)
-    nudged = data.assign(c=data["c"] * (1 + 1e-13 * np.cos(data.index)))
-    assert_same(estimator(nudged, inference=inference), estimator(data, inference=inference))
+def test_seeded_draws_do_not_depend_on_rounding(data):
+    """Both outcome models fit the unexposed alike, so their joint covariance is singular."""
+    data["high"] = 1.0 * (data["c"] > 0)
+    options = {"outcome": "y ~ a * high", "exposure": "a ~ mb + high"}
+    options["inference"] = pymed.QuasiBayes(draws=200, seed=1)
+    plain = odds(data, **options)
+    for nudge in (1e-13, 2e-13, 3e-13):
+        nudged = data.assign(y=data["y"] * (1 + nudge * np.cos(data.index)))
+        assert_same(odds(nudged, **options), plain)
