@@ -60,6 +60,11 @@ class Line(NamedTuple):
     covariance_low: Array
     covariance_high: Array
 
+    def explained(self, steps: Array) -> Array:
+        """How far the predictor's random part at `steps` moves per SD of the mediator."""
+        covariance = self.covariance_low + steps * (self.covariance_high - self.covariance_low)
+        return covariance / self.spread
+
 
 def _rule(steepness: float, link: Link = CLOGLOG) -> tuple[Array, Array]:
     """Normal nodes and weights, without those too far out to matter. The default suits any link."""
@@ -206,16 +211,14 @@ class MultilevelIntegration:
         slope_variance = at_low - 2 * between + at_high
         reach = np.abs(line.slope.real) + 1.5 * np.sqrt(np.abs(slope_variance.real))
         # A mediator that tells of the outcome's random effects moves its predictor further.
-        at_mean = line.covariance_low + line.mean * (line.covariance_high - line.covariance_low)
-        pull = np.abs(at_mean.real) / line.spread.real
+        pull = np.abs(line.explained(line.mean).real)
         total = np.zeros(1)
         steepness = float((reach * line.spread.real + pull).max())
         rule = _rule(steepness, LOGIT if self._family.link is LOGIT else CLOGLOG)
         for node, mass in zip(*rule, strict=True):
             steps = line.mean + node * line.spread
             variance = at_low + steps * (2 * (between - at_low) + steps * slope_variance)
-            covariance = line.covariance_low + steps * (line.covariance_high - line.covariance_low)
-            explained = covariance / line.spread
+            explained = line.explained(steps)
             eta = line.centre + node * (line.slope * line.spread + explained)
             total = total + mass * self._averaged(eta, at_least_zero(variance - explained**2))
         return total
