@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pymed.analyses import describe
+from pymed.analyses.covariate_values import estimator_for
 from pymed.analyses.rows import Rows
 from pymed.analyses.specifications.base import Specification
 from pymed.common.errors import DataError, OptionError, PymedError, warn
@@ -107,7 +109,8 @@ class Analysis:
 
     def run(self, build: Builder | None = None, earlier: Uncertainty | None = None) -> Inferred:
         """`earlier` came from the same models, so its resampled coefficients may serve again."""
-        estimator, uncertainty, cautions = self._run(build or self.specification.build, earlier)
+        build = build or partial(estimator_for, self.specification)
+        estimator, uncertainty, cautions = self._run(build, earlier)
         return Inferred(estimator, replace(uncertainty, freedom=self.rows.sample.freedom), cautions)
 
     def _run(self, build: Builder, earlier: Uncertainty | None) -> Inferred:

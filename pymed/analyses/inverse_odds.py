@@ -68,7 +68,8 @@ def inverse_odds(
         The value of a binary outcome whose risk is modelled. By default it is the higher number,
         True, or a categorical's second level. For text other than yes and no, you must give it.
     at : dict, optional
-        Covariate values at which to give the effects. The others are at their means.
+        Covariate values at which to give the effects. The others are at their means. A list of
+        values gives the effects at each.
     inference : Delta, Bootstrap or QuasiBayes, optional
         How standard errors and intervals are found. The default is ``Delta()``.
     sampling : Survey or CaseControl, optional

@@ -92,7 +92,9 @@ def mediate(
         For "probit_normal", the factor that turns logit coefficients into probit ones. The default
         is 1 / 1.6.
     at : dict, optional
-        Covariate values at which to give the effects, such as ``{"age": 50}``.
+        Covariate values at which to give the effects, such as ``{"age": 50}``. With a list, as in
+        ``{"age": [30, 60]}``, the result has the effects at each value, and its ``differences()``
+        tests whether they differ.
     conditional : bool, default False
         By default the effects are averaged over the sample's other covariates. True sets those
         covariates to their means instead, and keeps the means fixed under resampling.

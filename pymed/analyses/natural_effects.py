@@ -89,7 +89,8 @@ def natural_effects(
         The value of a binary outcome whose risk is modelled. By default it is the higher number,
         True, or a categorical's second level. For text other than yes and no, you must give it.
     at : dict, optional
-        Covariate values at which to give the effects. The others are at their means.
+        Covariate values at which to give the effects. The others are at their means. A list of
+        values gives the effects at each.
     quantiles : int, optional
         For a continuous exposure, the number of copies of each row. The default is 5.
     inference : Delta, Bootstrap or QuasiBayes, optional

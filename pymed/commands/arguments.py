@@ -49,7 +49,7 @@ def estimator_arguments(given: dict[str, Any], columns: list[str]) -> dict[str, 
     if "at" in given:
         if not all("=" in pair for pair in given["at"]):
             raise OptionError("--at takes a name and a value, as in --at age=50.")
-        given["at"] = dict(map(str.strip, pair.split("=", 1)) for pair in given["at"])  # type: ignore[misc]
+        given["at"] = _values_by_name(given["at"])
     if "mediators" in given:
         parts = ([text] if text in columns else text.split(",") for text in given["mediators"])
         given["mediators"] = [name.strip() for names in parts for name in names]
@@ -60,6 +60,15 @@ def estimator_arguments(given: dict[str, Any], columns: list[str]) -> dict[str, 
     if re.fullmatch(r"\d*\.?\d+", given.get("probit_scale", "")):
         given["probit_scale"] = float(given["probit_scale"])
     return given | {"missing": missing}
+
+
+def _values_by_name(pairs: list[str]) -> dict[str, str | list[str]]:
+    """From texts such as age=50. A name that is repeated gets a list."""
+    values: dict[str, list[str]] = {}
+    for pair in pairs:
+        name, _, value = pair.partition("=")
+        values.setdefault(name.strip(), []).append(value.strip())
+    return {name: own if len(own) > 1 else own[0] for name, own in values.items()}
 
 
 def _number(text: str) -> float:

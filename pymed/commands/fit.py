@@ -10,7 +10,7 @@ import pymed
 from pymed import io
 from pymed.commands.arguments import all_text, check_applies, estimator_arguments, take
 from pymed.commands.output import print_result
-from pymed.common.errors import check_choice
+from pymed.common.errors import OptionError, check_choice
 
 
 def _option(help: str, panel: str, *names: str) -> Any:
@@ -70,7 +70,9 @@ def fit(
     control: Annotated[Text, _option("The reference exposure value.", _EFFECTS)] = None,
     treated: Annotated[Texts, _option("A value to compare with it.", _EFFECTS)] = None,
     event: Annotated[Text, _option("The outcome value whose risk is modelled.", _EFFECTS)] = None,
-    at: Annotated[Texts, _option("Fix a covariate: age=50.", _EFFECTS)] = None,
+    at: Annotated[
+        Texts, _option("Fix a covariate: age=50. Repeat it to compare values.", _EFFECTS)
+    ] = None,
     conditional: Annotated[
         bool, _option("Set covariates to their means.", _EFFECTS, "--conditional")
     ] = False,
@@ -126,6 +128,9 @@ def fit(
     show: Annotated[
         str, typer.Option(help="effects, four-way, coefficients or omnibus.")
     ] = "effects",
+    differences: Annotated[
+        bool, typer.Option("--differences", help="Compare the paths, or the values of --at.")
+    ] = False,
     format: Annotated[str, typer.Option(help="table, csv or json.")] = "table",
 ) -> None:
     """One analysis from a file. Repeat an option to give it several values."""
@@ -134,6 +139,8 @@ def fit(
     }
     check_choice("--format", given.pop("format"), ("table", "csv", "json"))
     check_choice("--show", given.pop("show"), ("effects", "four-way", "coefficients", "omnibus"))
+    if given.pop("differences", False) and show == "coefficients":
+        raise OptionError("--differences compares effects. Leave out --show coefficients.")
     reading = take(given, "sep", "decimal", "encoding", "header", "sheet", "na_values")
     path = given.pop("data")
     frame = io.read_data(path, spelled_as=all_text(given), **reading)
@@ -142,4 +149,5 @@ def fit(
         estimator = pymed.natural_effects if model else pymed.inverse_odds
     options = estimator_arguments(given, list(frame.columns))
     check_applies(estimator, options)
-    print_result(estimator(frame, **options), show, format)
+    result = estimator(frame, **options)
+    print_result(result.differences() if differences else result, show, format)

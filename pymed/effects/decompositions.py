@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymed.common.numeric import Array
 from pymed.data.columns import label
-from pymed.effects.means import Cell, Means
+from pymed.effects.means import At, Cell, Means
 from pymed.effects.scales import ADDITIVE_SCALES, RISK_SCALES, Scaled, on_scale
 
 
@@ -19,6 +20,7 @@ class Effect(NamedTuple):
     values: Array
     logged: bool = False
     mediator_value: Any = None
+    path: str | None = None
 
 
 class Row(NamedTuple):
@@ -29,6 +31,8 @@ class Row(NamedTuple):
     mediator_value: Any
     time: float | None
     logged: bool
+    at: Any = None
+    path: str | None = None
 
 
 def two_way(scaled: Scaled, scale: str, treated: int) -> Iterator[Effect]:
@@ -97,12 +101,14 @@ class Decomposition:
     effects: Callable[[Scaled, str, int], Iterator[Effect]]
     scales: tuple[str, ...]
 
-    def _each(self, quantities: Array) -> Iterator[tuple[int, str, Scaled, Effect]]:
-        scaled = {scale: on_scale(self.means, scale, quantities) for scale in self.scales}
-        for treated in range(1, len(self.means.exposures)):
-            for scale in self.scales:
+    def _each(self, quantities: Array) -> Iterator[tuple[At, int, str, Scaled, Effect]]:
+        means = self.means.at_one_value
+        for place, at in enumerate(self.means.at or [()]):
+            own = quantities[:, place * means.size :]
+            scaled = {scale: on_scale(means, scale, own) for scale in self.scales}
+            for treated, scale in product(range(1, len(means.exposures)), self.scales):
                 for effect in self.effects(scaled[scale], scale, treated):
-                    yield treated, scale, scaled[scale], effect
+                    yield at, treated, scale, scaled[scale], effect
 
     def __call__(self, quantities: Array) -> Array:
         return np.hstack([effect.values for *_, effect in self._each(quantities)])
@@ -112,12 +118,22 @@ class Decomposition:
         with np.errstate(all="ignore"):
             effects = list(self._each(np.zeros((0, self.means.size))))
         rows = []
-        for treated, scale, scaled, (name, _, logged, held) in effects:
+        for at, treated, scale, scaled, (name, _, logged, held, path) in effects:
             contrast = f"{others[treated - 1]} vs {control}"
             for column in scaled.categories:
                 category, time = (None, column) if self.means.kind == "survival" else (column, None)
-                rows.append(Row(name, scale, contrast, category, held, time, logged))
+                rows.append(Row(name, scale, contrast, category, held, time, logged, _at(at), path))
         return rows
+
+
+def named_values(values: At) -> str:
+    """Such as "age = 30, sex = F"."""
+    return ", ".join(f"{name} = {_shown(value)}" for name, value in values)
+
+
+def _at(at: At) -> Any:
+    """One covariate's value stays as it is, so that a table can be filtered or plotted by it."""
+    return at[0][1] if len(at) == 1 else named_values(at) or None
 
 
 def _shown(value: Any) -> str:

@@ -1,12 +1,14 @@
 """The counterfactual means that an estimator delivers, and the order in which they come."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from pymed.common.numeric import Array
 
 TIMELESS_SCALES = ("time_ratio", "hazard_ratio")
+# Some covariates, each with one of its values.
+At = tuple[tuple[str, Any], ...]
 
 
 class Cell(NamedTuple):
@@ -35,6 +37,8 @@ class Means:
 
     For a time to an event, a cell holds the risk by each of the `times`, then the restricted mean
     up to each, and last the relative mean time or hazard if one of the scales compares those.
+
+    With `at`, all the cells come once for each of those covariate values.
     """
 
     exposures: tuple[Any, ...]
@@ -45,6 +49,7 @@ class Means:
     mediator_values: tuple[Any, ...] = ()
     rare: bool = False
     times: tuple[float, ...] = ()
+    at: tuple[At, ...] = ()
 
     @property
     def is_categorical(self) -> bool:
@@ -62,11 +67,15 @@ class Means:
 
     @property
     def size(self) -> int:
-        return len(self.cells) * self.width
+        return len(self.cells) * self.width * (len(self.at) or 1)
 
     @cached_property
     def position(self) -> dict[Cell, int]:
         return {cell: index for index, cell in enumerate(self.cells)}
+
+    @cached_property
+    def at_one_value(self) -> "Means":
+        return replace(self, at=())
 
     def unpack(self, quantities: Array) -> Array:
         """(batch, cell, category) from vectors that start with the means."""

@@ -97,6 +97,10 @@ class Estimator(ABC):
         """R such that R'R is the parameters' covariance, if each model's own holds."""
         return linalg.block_diag(*(model.root() for model in self.models))
 
+    def baseline_errors(self) -> Array:
+        """Rows whose cross-product is the covariance that a baseline hazard adds to the means."""
+        raise NotImplementedError
+
     def inference_cautions(self, cov: str | None) -> list[str]:
         """What is wrong with a covariance for this fit, or with None, with the bootstrap."""
         if cov not in (None, "replicate"):

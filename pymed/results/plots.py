@@ -76,6 +76,9 @@ def effects_figure(table: pd.DataFrame, title: str, level: float, scale: str | N
     is_four_way = "int_med" in set(table["effect"])
     by_category = bool(table["category"].notna().any())
     table = _plotted_rows(table[table["scale"].isin(scales)], is_four_way, by_category)
+    if "at" in table and by_category:
+        at = table["at"].map(shown).fillna("")
+        table = table.assign(contrast=table["contrast"] + ", at " + at).drop(columns="at")
     contrasts = list(dict.fromkeys(table["contrast"]))
     lines = len(table) / len(contrasts) / len(scales)
     height = 3.4 if by_category else 1.0 + 0.36 * lines
@@ -105,6 +108,10 @@ def effects_figure(table: pd.DataFrame, title: str, level: float, scale: str | N
 
 
 def _forest(axes: Axes, part: pd.DataFrame, logged: bool, unit: str) -> None:
+    if "at" in part:
+        # One effect's values lie side by side, since they are what a reader compares.
+        effect = pd.factorize(np.array(effect_names(part)))[0]
+        part = part.iloc[np.argsort(effect, kind="stable")]
     places = np.arange(len(part))[::-1]
     axes.axvline(float(logged), color="0.6", linewidth=0.8)
     axes.hlines(places, part["conf_low"], part["conf_high"], color=COLOURS[0])
@@ -114,6 +121,8 @@ def _forest(axes: Axes, part: pd.DataFrame, logged: bool, unit: str) -> None:
         names = [
             f"{name}, by {shown(time)}" for name, time in zip(names, part["time"], strict=True)
         ]
+    if "at" in part:
+        names = [f"{name}, at {shown(at)}" for name, at in zip(names, part["at"], strict=True)]
     axes.set_yticks(places, [literal(name) for name in names])
     axes.set(xlabel=unit, ylim=(-0.6, len(part) - 0.4))
     if logged:

@@ -11,6 +11,7 @@ import pandas as pd
 from pymed.common.errors import OptionError, check_choice
 from pymed.common.numeric import Array
 from pymed.effects.decompositions import Decomposition, four_way, two_way
+from pymed.effects.differences import Differences
 from pymed.effects.means import Means
 from pymed.inference.pooling import count_draws, count_failures
 from pymed.inference.uncertainty import Draws, Uncertainty, wald_test
@@ -86,6 +87,7 @@ class Result:
     _labels: Sequence[tuple[str, str]]
     _analysis: Origin
     _weights: Mapping[str, float] = field(default_factory=dict)
+    _legend: str = ""
 
     @property
     def level(self) -> float:
@@ -140,7 +142,8 @@ class Result:
         Some analyses add columns. After resampling, ``conf_low_mc_error`` and
         ``conf_high_mc_error`` say how much the limits would vary with the seed. After Rubin's
         rules, ``fmi`` is the fraction of missing information. With an intermediate confounder,
-        ``estimand`` is "interventional".
+        ``estimand`` is "interventional". If ``at=`` gives a covariate several values, ``at`` holds
+        the value, or for several such covariates a text such as "age = 30, sex = F".
         """
         return self._tidy.copy()
 
@@ -196,9 +199,44 @@ class Result:
         elif means.kind != "continuous":
             scales.append("ratio")
         title = f"Four-way decomposition of {self._analysis.title.lower()}"
-        return replace(
-            self, title=title, _decomposition=Decomposition(means, four_way, tuple(scales))
+        parts = replace(
+            self, title=title, _decomposition=Decomposition(means, four_way, (*scales,))
         )
+        return parts.differences() if self._has_differences else parts
+
+    @property
+    def _has_differences(self) -> bool:
+        return isinstance(self._decomposition, Differences)
+
+    def differences(self) -> "Result":
+        """Compare the effects through different mediators, or at different covariate values.
+
+        The contrasts come from the same fit and the same replicates as the effects, so their
+        intervals allow for the correlation between the two that are compared.
+
+        Returns
+        -------
+        Result
+            A row for each two paths, and for each two values of ``at``. A ``path`` of "m1 vs m2" is
+            the effect through m1 less that through m2, and an ``at`` of "60 vs 30" is the effect
+            at 60 less that at 30. On a ratio scale the one is divided by the other. Proportions
+            are left out.
+        """
+        if self._has_differences:
+            raise OptionError("This result already holds differences. Call differences() once.")
+        own = self._decomposition
+        differences = Differences(own.means, own.effects, own.scales)
+        if not differences.rows():
+            raise OptionError(
+                "There is nothing to compare. differences() needs the effects through several "
+                "mediators, or a covariate with several values, as in at={'age': [30, 60]}."
+            )
+        title = f"Differences between {self._analysis.title.lower()}"
+        note = (
+            'Each row is the effect that is named before "vs" less the one named after it. On a '
+            "ratio scale it is the one divided by the other."
+        )
+        return replace(self, title=title, _decomposition=differences, _legend=note)
 
     def with_method(self, method: str) -> "Result":
         """Repeat an analysis by `mediate` under another method, on the same resamples.
@@ -213,7 +251,8 @@ class Result:
         Result
             The effects under that method.
         """
-        return self._analysis.result_under(method, self._uncertainty)
+        result = self._analysis.result_under(method, self._uncertainty)
+        return result.differences() if self._has_differences else result
 
     def omnibus(self) -> pd.DataFrame:
         """Test whether an effect is present in any category of the outcome.
@@ -236,7 +275,7 @@ class Result:
                 "omnibus() needs draws. Fit with inference=Bootstrap(), and if you impute, "
                 "with Impute(within_bootstrap=True)."
             )
-        return tables.omnibus(means, self._uncertainty)
+        return tables.omnibus(self._decomposition, self._uncertainty)
 
     def hypothesis(
         self, hypotheses: str | Sequence[str], *, model: str | None = None
@@ -287,9 +326,8 @@ class Result:
 
     def _page(self) -> text.Page:
         draws = count_draws(self._uncertainty)
-        return text.Page(
-            self.title, self._facts, text.cells(self._tidy, self.level, draws), self.notes
-        )
+        notes = [self._legend, *self.notes] if self._legend else self.notes
+        return text.Page(self.title, self._facts, text.cells(self._tidy, self.level, draws), notes)
 
     def summary(self) -> str:
         """Describe what was fitted, the effects and any warnings.
@@ -321,8 +359,9 @@ class Result:
         from pymed.results.curve_plots import curves_figure
         from pymed.results.plots import effects_figure
 
-        has_curves = self._decomposition.means.times and self._decomposition.effects is two_way
-        if not has_curves or scale == "time_ratio":
+        means = self._decomposition.means
+        is_plain = self._decomposition.effects is two_way and not self._has_differences
+        if not (means.times and is_plain) or means.at or scale == "time_ratio":
             return effects_figure(self._tidy, self.title, self.level, scale)
         if scale == "hazard_ratio":
             raise OptionError("This result has no hazard ratios. They need method='rare_outcome'.")

@@ -1,5 +1,6 @@
 """Effects as data frames."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,10 @@ def effects(decomposition: Decomposition, uncertainty: Uncertainty, level: float
     keys |= {name: _column(keys[name]) for name in ("category", "mediator_value")}
     if decomposition.means.kind == "survival":
         keys["time"] = _column([row.time for row in rows])
+    for name in ("path", "at"):
+        values = [getattr(row, name) for row in rows]
+        if any(value is not None for value in values):
+            keys[name] = _column(values)
     return pd.DataFrame(keys | columns | {"unstable": unstable})
 
 
@@ -42,9 +47,12 @@ def _unstable(rows: list[Row], columns: dict[str, Array]) -> list[bool]:
     """Proportions whose total effect may be zero, or whose parts differ in sign."""
     groups: dict[Any, dict[str, int]] = {}
     for index, row in enumerate(rows):
-        groups.setdefault((row.scale, row.contrast, row.category, row.time), {})[row.effect] = index
+        key = (row.scale, row.contrast, row.category, row.time, row.at)
+        groups.setdefault(key, {})[row.effect] = index
     flags = [False] * len(rows)
     for row_of in groups.values():
+        if not any(name.startswith("prop_") for name in row_of):
+            continue
         total = row_of["te"]
         may_be_zero = not columns["conf_low"][total] * columns["conf_high"][total] > 0
         part_names = next(names for names in _PARTS if names <= set(row_of))
@@ -63,22 +71,24 @@ def instability_notes(table: pd.DataFrame) -> list[str]:
     return [note] if table["unstable"].any() else []
 
 
-def omnibus(means: Means, draws: Draws) -> pd.DataFrame:
+def omnibus(of: Decomposition, draws: Draws) -> pd.DataFrame:
     """Q is the sum of squared effects; its null draws are the squared departures from them."""
-    decomposition = Decomposition(means, two_way, ("difference",))
+    decomposition = replace(of, effects=two_way, scales=("difference",))
     with np.errstate(all="ignore"):
         estimate, values, _ = draws.replicates(decomposition)
         values = with_student_tails(estimate, values, draws.freedom)
-    members: dict[tuple[str, str], list[int]] = {}
+    members: dict[tuple[Any, ...], list[int]] = {}
     for index, row in enumerate(decomposition.rows()):
         if row.effect not in ("cde", "prop_mediated"):
-            members.setdefault((row.effect, row.contrast), []).append(index)
+            members.setdefault((row.effect, row.contrast, row.path, row.at), []).append(index)
     records = []
-    for (effect, contrast), which in members.items():
+    for key, which in members.items():
         statistic = (estimate[which] ** 2).sum()
         departures = ((values[:, which] - estimate[which]) ** 2).sum(axis=1)
-        records.append((effect, contrast, statistic, (departures >= statistic).mean()))
-    return pd.DataFrame(records, columns=["effect", "contrast", "statistic", "p_value"])
+        records.append((*key, statistic, (departures >= statistic).mean()))
+    columns = ["effect", "contrast", "path", "at", "statistic", "p_value"]
+    table = pd.DataFrame(records, columns=columns)
+    return table.drop(columns=[name for name in ("path", "at") if table[name].isna().all()])
 
 
 def over_time(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pymed.results.names import MAIN_EFFECTS, effect_name
 
-_LEFT_ALIGNED = ("Effect", "Scale", "Contrast", "Category", "effect", "contrast")
+_LEFT_ALIGNED = ("Effect", "Scale", "Contrast", "Category", "At", "effect", "contrast")
 
 
 class Printable(str):
@@ -49,7 +49,8 @@ def main_effects_first(table: pd.DataFrame) -> pd.DataFrame:
     """The direct, indirect and total effect on every scale, and then the rest in their order."""
     if "time" in table:
         # The effects at one time belong together.
-        block = table.groupby(["contrast", "scale", "time"], sort=False, dropna=False).ngroup()
+        keys = list(table.filter(["at", "contrast", "scale", "time"]))
+        block = table.groupby(keys, sort=False, dropna=False).ngroup()
         table = table.iloc[np.argsort(block.to_numpy(), kind="stable")]
     if "pnde" not in set(table["effect"]):
         return table
@@ -77,6 +78,8 @@ def cells(table: pd.DataFrame, level: float, draws: int | None) -> dict[str, lis
         columns["Category"] = [shown(value) for value in table["category"]]
     if "time" in table and table["time"].notna().any():
         columns["Time"] = [shown(value) for value in table["time"]]
+    if "at" in table:
+        columns["At"] = [shown(value) for value in table["at"]]
     headings = {"estimate": "Estimate", "std_error": "SE"}
     headings |= {"conf_low": f"{100 * level:g}% low", "conf_high": f"{100 * level:g}% high"}
     columns |= {heading: [number(x) for x in table[name]] for name, heading in headings.items()}

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pymed.analyses.analysis import Analysis, S, analysis_behind
+from pymed.analyses.covariate_values import varied_names
 from pymed.analyses.specifications.multilevel import MultilevelSpecification
 from pymed.common import size_limits
 from pymed.common.errors import OptionError
@@ -137,6 +138,11 @@ def analysis_of(fit: object, kind: type[S], estimator: str) -> tuple[Analysis, S
         raise OptionError("This sensitivity analysis has no form for a multilevel model.")
     if origin is None:
         raise OptionError(f"This sensitivity analysis needs the result of pymed.{estimator}.")
+    if varied_names(origin[1].at):
+        raise OptionError(
+            "This sensitivity analysis takes one value of each covariate in at. Run it on a fit "
+            "for each value."
+        )
     return origin
 
 

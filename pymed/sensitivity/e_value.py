@@ -7,6 +7,7 @@ import pandas as pd
 
 from pymed.common.errors import OptionError
 from pymed.common.numeric import Array
+from pymed.effects.differences import Differences
 from pymed.results.result import Result
 from pymed.sensitivity.curves import Sensitivity, grid_of
 
@@ -62,6 +63,8 @@ def e_values(fit: Result, *, rare: bool | None = None, strength: Any = None) -> 
     """
     if not isinstance(fit, Result):
         raise OptionError(f"e_values needs the result of an analysis, not a {type(fit).__name__}.")
+    if isinstance(fit._decomposition, Differences):
+        raise OptionError("An E-value is for an effect. Pass the fit, and not its differences().")
     table = fit.tidy()
     table = table[table["effect"].isin(["pnde", "tnie", "tnde", "pnie"])]
     scales = ("ratio", "odds_ratio", "hazard_ratio")
@@ -78,7 +81,7 @@ def e_values(fit: Result, *, rare: bool | None = None, strength: Any = None) -> 
             else "This fit has risk ratios, so rare= has no use. Leave it out."
         )
     table = table[table["scale"] == scale].reset_index(drop=True)
-    keys = table.filter(["effect", "contrast", "category", "time"])
+    keys = table.filter(["effect", "contrast", "category", "time", "at"])
     keys = keys.dropna(axis="columns", how="all")
     ratios = table[["estimate", "conf_low", "conf_high"]].to_numpy().T
     ratio, low, high = _as_risk_ratio(ratios, scale) if rare is False else ratios

@@ -12,7 +12,7 @@ from pymed.results.plots import COLOURS, literal, new_figure
 def curves(title: str, table: pd.DataFrame, tipping: pd.DataFrame) -> Figure:
     """The direct and indirect effects with their bands, against the table's first column."""
     parameter, null = table.columns[0], float(table["scale"].iloc[0] != "difference")
-    keys = [key for key in ("contrast", "category", "time") if key in table]
+    keys = [key for key in ("contrast", "category", "time", "at") if key in table]
     panels = list(table.groupby(keys, sort=False))
     figure, axes = new_figure(len(panels), 1, (6.4, 0.6 + 3.4 * len(panels)))
     for panel_axes, (key, panel) in zip(axes[:, 0], panels, strict=True):

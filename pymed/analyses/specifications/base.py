@@ -24,6 +24,7 @@ class Specification(ABC):
     title: str
     exposure: str
     event: Any
+    at: Any
     # Whether a case-control sample can be analysed without the outcome's prevalence.
     fits_among_controls = False
     estimand = "natural"
@@ -75,6 +76,10 @@ class Specification(ABC):
 
     @abstractmethod
     def build(self, table: Table, sample: Sample) -> Estimator: ...
+
+    def build_on(self, fitted: Estimator, table: Table, sample: Sample) -> Estimator:
+        """The same, where `fitted` differs only in `at`, so that its models may serve again."""
+        return self.build(table, sample)
 
     def is_case(self, table: Table) -> Array:
         node = self.formulas[0].response

@@ -13,6 +13,7 @@ from pymed.common.numeric import Array
 from pymed.data.columns import Table
 from pymed.data.sample import Sample
 from pymed.effects.means import Means
+from pymed.estimators.base import Estimator
 from pymed.estimators.counterfactual import Predictor
 from pymed.estimators.distribution import Levels, Numbers, distribution_of
 from pymed.estimators.integration import Integration
@@ -39,13 +40,26 @@ class Fits(NamedTuple):
 class MediationSpecification(Regressions):
     def build(self, table: Table, sample: Sample) -> MediationFormula:
         outcome = self._outcome_model(table, sample)
-        population = 1 - outcome.response.values if self.among_controls else sample.row_weights
-        weights = population if self.among_controls else sample.weights
+        weights = self._population(outcome, sample) if self.among_controls else sample.weights
         models = [self._upstream_model("mediator", table, weights)]
         if self.intermediate is not None:
             models.append(self._upstream_model("intermediate", table, weights))
         if self.firth and not any(model.firth for model in (outcome, *models)):
             raise OptionError("firth=True penalises logit models, and there is none. Leave it out.")
+        return self._from_models(outcome, models, table, sample)
+
+    def build_on(self, fitted: Estimator, table: Table, sample: Sample) -> MediationFormula:
+        assert isinstance(fitted, MediationFormula)
+        outcome, *models = fitted.models[: len(self.formulas)]
+        return self._from_models(outcome, models, table, sample)
+
+    def _population(self, outcome: Model, sample: Sample) -> Array:
+        return 1 - outcome.response.values if self.among_controls else sample.row_weights
+
+    def _from_models(
+        self, outcome: Model, models: list[Model], table: Table, sample: Sample
+    ) -> MediationFormula:
+        population = self._population(outcome, sample)
         designs = [model.design for model in (outcome, *models)]
         names = [modelled_name(model.design.formula.response, model.role) for model in models]
         varying = [self.exposure, *names]

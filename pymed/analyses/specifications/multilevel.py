@@ -12,6 +12,7 @@ from pymed.common.numeric import Array
 from pymed.common.options import Bootstrap, Impute, Inference, Missing, Sampling
 from pymed.data.columns import Table
 from pymed.data.sample import Sample
+from pymed.estimators.base import Estimator
 from pymed.estimators.counterfactual import Predictor
 from pymed.estimators.distribution import distribution_of
 from pymed.estimators.multilevel.formula import MultilevelFormula, Path
@@ -90,7 +91,20 @@ class MultilevelSpecification(Regressions):
             _fit("mediator", *upstream, used),
         ]
         joint = self._joint_fit(fits)
+        estimator = self._from_fits(fits, joint, table, sample)
+        if level is not None:
+            estimator.facts["Mediator model"] += f", on one row for each {level.name}"
+        return estimator
 
+    def build_on(self, fitted: Estimator, table: Table, sample: Sample) -> MultilevelFormula:
+        fits = [fit for fit in fitted.models if isinstance(fit, Model | MixedFit)]
+        joint = next((fit for fit in fits[2:] if isinstance(fit, MixedFit)), None)
+        return self._from_fits(fits[:2], joint, table, sample)
+
+    def _from_fits(
+        self, fits: list[Model | MixedFit], joint: MixedFit | None, table: Table, sample: Sample
+    ) -> MultilevelFormula:
+        every = groups.groups_in(self.formulas, table)
         at = self._fixed(table)
         centring = np.ones(sample.rows) if self.conditional else None
         make_predictor = partial(Predictor, varying=self.moving, at=at, mean_weights=centring)
@@ -105,8 +119,6 @@ class MultilevelSpecification(Regressions):
         estimator = MultilevelFormula(integration, sample, models, (outcome, mediator))
 
         _describe_fits(estimator, every)
-        if level is not None:
-            estimator.facts["Mediator model"] += f", on one row for each {level.name}"
         self._describe_question(estimator, table, at)
         families = (path.predictor.model.family for path in (outcome, mediator))
         estimator.cautions += self._binary_as_normal(table, *families)

@@ -32,7 +32,7 @@ class CoxFormula(SurvivalFormula):
 
     @cached_property
     def transform(self) -> Array:
-        transforms = [model.likelihood.transform for model in self.models]
+        transforms = [model.transform for model in self.models]
         return np.pad(linalg.block_diag(*transforms), ((0, 0), (0, self.means.size)))
 
     def refit(self, multipliers: Array, drift: float | None = None) -> tuple[Array, dict[int, str]]:
@@ -69,8 +69,11 @@ class CoxFormula(SurvivalFormula):
     def penalty_root(self) -> Array:
         return np.pad(super().penalty_root(), ((0, 0), (0, self.means.size)))
 
-    def model_root(self) -> Array:
-        """Given the coefficients, the steps are uncorrelated with them and with each other."""
+    def baseline_errors(self) -> Array:
         by_step = np.array(list(self._slopes_in_steps()))
         by_step *= self.baseline.step_errors()
-        return linalg.block_diag(super().model_root(), root_of_rows(by_step.T))
+        return by_step.T
+
+    def model_root(self) -> Array:
+        """Given the coefficients, the steps are uncorrelated with them and with each other."""
+        return linalg.block_diag(super().model_root(), root_of_rows(self.baseline_errors()))
