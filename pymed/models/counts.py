@@ -61,6 +61,8 @@ def poisson_misfit(y: Array, mean: Array, weights: Array) -> float | None:
 
 def _rising(function: Callable[[Array], Array], y: Array, size: Array) -> Array:
     """f(y + size) - f(size), computed once for each distinct count."""
+    if y.ndim > 1:
+        return function(y + size) - function(size)
     counts, position = np.unique(y, return_inverse=True)
     return (function(counts + size) - function(size))[..., position]
 

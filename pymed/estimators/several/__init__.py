@@ -1,0 +1,1 @@
+"""The mediation formula for several mediators."""
