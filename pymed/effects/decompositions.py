@@ -9,7 +9,9 @@ import numpy as np
 
 from pymed.common.numeric import Array
 from pymed.data.columns import label
-from pymed.effects.means import At, Cell, Means
+from pymed.effects.cells import Cell
+from pymed.effects.means import At, Means
+from pymed.effects.paths import Paths
 from pymed.effects.scales import ADDITIVE_SCALES, RISK_SCALES, Scaled, on_scale
 
 
@@ -57,6 +59,8 @@ def two_way(scaled: Scaled, scale: str, treated: int) -> Iterator[Effect]:
         if top in means.position and bottom in means.position:
             values = scaled.log_ratio(top, bottom) if logged else scaled.gap([top], [bottom])
             yield Effect(name, values, logged, value)
+    if means.paths is not None:
+        yield from _through_each(scaled, means.paths, treated, logged)
     # The scales of risk share one proportion. Each other scale has means of its own.
     if scale == means.scales[0] or scale not in RISK_SCALES:
         plain = on_scale(means, "difference", scaled.quantities) if scale in RISK_SCALES else scaled
@@ -64,6 +68,23 @@ def two_way(scaled: Scaled, scale: str, treated: int) -> Iterator[Effect]:
     if logged:
         share = scaled.log_ratio(both, direct) / scaled.log_ratio(both, neither)
         yield Effect("prop_mediated_log", share)
+
+
+def _through_each(scaled: Scaled, paths: Paths, treated: int, logged: bool) -> Iterator[Effect]:
+    """Parts that add up to tnie, or whose logarithms do. So do a linear model's products."""
+    for name, after, before in paths.steps(treated):
+        values = scaled.log_ratio(after, before) if logged else scaled.gap([after], [before])
+        yield Effect("indirect", values, logged, path=name)
+    if not paths.in_sequence:
+        both, direct = Cell(treated, treated), Cell(treated, 0)
+        last, first = paths.stage(treated, len(paths.names)), paths.stage(treated, 0)
+        if logged:
+            values = scaled.log_ratio(both, last) - scaled.log_ratio(direct, first)
+        else:
+            values = scaled.gap([both, first], [last, direct])
+        yield Effect("dependence", values, logged)
+    for path in paths.products:
+        yield Effect("product", scaled[Cell(treated, path=path)], path=paths.name_of(path))
 
 
 def four_way(scaled: Scaled, scale: str, treated: int) -> Iterator[Effect]:
@@ -120,6 +141,8 @@ class Decomposition:
         rows = []
         for at, treated, scale, scaled, (name, _, logged, held, path) in effects:
             contrast = f"{others[treated - 1]} vs {control}"
+            if isinstance(held, tuple):
+                held = ", ".join(f"{name} = {_rounded(value)}" for name, value in held)
             for column in scaled.categories:
                 category, time = (None, column) if self.means.kind == "survival" else (column, None)
                 rows.append(Row(name, scale, contrast, category, held, time, logged, _at(at), path))
@@ -134,6 +157,10 @@ def named_values(values: At) -> str:
 def _at(at: At) -> Any:
     """One covariate's value stays as it is, so that a table can be filtered or plotted by it."""
     return at[0][1] if len(at) == 1 else named_values(at) or None
+
+
+def _rounded(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else _shown(value)
 
 
 def _shown(value: Any) -> str:

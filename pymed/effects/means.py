@@ -2,30 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from pymed.common.numeric import Array
+from pymed.effects.cells import Cell
+from pymed.effects.paths import Paths
 
 TIMELESS_SCALES = ("time_ratio", "hazard_ratio")
-# Some covariates, each with one of its values.
+# Some variables, each with one of its values.
 At = tuple[tuple[str, Any], ...]
-
-
-class Cell(NamedTuple):
-    """E[Y(exposure, M(source))], or with `fixed` E[Y(exposure, m)]. Each field is a position."""
-
-    exposure: int
-    source: int | None = None
-    fixed: int | None = None
-
-
-def natural_cells(exposures: int) -> list[Cell]:
-    pairs = ((a, s) for t in range(1, exposures) for a, s in ((t, 0), (0, t), (t, t)))
-    return [Cell(0, 0), *(Cell(*pair) for pair in pairs)]
-
-
-def controlled_cells(exposures: int, mediator_values: int) -> list[Cell]:
-    return [Cell(a, fixed=m) for m in range(mediator_values) for a in range(exposures)]
 
 
 @dataclass(frozen=True)
@@ -38,7 +23,8 @@ class Means:
     For a time to an event, a cell holds the risk by each of the `times`, then the restricted mean
     up to each, and last the relative mean time or hazard if one of the scales compares those.
 
-    With `at`, all the cells come once for each of those covariate values.
+    With `at`, all the cells come once for each of those covariate values. With the `paths` of
+    several mediators, each of the `mediator_values` gives them all a value.
     """
 
     exposures: tuple[Any, ...]
@@ -50,6 +36,7 @@ class Means:
     rare: bool = False
     times: tuple[float, ...] = ()
     at: tuple[At, ...] = ()
+    paths: Paths | None = None
 
     @property
     def is_categorical(self) -> bool:

@@ -7,7 +7,8 @@ import numpy as np
 
 from pymed.common.numeric import Array
 from pymed.data.columns import label
-from pymed.effects.means import TIMELESS_SCALES, Cell, Means
+from pymed.effects.cells import Cell
+from pymed.effects.means import TIMELESS_SCALES, Means
 
 ADDITIVE_SCALES = ("difference", "rmst")
 RISK_SCALES = ("difference", "ratio", "odds_ratio")

@@ -1,7 +1,7 @@
 """The modelled distribution of a mediator or confounder, as values with probabilities."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,8 +15,17 @@ from pymed.formulas.design import Design
 from pymed.models.links import PROBIT
 
 _TAIL = 1e-15
-_MOST_UNDEFINED = 0.01
+MOST_UNDEFINED = 0.01
 Weighted = Iterator[tuple[Any, list[Array]]]
+
+
+class Line(NamedTuple):
+    """A variable's own values where its modelled response is `anchor`, and `anchor + step`."""
+
+    anchor: float
+    step: float
+    low: Any
+    high: Any
 
 
 class Levels:
@@ -25,6 +34,11 @@ class Levels:
     def __init__(self, name: str, predictor: Predictor) -> None:
         self.name, self.predictor = name, predictor
         self.values = variable.level_values(predictor.model, name)
+
+    @property
+    def line(self) -> Line:
+        """For a variable with two levels, in which anything is linear."""
+        return Line(0.0, 1.0, *self.values)
 
     def weighted_values(self, predicted: Predicted, settings: list[Setting]) -> Weighted:
         """Each value, with its probability (batch, row) under each setting."""
@@ -59,6 +73,14 @@ class Numbers:
         self.is_count, self.is_logged = self.family.kind == "count", self.family.kind == "positive"
         self.edges, self.width, self.domain = np.zeros(0), 1.0, (-np.inf, np.inf)
         self.lost = 0.0
+
+    @property
+    def line(self) -> Line:
+        """Two typical values, from which a slope follows without cancellation."""
+        values = self.model.response.values
+        anchor, step = float(values.mean()), float(values.std())
+        low, high = (float(self.own_value(value)) for value in (anchor, anchor + step))
+        return Line(anchor, step, low, high)
 
     def _value(self, node: float) -> float:
         return float(self.own_value(np.exp(node) if self.is_logged else node))
@@ -150,7 +172,7 @@ class Numbers:
         sigma = np.exp(dispersion)
         tails = (special.ndtr((low - x) / sigma) + special.ndtr((x - high) / sigma) for x in etas)
         self.lost = max(float(tail.mean()) for tail in tails)
-        if self.lost > _MOST_UNDEFINED:
+        if self.lost > MOST_UNDEFINED:
             raise FitError(
                 f"The model for {self.name!r} puts {self.lost:.1%} of it where the outcome formula "
                 f"is undefined. If it is always positive, model log({self.name}) on the left side "

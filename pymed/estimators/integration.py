@@ -1,6 +1,7 @@
 """Row by row: the outcome's mean in each cell, with the mediator integrated out."""
 
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,7 +10,8 @@ import numpy as np
 from pymed.common.errors import OptionError
 from pymed.common.numeric import Array
 from pymed.data.columns import Factor
-from pymed.effects.means import Cell, Means
+from pymed.effects.cells import Cell
+from pymed.effects.means import Means
 from pymed.estimators import variable
 from pymed.estimators.counterfactual import Predicted, Predictor, Setting
 from pymed.estimators.distribution import Levels, Numbers
@@ -20,13 +22,54 @@ _PROBE_ROWS = 24
 
 
 class State(NamedTuple):
-    """The outcome's predictions, the mediator's and any confounder's, and one more scalar."""
+    """The outcome's predictions, then the other models', and further inputs (batch, any)."""
 
     predicted: list[Predicted]
     scale: Array
 
 
-class Integration:
+class Integrator(ABC):
+    """What turns the models' predictions into each row's counterfactual means."""
+
+    def __init__(
+        self,
+        exposure: str,
+        means: Means,
+        method: Method,
+        outcome: Predictor,
+        distributions: Sequence[Levels | Numbers],
+    ) -> None:
+        self.exposure, self.means, self.method, self.outcome = exposure, means, method, outcome
+        self.distributions = distributions
+        self.predictors = [outcome, *(distribution.predictor for distribution in distributions)]
+        # What stands for the outcome's inverse link, if anything does.
+        self.curve = method.curve
+        self.settings: list[Setting] = [((exposure, value),) for value in means.exposures]
+
+    @property
+    @abstractmethod
+    def shared_errors(self) -> str:
+        """Why the models' estimates are correlated, or nothing."""
+
+    @property
+    @abstractmethod
+    def is_linear_in_rows(self) -> bool:
+        """Whether the mean of the rows' means is the mean at the average row."""
+
+    @abstractmethod
+    def prepare(self, parameters: list[Array]) -> None:
+        """Choose any integration nodes, from each model's estimate."""
+
+    @abstractmethod
+    def cells(self, state: State) -> Iterator[tuple[Cell, Array]]:
+        """Each cell's means (category, batch, row)."""
+
+    def totals(self, state: State, weights: Array) -> Iterator[tuple[Cell, Array]]:
+        """Each cell's means summed over the rows, under weights (batch or 1, row)."""
+        return ((cell, _total(means, weights)) for cell, means in self.cells(state))
+
+
+class Integration(Integrator):
     """The mediation formula (Pearl 2001), or with a confounder VanderWeele's (2014) g-formula."""
 
     def __init__(
@@ -38,16 +81,9 @@ class Integration:
         mediator: Levels | Numbers,
         confounder: Levels | Numbers | None = None,
     ) -> None:
-        self.exposure, self.means, self.method, self.outcome = exposure, means, method, outcome
+        distributions = [mediator] if confounder is None else [mediator, confounder]
+        super().__init__(exposure, means, method, outcome, distributions)
         self.mediator, self.confounder = mediator, confounder
-        # What stands for the outcome's inverse link, if anything does.
-        self.curve = method.curve
-        self.settings: list[Setting] = [((exposure, value),) for value in means.exposures]
-        self.distributions = [mediator] if confounder is None else [mediator, confounder]
-        self.predictors = [
-            outcome,
-            *(distribution.predictor for distribution in self.distributions),
-        ]
         model, family = mediator.predictor.model, outcome.model.family
         response = model.design.formula.response
         affine = variable.is_affine(outcome.design, mediator.name, response)
@@ -59,15 +95,17 @@ class Integration:
             or (family.link.name == "identity" and isinstance(mediator, Numbers))
         )
         if self.closed_form and isinstance(mediator, Numbers):
-            # Two typical values, from which the outcome's slope follows without cancellation.
-            values = model.response.values
-            self._anchor, self._step = float(values.mean()), float(values.std())
-            ends = (self._anchor, self._anchor + self._step)
-            self._ends = [((mediator.name, float(mediator.own_value(t))),) for t in ends]
+            self._anchor, self._step, *ends = mediator.line
+            self._ends = [((mediator.name, value),) for value in ends]
+
+    @property
+    def shared_errors(self) -> str:
+        if self.confounder is None:
+            return ""
+        return "the models of the mediator and the intermediate confounder move together"
 
     @property
     def is_linear_in_rows(self) -> bool:
-        """Whether the mean of the rows' means is the mean at the average row."""
         if not self.closed_form or self.confounder or any(p.is_mixed for p in self.predictors):
             return False
         has_one_slope = all(
@@ -125,7 +163,7 @@ class Integration:
         return np.concatenate(np.broadcast_arrays(*curves))
 
     def cells(self, state: State) -> Iterator[tuple[Cell, Array]]:
-        """Each cell's means (category, batch, row). A confounder's values come one at a time."""
+        """A confounder's values come one at a time."""
         if self.confounder is None:
             yield from self._given(state, ())
             return
@@ -136,11 +174,10 @@ class Integration:
         yield from totals.items()
 
     def totals(self, state: State, weights: Array) -> Iterator[tuple[Cell, Array]]:
-        """Each cell's means summed over the rows, under weights (batch or 1, row)."""
         mediator = self.mediator
         is_binary = mediator.predictor.model.family.kind == "binary"
         if not (is_binary and isinstance(mediator, Levels) and self.confounder is None):
-            yield from ((cell, _total(means, weights)) for cell, means in self.cells(state))
+            yield from super().totals(state, weights)
             return
         # y0 + p (y1 - y0) is summed term by term, and never formed row by row.
         outcome, curve = state.predicted[0], self.curve

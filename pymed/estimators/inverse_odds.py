@@ -8,7 +8,8 @@ import numpy as np
 
 from pymed.common.numeric import Array
 from pymed.data.sample import Sample
-from pymed.effects.means import Cell, Means
+from pymed.effects.cells import Cell
+from pymed.effects.means import Means
 from pymed.effects.scales import scales_of_link
 from pymed.estimators.counterfactual import Predictor
 from pymed.estimators.two_stage import Inputs, OnTable, TwoStage

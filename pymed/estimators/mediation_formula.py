@@ -9,7 +9,8 @@ from pymed.common.numeric import COMPLEX_STEP, Array, directional_derivatives, r
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
 from pymed.estimators.counterfactual import Predicted, on_rows
-from pymed.estimators.integration import Integration, State
+from pymed.estimators.integration import Integrator, State
+from pymed.models.fit import Fit
 from pymed.models.model import Model
 
 
@@ -17,38 +18,41 @@ class MediationFormula(Estimator):
     """`population` weights the rows in an average.
 
     `probit_scale` is Gaynor's scale, or a probit fit of the outcome from which to estimate it.
+    `dependence` is a fit of how several mediators depend on each other. `regressions` are the
+    models without either.
     """
-
-    models: list[Model]
 
     def __init__(
         self,
-        integration: Integration,
+        integration: Integrator,
         sample: Sample,
         models: list[Model],
         population: Array,
         probit_scale: float | Model = 0.0,
+        dependence: Fit | None = None,
     ) -> None:
         self.integration, self.sample, self.population = integration, sample, population
         self.predictors, self.means = integration.predictors, integration.means
-        self.models = list(models)
-        self._probit_scale = probit_scale
+        self.regressions = list(models)
+        further = [fit for fit in (probit_scale, dependence) if isinstance(fit, Fit)]
+        self.models = [*models, *further]
+        self._probit_scale, self._dependence = probit_scale, dependence
         if isinstance(probit_scale, Model):
-            self.models.append(probit_scale)
             self.needs_sandwich = "the probit scale is estimated from the same outcome"
         elif doubts := [reason for reason, _ in self._doubts_about_model_covariance()]:
-            self.needs_sandwich, self.allows_model_covariance = doubts[0], True
+            self.needs_sandwich = doubts[0]
+            self.allows_model_covariance = not (self.means.paths and integration.shared_errors)
         self.facts, self.cautions = {}, []
         self.is_averaged = any(predictor.varies_by_row for predictor in self.predictors)
         self._is_weighted = bool((population != 1).any())
-        integration.prepare([model.parameters for model in models])
+        integration.prepare([model.parameters for model in self.models])
         self._check_rows()
 
     def _doubts_about_model_covariance(self) -> Iterator[tuple[str, Model | None]]:
         """It needs the models' errors to be unrelated, and each model's variance to be right."""
-        if self.integration.confounder is not None:
-            yield "the models of the mediator and the intermediate confounder move together", None
-        for model in self.models:
+        if self.integration.shared_errors:
+            yield self.integration.shared_errors, None
+        for model in self.regressions:
             if reason := model.family.doubt_about_variance(model.response.values):
                 yield reason, model
 
@@ -64,7 +68,12 @@ class MediationFormula(Estimator):
         return []
 
     def _scale(self, parameters: Array) -> Array:
-        """The median ratio of probit to logit coefficients (Gaynor, Schwartz and Lin 2019)."""
+        """A state's further inputs: the mediators' dependence, or else the probit scale.
+
+        That is the median ratio of probit to logit coefficients (Gaynor, Schwartz and Lin 2019).
+        """
+        if self._dependence is not None:
+            return parameters[:, self.spans[-1]]
         if not isinstance(self._probit_scale, Model):
             return np.full((len(parameters), 1), self._probit_scale)
         coefficients = parameters @ self.transform.T
@@ -96,7 +105,7 @@ class MediationFormula(Estimator):
         return values.reshape(self.means.size, *shape)
 
     def _check_rows(self) -> None:
-        family = self.models[0].family
+        family = self.regressions[0].family
         if not family.can_be_invalid:
             return
         for rows in self._chunks(1):
@@ -129,7 +138,7 @@ class MediationFormula(Estimator):
             state = self._state(parameters, rows)
             for cell, total in self.integration.totals(state, weights[:, rows]):
                 totals[self.means.position[cell]] += total
-        if self.means.kind == "ordinal" and self.models[0].family.can_be_invalid:
+        if self.means.kind == "ordinal" and self.regressions[0].family.can_be_invalid:
             totals[:, :, (np.diff(totals, axis=1) > 0).any(axis=(0, 1))] = np.nan
         return (totals / weights.sum(axis=1)).reshape(self.means.size, batch).T
 
@@ -146,12 +155,12 @@ class MediationFormula(Estimator):
             (index, group, k)
             for index, predictor in enumerate(self.predictors)
             for group in range(len(predictor.groups))
-            for k in range(len(self.models[index].likelihood.maps))
+            for k in range(len(self.regressions[index].likelihood.maps))
         ]
         dispersed = [i for i, p in enumerate(self.predictors) if i and p.model.family.dispersion]
-        count = len(directions) + len(dispersed) + 1
         jacobian = np.zeros((self.means.size, len(self.parameters)))
         by_scale = directional_derivatives(self._scale, point, np.eye(len(point))).T
+        count = len(directions) + len(dispersed) + len(by_scale)
         by_row = np.empty((self.means.size, len(shares)))
         for rows in self._chunks(count):
             state = self._nudged(self._state(point[None], rows), directions, dispersed, count)
@@ -160,7 +169,7 @@ class MediationFormula(Estimator):
             slopes = values.imag * (shares[rows] / COMPLEX_STEP)
             for position, (index, group, k) in enumerate(directions):
                 predictor, first = self.predictors[index], self.spans[index].start
-                members, likelihood = predictor.groups[group], self.models[index].likelihood
+                members, likelihood = predictor.groups[group], self.regressions[index].likelihood
                 rest, slope = on_rows(members.rest, rows), slopes[:, position]
                 if rest.shape[1] == 1:
                     slope = slope.sum(axis=1, keepdims=True)
@@ -169,7 +178,7 @@ class MediationFormula(Estimator):
                 jacobian[:, first : first + likelihood.slopes] += chained
             for position, index in enumerate(dispersed, start=len(directions)):
                 jacobian[:, self.spans[index].stop - 1] += slopes[:, position].sum(axis=1)
-            jacobian += slopes[:, -1].sum(axis=1, keepdims=True) * by_scale
+            jacobian += slopes[:, -len(by_scale) :].sum(axis=2) @ by_scale
         if not self.is_averaged:
             return jacobian, None
         return jacobian, influence_on_average(by_row, shares)
@@ -199,7 +208,7 @@ class MediationFormula(Estimator):
             if index in dispersed:
                 dispersion = dispersion + steps[len(directions) + dispersed.index(index)]
             nudged.append(Predicted(predicted.predictor, components, dispersion, predicted.rows))
-        return State(nudged, state.scale + steps[-1])
+        return State(nudged, state.scale + steps[-state.scale.shape[1] :, :, 0].T)
 
 
 def influence_on_average(by_row: Array, shares: Array) -> Array:

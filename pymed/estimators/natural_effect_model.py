@@ -10,7 +10,8 @@ from scipy import special
 from pymed.common.numeric import Array
 from pymed.data.columns import Column, Factor, Table, as_factor
 from pymed.data.sample import Sample
-from pymed.effects.means import Means, natural_cells
+from pymed.effects.cells import natural_cells
+from pymed.effects.means import Means
 from pymed.effects.scales import scales_of_link
 from pymed.estimators.counterfactual import Predictor
 from pymed.estimators.two_stage import Inputs, OnTable, TwoStage

@@ -26,7 +26,7 @@ def modelled_name(response: Node, role: str) -> str:
     if len(names) != 1:
         raise FormulaError(
             f"The left side of the {role} formula must name one column. "
-            "For several mediators, use natural_effects or inverse_odds."
+            "For several mediators, give mediator= a list with a formula for each."
         )
     return names[0]
 

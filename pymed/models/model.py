@@ -60,6 +60,11 @@ class Model(Fit):
         return self.family.name
 
     @property
+    def _option(self) -> str:
+        """The argument that holds its formula. One of several mediators adds its name to that."""
+        return self.role.split()[0]
+
+    @property
     def description(self) -> str:
         details = [self.family.name]
         if len(self.response.levels) == 2 and self.family.kind != "ordinal":
@@ -251,7 +256,7 @@ class Model(Fit):
             remedy = "" if ". " in cause else " Merge sparse levels, or choose another family."
             return FitError(f"Cannot fit the {cause}.{remedy}")
         remedy = "merge sparse levels"
-        if self.family.kind == "binary" and self.role in ("outcome", "mediator", "intermediate"):
+        if self.family.kind == "binary" and self._option in ("outcome", "mediator", "intermediate"):
             remedy = "use pymed.mediate with firth=True and the logit family, or " + remedy
         problem = "It predicts the response perfectly in some rows"
         if self.family.kind == "survival":
@@ -358,7 +363,7 @@ class Model(Fit):
             family = "negbin" if ratio > 1 else "multinomial"
         return [
             f"In the {self.role} model the variance is {ratio:.2g} times the mean, so the Poisson "
-            f"distribution is wrong and the effects may be biased. Use {self.role}_family="
+            f"distribution is wrong and the effects may be biased. Use {self._option}_family="
             f"{family!r}."
         ]
 

@@ -34,17 +34,18 @@ class _NormalMediator(MediationFormula):
 
     def __init__(self, plain: MediationFormula, rho: float) -> None:
         old, self.rho = plain.integration, rho
+        assert isinstance(old, Integration)
         integration = _ConfoundedIntegration(
             old.exposure, old.means, old.method, old.outcome, old.mediator
         )
-        super().__init__(integration, plain.sample, plain.models, plain.population)
+        super().__init__(integration, plain.sample, plain.regressions, plain.population)
 
     def _scale(self, parameters: Array) -> Array:
         outcome, mediator = (parameters[:, span.stop - 1 : span.stop] for span in self.spans)
         ratio = np.exp(-mediator)
-        if self.models[0].family.dispersion:
+        if self.regressions[0].family.dispersion:
             # Both residual variances on one divisor, as in the joint likelihood.
-            freedom = [model.weights.sum() - model.likelihood.slopes for model in self.models]
+            freedom = [model.weights.sum() - model.likelihood.slopes for model in self.regressions]
             ratio = ratio * np.exp(outcome) * np.sqrt(freedom[0] / freedom[1])
         return self.rho / np.sqrt(1 - self.rho**2) * ratio
 
@@ -56,9 +57,9 @@ class _ProbitMediator(TwoStage):
     """
 
     def __init__(self, plain: MediationFormula, rho: float) -> None:
-        super().__init__(plain.sample, plain.models, copies=1)
+        super().__init__(plain.sample, plain.regressions, copies=1)
         self.plain, self.rho, self.means = plain, rho, plain.means
-        outcome, mediator = plain.models
+        outcome, mediator = plain.regressions
         self._observed = OnTable(mediator, mediator.design.table)
         bias = self.fit_final("bias", outcome.design, outcome.family, outcome.response).likelihood
         self._own = slice(0, bias.slopes)
@@ -89,16 +90,17 @@ class _ProbitMediator(TwoStage):
 
 
 def _check(plain: MediationFormula, specification: MediationSpecification) -> str:
-    outcome, mediator = (model.family.name for model in plain.models[:2])
+    outcome, mediator = (model.family.name for model in plain.regressions[:2])
     allowed = {("linear", "linear"), ("probit", "linear"), ("linear", "probit")}
     if (outcome, mediator) not in allowed or specification.intermediate is not None:
         raise OptionError(
             f"Correlated errors need normal errors, but the outcome is {outcome} and the mediator "
             f"{mediator}. Fit linear models, or one of the two as probit, without intermediate=."
         )
+    assert isinstance(plain.integration, Integration)
     if mediator == "linear" and not plain.integration.closed_form:
         raise OptionError("This analysis needs an outcome formula that is linear in the mediator.")
-    if mediator == "linear" and not _spans(plain.models[0], plain.models[1]):
+    if mediator == "linear" and not _spans(plain.regressions[0], plain.regressions[1]):
         raise OptionError(
             "This analysis needs every term of the mediator formula in the outcome formula too. "
             "Add the missing ones."

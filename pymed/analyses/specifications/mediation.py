@@ -5,7 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymed.analyses.specifications.regressions import Regressions, lost_probability
+from pymed.analyses.specifications.regressions import (
+    Regressions,
+    binary_as_normal,
+    lost_probability,
+)
 from pymed.common.errors import (
     OptionError,
 )
@@ -16,11 +20,13 @@ from pymed.effects.means import Means
 from pymed.estimators.base import Estimator
 from pymed.estimators.counterfactual import Predictor
 from pymed.estimators.distribution import Levels, Numbers, distribution_of
-from pymed.estimators.integration import Integration
+from pymed.estimators.integration import Integration, Integrator
 from pymed.estimators.mediation_formula import MediationFormula
-from pymed.estimators.methods import GAYNOR_SCALE, METHODS
+from pymed.estimators.methods import GAYNOR_SCALE, METHODS, Method
+from pymed.estimators.several.dependence import Correlations
 from pymed.estimators.variable import modelled_name
-from pymed.models.family import Family
+from pymed.formulas.design import Design
+from pymed.models.family import Family, Response
 from pymed.models.model import Model
 from pymed.models.registry import FAMILIES
 
@@ -34,6 +40,7 @@ class Fits(NamedTuple):
     outcome: Predictor
     distributions: list[Levels | Numbers]
     population: Array
+    dependence: Correlations | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,16 +48,14 @@ class MediationSpecification(Regressions):
     def build(self, table: Table, sample: Sample) -> MediationFormula:
         outcome = self._outcome_model(table, sample)
         weights = self._population(outcome, sample) if self.among_controls else sample.weights
-        models = [self._upstream_model("mediator", table, weights)]
-        if self.intermediate is not None:
-            models.append(self._upstream_model("intermediate", table, weights))
+        models = self._upstream_models(table, weights)
         if self.firth and not any(model.firth for model in (outcome, *models)):
             raise OptionError("firth=True penalises logit models, and there is none. Leave it out.")
         return self._from_models(outcome, models, table, sample)
 
     def build_on(self, fitted: Estimator, table: Table, sample: Sample) -> MediationFormula:
         assert isinstance(fitted, MediationFormula)
-        outcome, *models = fitted.models[: len(self.formulas)]
+        outcome, *models = fitted.regressions
         return self._from_models(outcome, models, table, sample)
 
     def _population(self, outcome: Model, sample: Sample) -> Array:
@@ -69,7 +74,7 @@ class MediationSpecification(Regressions):
             for model in (outcome, *models)
         ]
         distributions = [distribution_of(*pair) for pair in zip(names, predictors[1:], strict=True)]
-        means = self._means(table, designs, outcome, distributions[0])
+        means = self._means(table, designs, outcome, distributions)
         fits = Fits([outcome, *models], predictors[0], distributions, population)
         estimator = self._estimator(fits, means, sample)
         if self.among_controls:
@@ -79,10 +84,13 @@ class MediationSpecification(Regressions):
         return estimator
 
     def _estimator(self, fits: Fits, means: Means, sample: Sample) -> MediationFormula:
-        method = METHODS[self.method]
-        integration = Integration(self.exposure, means, method, fits.outcome, *fits.distributions)
+        integration = self._integration(fits, means, METHODS[self.method])
         probit = self._probit(fits.models[0], sample)
-        return MediationFormula(integration, sample, fits.models, fits.population, probit)
+        arguments = (integration, sample, fits.models, fits.population)
+        return MediationFormula(*arguments, probit, fits.dependence)
+
+    def _integration(self, fits: Fits, means: Means, method: Method) -> Integrator:
+        return Integration(self.exposure, means, method, fits.outcome, *fits.distributions)
 
     def _is_penalised(self, family: Family) -> bool:
         return self.firth and family.name == "logit"
@@ -94,8 +102,14 @@ class MediationSpecification(Regressions):
         is_penalised = self._is_penalised(family)
         return Model("outcome", design, family, response, sample.weights, is_penalised)
 
-    def _upstream_model(self, role: str, table: Table, weights: Array | None) -> Model:
-        design, family, response = self._upstream_parts(role, table)
+    def _upstream_models(self, table: Table, weights: Array | None) -> list[Model]:
+        roles = ["mediator"] if self.intermediate is None else ["mediator", "intermediate"]
+        return [self._upstream_model(x, self._upstream_parts(x, table), weights) for x in roles]
+
+    def _upstream_model(
+        self, role: str, parts: tuple[Design, Family, Response], weights: Array | None
+    ) -> Model:
+        design, family, response = parts
         model = Model(role, design, family, response, weights, self._is_penalised(family))
         model.require_noise()
         return model
@@ -109,27 +123,33 @@ class MediationSpecification(Regressions):
 
     def _describe(self, estimator: MediationFormula, table: Table, at: dict[str, Any]) -> None:
         facts, cautions, means = estimator.facts, estimator.cautions, estimator.means
-        for model in estimator.models[: len(self.formulas)]:
-            facts[f"{model.role.capitalize()} model"] = model.description
+        for model in estimator.models:
+            if model.role != "probit":
+                facts[f"{model.role[0].upper()}{model.role[1:]} model"] = model.description
         facts["Method"] = self.method
         if self.method == "probit_normal":
             facts["Method"] += f", scale {estimator.probit_scale:.4g}"
         self._describe_question(estimator, table, at)
-        for distribution in estimator.integration.distributions:
-            cautions += lost_probability(distribution)
-        # An outcome that is linear in the mediator needs only the mediator's mean.
-        first_density = 2 if estimator.integration.closed_form else 1
-        for model in estimator.models[first_density : len(self.formulas)]:
-            cautions += model.density_cautions()
-        outcome = estimator.models[0]
+        self._describe_mediators(estimator, table)
         if self.among_controls:
             facts["Note"] = (
                 "Without a prevalence, risks are not identified, so differences are left out. The "
                 "mediator is fitted among controls, and the outcome is taken to be rare."
             )
         elif means.rare:
-            cautions += self._not_rare(outcome)
-        cautions += self._binary_as_normal(table, outcome.family, estimator.models[1].family)
+            cautions += self._not_rare(estimator.regressions[0])
+
+    def _describe_mediators(self, estimator: MediationFormula, table: Table) -> None:
+        integration, cautions = estimator.integration, estimator.cautions
+        assert isinstance(integration, Integration)
+        for distribution in integration.distributions:
+            cautions += lost_probability(distribution)
+        # An outcome that is linear in the mediator needs only the mediator's mean.
+        first_density = 2 if integration.closed_form else 1
+        for model in estimator.regressions[first_density:]:
+            cautions += model.density_cautions()
+        outcome, mediator = (model.family for model in estimator.regressions[:2])
+        cautions += binary_as_normal(self.mediator_name, table, outcome, mediator)
 
     def _not_rare(self, outcome: Model) -> list[str]:
         share = np.average(outcome.response.values > 0, weights=outcome.weights)

@@ -6,7 +6,11 @@ from functools import partial
 import numpy as np
 
 from pymed.analyses import groups
-from pymed.analyses.specifications.regressions import Regressions, lost_probability
+from pymed.analyses.specifications.regressions import (
+    Regressions,
+    binary_as_normal,
+    lost_probability,
+)
 from pymed.common.errors import FormulaError, OptionError, listed
 from pymed.common.numeric import Array
 from pymed.common.options import Bootstrap, Impute, Inference, Missing, Sampling
@@ -111,7 +115,7 @@ class MultilevelSpecification(Regressions):
         outcome, mediator = (_path(fit, joint, make_predictor) for fit in fits)
         distribution = distribution_of(self.mediator_name, mediator.predictor)
         designs = [outcome.predictor.design, mediator.predictor.design]
-        means = self._means(table, designs, outcome.predictor.model, distribution)
+        means = self._means(table, designs, outcome.predictor.model, [distribution])
         integration = MultilevelIntegration(
             self.exposure, means, outcome.predictor, distribution, outcome.effects, bool(joint)
         )
@@ -121,7 +125,7 @@ class MultilevelSpecification(Regressions):
         _describe_fits(estimator, every)
         self._describe_question(estimator, table, at)
         families = (path.predictor.model.family for path in (outcome, mediator))
-        estimator.cautions += self._binary_as_normal(table, *families)
+        estimator.cautions += binary_as_normal(self.mediator_name, table, *families)
         estimator.cautions += lost_probability(distribution)
         if not sample.rescaled:
             estimator.cautions += [caution for fit in fits for caution in _false_variance(fit)]

@@ -1,5 +1,6 @@
 """What every form of `mediate` shares: its formulas, their checks and the means to compare."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -14,9 +15,10 @@ from pymed.common.errors import (
     OptionError,
     check_choice,
 )
-from pymed.data.columns import Factor, Table, match_value, plain, two_values
+from pymed.data.columns import Column, Factor, Table, match_value, plain, two_values
 from pymed.data.sample import Sample
-from pymed.effects.means import Means, controlled_cells, natural_cells
+from pymed.effects.cells import controlled_cells, natural_cells
+from pymed.effects.means import Means
 from pymed.effects.scales import suitable_scales
 from pymed.estimators.base import Estimator
 from pymed.estimators.distribution import Levels, Numbers
@@ -99,12 +101,7 @@ class Regressions(Specification):
         return replace(self, method=method, probit_scale=scale)
 
     def settled(self, table: Table, sample: Sample) -> Self:
-        column = table[self.mediator_name]
-        if isinstance(column, Factor) or np.isnan(column).all():
-            return self
-        known = ~np.isnan(column)
-        mean = np.average(column[known], weights=sample.row_weights[known])
-        return replace(self, mediator_mean=float(mean))
+        return replace(self, mediator_mean=observed_mean(table[self.mediator_name], sample))
 
     def _fixed(self, table: Table) -> dict[str, Any]:
         predictors = [name for formula in self.formulas for name in formula.predictors]
@@ -112,11 +109,15 @@ class Regressions(Specification):
         return exposures.fixed_covariates(self.at, table, covariates)
 
     def _means(
-        self, table: Table, designs: list[Design], outcome: Regression, mediator: Levels | Numbers
+        self,
+        table: Table,
+        designs: list[Design],
+        outcome: Regression,
+        mediators: list[Levels | Numbers],
     ) -> Means:
         column = exposures.as_modelled(self.exposure, table[self.exposure], designs)
         values = exposures.exposure_values(self.exposure, column, self.control, self.treated)
-        held = self._held_values(table, mediator)
+        held = self._held_values(table, mediators)
         cells = (*natural_cells(len(values)), *controlled_cells(len(values), len(held)))
         kind, rare = outcome.family.kind, self.method == "rare_outcome"
         scales = suitable_scales(kind, rare)
@@ -124,11 +125,12 @@ class Regressions(Specification):
             scales = tuple(scale for scale in scales if scale != "difference")
         return Means(values, cells, kind, scales, outcome.response.levels, held, rare)
 
-    def _held_values(self, table: Table, mediator: Levels | Numbers) -> tuple[Any, ...]:
-        name = self.mediator_name
+    def _held_values(self, table: Table, mediators: list[Levels | Numbers]) -> tuple[Any, ...]:
+        name, mediator = self.mediator_name, mediators[0]
         if self.cde_at is None:
             return mediator.values if isinstance(mediator, Levels) else (plain(self.mediator_mean),)
-        wanted = exposures.several(self.cde_at)
+        is_named = isinstance(self.cde_at, Mapping) and list(self.cde_at) == [name]
+        wanted = exposures.several(self.cde_at[name] if is_named else self.cde_at)
         if not 0 < len(wanted) <= size_limits.RESPONSE_LEVELS:
             raise LimitError(f"cde_at takes from 1 to {size_limits.RESPONSE_LEVELS} values.")
         return tuple(dict.fromkeys(match_value(table[name], v, name, "cde_at") for v in wanted))
@@ -144,36 +146,53 @@ class Regressions(Specification):
         return design, family, response
 
     def _upstream_parts(self, role: str, table: Table) -> tuple[Design, Family, Response]:
-        formula, name = getattr(self, role), getattr(self, f"{role}_family")
-        allowed = MEDIATOR_FAMILIES if role == "mediator" else FAMILIES
-        design, family, response = specify(formula, table, f"{role}_family", name, allowed)
-        if family.kind == "count" and (response.values % 1).any():
-            raise OptionError(
-                f"A {family.name} {role} must hold whole numbers. Use the gamma or linear family."
-            )
-        return design, family, response
+        return upstream_parts(role, getattr(self, role), getattr(self, f"{role}_family"), table)
+
+    def _held_by_name(self, means: Means) -> dict[str, Any]:
+        return {self.mediator_name: means.mediator_values}
 
     def _describe_question(self, estimator: Estimator, table: Table, at: dict[str, Any]) -> None:
         facts, cautions, means = estimator.facts, estimator.cautions, estimator.means
         others = "at their means" if self.conditional else "averaged over the sample"
         facts["Covariates"] = exposures.describe_covariates(at, others)
         cautions += exposures.unseen_values(table, self.exposure, means.exposures, at)
-        cautions += exposures.extrapolations(table, {self.mediator_name: means.mediator_values})
+        cautions += exposures.extrapolations(table, self._held_by_name(means))
         if self.exposure not in self.outcome.predictors:
             cautions.append(
                 f"The exposure {self.exposure!r} is not in the outcome formula, "
                 "which forces every direct effect to zero."
             )
 
-    def _binary_as_normal(self, table: Table, outcome: Family, mediator: Family) -> list[str]:
-        column = table[self.mediator_name]
-        is_binary = not isinstance(column, Factor) and two_values(column)
-        if not is_binary or mediator.kind != "continuous" or outcome.name == "linear":
-            return []
-        return [
-            f"{self.mediator_name!r} has two values but is integrated as continuous. "
-            "Use mediator_family='logit'."
-        ]
+
+def observed_mean(column: Column, sample: Sample) -> float | None:
+    if isinstance(column, Factor) or np.isnan(column).all():
+        return None
+    known = ~np.isnan(column)
+    return float(np.average(column[known], weights=sample.row_weights[known]))
+
+
+def upstream_parts(
+    role: str, formula: Formula, name: str | None, table: Table
+) -> tuple[Design, Family, Response]:
+    """What the model of a mediator, or of an intermediate confounder, needs."""
+    allowed = MEDIATOR_FAMILIES if role == "mediator" else FAMILIES
+    design, family, response = specify(formula, table, f"{role}_family", name, allowed)
+    if family.kind == "count" and (response.values % 1).any():
+        raise OptionError(
+            f"A {family.name} {role} must hold whole numbers, and {formula.responses[0]!r} does "
+            "not. Use the gamma or linear family."
+        )
+    return design, family, response
+
+
+def binary_as_normal(name: str, table: Table, outcome: Family, mediator: Family) -> list[str]:
+    column = table[name]
+    is_binary = not isinstance(column, Factor) and two_values(column)
+    if not is_binary or mediator.kind != "continuous" or outcome.name == "linear":
+        return []
+    return [
+        f"{name!r} has two values but is integrated as continuous. Use mediator_family='logit'."
+    ]
 
 
 def lost_probability(distribution: Levels | Numbers) -> list[str]:

@@ -15,12 +15,13 @@ from pymed.data.sample import Sample
 from pymed.effects.means import Means
 from pymed.effects.scales import RISK_SCALES
 from pymed.estimators.counterfactual import Predictor
+from pymed.estimators.integration import Integrator
 from pymed.estimators.mediation_formula import MediationFormula
-from pymed.estimators.methods import METHODS
+from pymed.estimators.methods import METHODS, Method
 from pymed.estimators.survival.baselines import Parametric, Stepped
 from pymed.estimators.survival.cox import CoxFormula
 from pymed.estimators.survival.formula import SurvivalFormula
-from pymed.estimators.survival.mixtures import Mixtures
+from pymed.estimators.survival.mixtures import Mixtures, SurvivalIntegrator
 from pymed.models.family import Family
 from pymed.models.model import Model
 from pymed.models.registry import SURVIVAL_FAMILIES, survival_family
@@ -123,19 +124,23 @@ class SurvivalSpecification(MediationSpecification):
 
     def _formula(self, fits: Fits, means: Means, sample: Sample) -> SurvivalFormula:
         outcome = fits.models[0]
-        mixtures = Mixtures(
-            self.exposure, means, METHODS["exact"], fits.outcome, *fits.distributions
-        )
+        mixtures = self._integration(fits, means, METHODS["exact"])
+        assert isinstance(mixtures, SurvivalIntegrator)
         arguments = (mixtures, sample, fits.models, fits.population)
         if not isinstance(outcome.family, Cox):
-            return SurvivalFormula(*arguments, Parametric(outcome, means.times))
+            return SurvivalFormula(*arguments, Parametric(outcome, means.times), fits.dependence)
         if not means.times:
-            return SurvivalFormula(*arguments, Stepped(outcome, (), np.zeros(1, dtype=int)))
-        return CoxFormula(*arguments, Stepped(outcome, means.times, self._strata(fits.outcome)))
+            baseline = Stepped(outcome, (), np.zeros(1, dtype=int))
+            return SurvivalFormula(*arguments, baseline, fits.dependence)
+        baseline = Stepped(outcome, means.times, self._strata(fits.outcome))
+        return CoxFormula(*arguments, baseline, fits.dependence)
+
+    def _integration(self, fits: Fits, means: Means, method: Method) -> Integrator:
+        return Mixtures(self.exposure, means, method, fits.outcome, *fits.distributions)
 
     def _describe(self, estimator: MediationFormula, table: Table, at: dict[str, Any]) -> None:
         super()._describe(estimator, table, at)
-        outcome = estimator.models[0]
+        outcome = estimator.regressions[0]
         follow_up.describe(estimator, outcome)
         if self.conditional and estimator.is_averaged:
             estimator.facts["Covariates"] += ", and averaged over the strata"

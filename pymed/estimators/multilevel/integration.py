@@ -11,7 +11,8 @@ import numpy as np
 
 from pymed.common.errors import FitError
 from pymed.common.numeric import COMPLEX_STEP, Array
-from pymed.effects.means import Cell, Means
+from pymed.effects.cells import Cell
+from pymed.effects.means import Means
 from pymed.estimators import variable
 from pymed.estimators.counterfactual import Predicted, Predictor, Setting
 from pymed.estimators.distribution import Levels, Numbers

@@ -12,13 +12,14 @@ import numpy as np
 
 from pymed.common.numeric import Array, directional_derivatives, row_chunks
 from pymed.data.sample import Sample
-from pymed.effects.means import Cell
+from pymed.effects.cells import Cell
 from pymed.estimators.counterfactual import on_rows
 from pymed.estimators.mediation_formula import MediationFormula
 from pymed.estimators.quadrature import normal_rule
 from pymed.estimators.survival.baselines import Baseline, Timing
 from pymed.estimators.survival.grid import OnGrid, distribution
-from pymed.estimators.survival.mixtures import CERTAIN, Mixtures, Part, Shapes
+from pymed.estimators.survival.mixtures import CERTAIN, Part, Shapes, SurvivalIntegrator
+from pymed.models.fit import Fit
 from pymed.models.model import Model
 
 # This far from zero, every family's risk is 0 or 1 to the last digit.
@@ -37,16 +38,17 @@ class Averages(NamedTuple):
 class SurvivalFormula(MediationFormula):
     def __init__(
         self,
-        integration: Mixtures,
+        integration: SurvivalIntegrator,
         sample: Sample,
         models: list[Model],
         population: Array,
         baseline: Baseline,
+        dependence: Fit | None = None,
     ) -> None:
         self.mixtures, self.baseline, self.means = integration, baseline, integration.means
         self._outcome = models[0]
         integration.curve = self._probe
-        super().__init__(integration, sample, models, population)
+        super().__init__(integration, sample, models, population, dependence=dependence)
         self.is_averaged |= len(baseline.strata) > 1
 
     @cached_property

@@ -1,5 +1,6 @@
 """In each cell, the distribution of the outcome's linear predictor over the mediator's values."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
@@ -7,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymed.common.numeric import Array
-from pymed.effects.means import Cell
+from pymed.effects.cells import Cell
 from pymed.estimators.counterfactual import Setting
-from pymed.estimators.integration import Integration, State
+from pymed.estimators.integration import Integration, Integrator, State
 from pymed.estimators.survival.grid import OnGrid
 
 _STACKED_VALUES = 100_000
@@ -50,7 +51,13 @@ class Shapes:
         return self._known[-1][1], None
 
 
-class Mixtures(Integration):
+class SurvivalIntegrator(Integrator):
+    @abstractmethod
+    def parts(self, state: State) -> Iterator[Part]:
+        """The parts of every cell. A cell's shares sum to 1 in each row."""
+
+
+class Mixtures(Integration, SurvivalIntegrator):
     def parts(self, state: State) -> Iterator[Part]:
         if self.confounder is None:
             yield from self._parts_given(state, ())
