@@ -4,14 +4,18 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from pandas.api.types import is_list_like
+
 from pymed.analyses import exposure as exposures
 from pymed.analyses.follow_up import checked_times
 from pymed.analyses.preparation import prepare
 from pymed.analyses.specifications.base import Specification
 from pymed.analyses.specifications.mediation import MediationSpecification
 from pymed.analyses.specifications.multilevel import MultilevelSpecification
+from pymed.analyses.specifications.several import SeveralSpecification, SeveralSurvivalSpecification
 from pymed.analyses.specifications.survival import SurvivalSpecification
 from pymed.common.errors import (
+    FormulaError,
     OptionError,
     check_between,
     check_choice,
@@ -28,10 +32,10 @@ def mediate(
     data: Any,
     *,
     outcome: str,
-    mediator: str,
+    mediator: str | Sequence[str],
     exposure: str,
     outcome_family: str | None = None,
-    mediator_family: str | None = None,
+    mediator_family: str | Sequence[str | None] | None = None,
     control: Any = None,
     treated: Any = None,
     event: Any = None,
@@ -66,9 +70,11 @@ def mediate(
         The outcome's formula in R's syntax, such as ``"y ~ a * m + age"``. Write any product or
         transform of the exposure or mediator here, and not as a column of the data. For a time to
         an event, the left side is ``Surv(time, event)`` or ``Surv(start, stop, event)``.
-    mediator : str
+    mediator : str or list of str
         The mediator's formula, such as ``"m ~ a + age"``. For rows in groups, either formula may
         have lme4's random terms, such as ``(1 | school)`` or ``(1 + a | school)``.
+        For several mediators, list their formulas in causal order. They are in sequence if a later
+        formula names an earlier mediator, and otherwise in parallel.
     exposure : str
         The exposure's column.
     outcome_family, mediator_family : str, optional
@@ -77,7 +83,7 @@ def mediate(
         "ordinal_logit", "ordinal_probit" or "multinomial". By default it is logit for two values,
         linear for numbers, ordinal_logit for an ordered categorical and multinomial for any other.
         A time to an event takes "cox", which is its default, "weibull", "exponential", "lognormal"
-        or "loglogistic".
+        or "loglogistic". Several mediators take one family for all, or a list with one for each.
     control, treated : optional
         The exposure values to compare. `treated` may be a list. By default the higher of two
         numbers is compared with the lower, and each level of a categorical with its first. For any
@@ -98,9 +104,10 @@ def mediate(
     conditional : bool, default False
         By default the effects are averaged over the sample's other covariates. True sets those
         covariates to their means instead, and keeps the means fixed under resampling.
-    cde_at : value or list, optional
+    cde_at : value, list or dict, optional
         The mediator's values for controlled direct effects. The default is each of its levels, or
-        its mean.
+        its mean. Several mediators are all held, as in ``{"m1": 0, "m2": 1}``, and by default each
+        at its first level or its mean.
     firth : bool, default False
         Whether to fit the logit models with Firth's penalty, which helps when events are few.
     nonproportional : bool, str or list of str, default False
@@ -177,23 +184,24 @@ def mediate(
     among_controls = isinstance(sampling, CaseControl) and sampling.prevalence is None
     if among_controls and method not in ("exact", "rare_outcome"):
         raise OptionError(f"method={method!r} needs absolute risks. Give CaseControl(prevalence=).")
-    if among_controls and mediator_family in ("cauchy", "bridge"):
+    formulas, families = _mediators(mediator, mediator_family)
+    if among_controls and families[0] in ("cauchy", "bridge"):
         raise OptionError(
-            f"A {mediator_family} mediator needs absolute risks. Give CaseControl(prevalence=)."
+            f"A {families[0]} mediator needs absolute risks. Give CaseControl(prevalence=)."
         )
 
     def specification_for(columns: list[str]) -> Specification:
         of_outcome = parse_formula(outcome, columns, "outcome", survival=True, multilevel=True)
-        of_mediator = parse_formula(mediator, columns, "mediator", multilevel=True)
-        return _kind_of_specification(of_outcome, of_mediator, times, ties)(
+        of_mediators = [parse_formula(x, columns, "mediator", multilevel=True) for x in formulas]
+        return _kind_of_specification(of_outcome, of_mediators, families, times, ties)(
             outcome=of_outcome,
-            mediator=of_mediator,
+            mediator=of_mediators[0],
             intermediate=parse_formula(intermediate, columns, "intermediate")
             if intermediate
             else None,
             exposure=exposure,
             outcome_family=family_name("outcome_family", outcome_family),
-            mediator_family=family_name("mediator_family", mediator_family),
+            mediator_family=families[0],
             intermediate_family=family_name("intermediate_family", intermediate_family),
             control=control,
             treated=treated,
@@ -215,16 +223,36 @@ def mediate(
     return prepare(data, specification_for, inference, sampling, missing, level).result()
 
 
+def _mediators(mediator: Any, family: Any) -> tuple[list[Any], list[Any]]:
+    """A formula and a family for each mediator."""
+    formulas = list(mediator) if is_list_like(mediator, allow_sets=False) else [mediator]
+    if not formulas or isinstance(mediator, Mapping):
+        raise FormulaError("mediator must be a formula such as 'm ~ a + age', or a list of them.")
+    if not is_list_like(family, allow_sets=False) or isinstance(family, Mapping):
+        return formulas, [family_name("mediator_family", family)] * len(formulas)
+    families = [family_name("mediator_family", own) for own in family]
+    if len(families) != len(formulas):
+        raise OptionError(
+            f"mediator has {len(formulas)} formulas, but mediator_family lists {len(families)}. "
+            "Give a family for each formula, with None for the default, or one name for all."
+        )
+    return formulas, families
+
+
 def _kind_of_specification(
-    outcome: Formula, mediator: Formula, times: Any, ties: str | None
+    outcome: Formula, mediators: list[Formula], families: list[Any], times: Any, ties: str | None
 ) -> Callable[..., Specification]:
     if not outcome.follow_up and (times is not None or ties is not None):
         raise OptionError(
             "times and ties belong to a time to an event. Leave them out, or write "
             "Surv(time, event) on the left side of outcome."
         )
-    if outcome.random or mediator.random:
+    if len(mediators) == 1 and (outcome.random or mediators[0].random):
         return MultilevelSpecification
-    if outcome.follow_up:
-        return partial(SurvivalSpecification, times=checked_times(times), ties=ties)
-    return MediationSpecification
+    timing: dict[str, Any] = (
+        {"times": checked_times(times), "ties": ties} if outcome.follow_up else {}
+    )
+    if len(mediators) == 1:
+        return partial(SurvivalSpecification if timing else MediationSpecification, **timing)
+    kind = SeveralSurvivalSpecification if timing else SeveralSpecification
+    return partial(kind, mediators=tuple(mediators), mediator_families=tuple(families), **timing)

@@ -50,6 +50,11 @@ def estimator_arguments(given: dict[str, Any], columns: list[str]) -> dict[str, 
         if not all("=" in pair for pair in given["at"]):
             raise OptionError("--at takes a name and a value, as in --at age=50.")
         given["at"] = _values_by_name(given["at"])
+    for name in ("mediator", "mediator_family"):
+        if len(given.get(name, ())) == 1:
+            given[name] = given[name][0]
+    if isinstance(given.get("mediator"), list) and "cde_at" in given:
+        given["cde_at"] = _held_values(given["cde_at"])
     if "mediators" in given:
         parts = ([text] if text in columns else text.split(",") for text in given["mediators"])
         given["mediators"] = [name.strip() for names in parts for name in names]
@@ -69,6 +74,14 @@ def _values_by_name(pairs: list[str]) -> dict[str, str | list[str]]:
         name, _, value = pair.partition("=")
         values.setdefault(name.strip(), []).append(value.strip())
     return {name: own if len(own) > 1 else own[0] for name, own in values.items()}
+
+
+def _held_values(texts: list[str]) -> Any:
+    if all("=" in text for text in texts):
+        return _values_by_name(texts)
+    if len(texts) > 1:
+        raise OptionError("With several mediators, say whose each value is, as in --cde-at m1=0.")
+    return texts[0]
 
 
 def _number(text: str) -> float:

@@ -33,7 +33,9 @@ def fit(
         str, _option("Its column. A formula here chooses inverse odds weighting.", _MODELS)
     ],
     outcome: Annotated[Text, _option("The outcome's formula: 'y ~ a * m + age'.", _MODELS)] = None,
-    mediator: Annotated[Text, _option("The mediator's formula: 'm ~ a + age'.", _MODELS)] = None,
+    mediator: Annotated[
+        Texts, _option("A mediator's formula: 'm ~ a + age'. Repeat it in causal order.", _MODELS)
+    ] = None,
     model: Annotated[Text, _option("A natural effect model: 'y ~ a0 * a1 + age'.", _MODELS)] = None,
     mediators: Annotated[
         Texts, _option("Their columns, for the weighting estimators.", _MODELS)
@@ -52,7 +54,9 @@ def fit(
     outcome_family: Annotated[
         Text, _option("linear, logit, poisson, cox, weibull, ...", _MODELS)
     ] = None,
-    mediator_family: Annotated[Text, _option("As --outcome-family.", _MODELS)] = None,
+    mediator_family: Annotated[
+        Texts, _option("One for all the mediators, or one for each.", _MODELS)
+    ] = None,
     exposure_family: Annotated[Text, _option("As --outcome-family.", _MODELS)] = None,
     intermediate_family: Annotated[Text, _option("As --outcome-family.", _MODELS)] = None,
     firth: Annotated[bool, _option("Penalise the logistic fits.", _MODELS, "--firth")] = False,
@@ -77,7 +81,7 @@ def fit(
         bool, _option("Set covariates to their means.", _EFFECTS, "--conditional")
     ] = False,
     cde_at: Annotated[
-        Texts, _option("A mediator value for the controlled effect.", _EFFECTS)
+        Texts, _option("A mediator value for the controlled effect: 0, or m1=0.", _EFFECTS)
     ] = None,
     quantiles: Annotated[
         int | None, _option("Copies for a continuous exposure, with --model.", _EFFECTS)

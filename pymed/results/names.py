@@ -3,10 +3,16 @@
 # A summary shows these first.
 MAIN_EFFECTS = ("pnde", "tnie", "te")
 
+# These are the parts of tnie, and come next.
+PATH_EFFECTS = ("indirect", "dependence", "product")
+
 _WORDS = {
     "pnde": "Direct",
     "tnie": "Indirect",
     "te": "Total",
+    "indirect": "Indirect through",
+    "dependence": "Mediators' dependence",
+    "product": "Path",
     "tnde": "Total direct",
     "pnie": "Pure indirect",
     "cde": "Controlled direct",
@@ -25,6 +31,8 @@ _WORDS = {
 }
 
 
-def effect_name(code: str) -> str:
+def effect_name(code: str, path: str = "") -> str:
     """Such as "Indirect (tnie)". Anything that is not an effect's code comes back as it is."""
+    if code in PATH_EFFECTS:
+        return f"{_WORDS[code]} {path}".strip()
     return f"{_WORDS[code]} ({code})" if code in _WORDS else code

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymed.results.names import MAIN_EFFECTS, effect_name
+from pymed.results.names import MAIN_EFFECTS, PATH_EFFECTS, effect_name
 
 _LEFT_ALIGNED = ("Effect", "Scale", "Contrast", "Category", "At", "effect", "contrast")
 
@@ -46,7 +46,7 @@ def shown(value: Any) -> str:
 
 
 def main_effects_first(table: pd.DataFrame) -> pd.DataFrame:
-    """The direct, indirect and total effect on every scale, and then the rest in their order."""
+    """The direct, indirect and total effect and each path on every scale, and then the rest."""
     if "time" in table:
         # The effects at one time belong together.
         keys = list(table.filter(["at", "contrast", "scale", "time"]))
@@ -54,17 +54,26 @@ def main_effects_first(table: pd.DataFrame) -> pd.DataFrame:
         table = table.iloc[np.argsort(block.to_numpy(), kind="stable")]
     if "pnde" not in set(table["effect"]):
         return table
-    is_main = table["effect"].isin(MAIN_EFFECTS)
+    is_main = table["effect"].isin(MAIN_EFFECTS + PATH_EFFECTS)
     return pd.concat([table[is_main], table[~is_main]])
+
+
+def held_values(table: pd.DataFrame) -> str:
+    """Several mediators' values are too long for a row's name, so a lone set becomes a note."""
+    held = set(map(shown, table["mediator_value"].dropna()))
+    if len(held) != 1 or " = " not in min(held):
+        return ""
+    return f"The controlled effect holds the mediators at {min(held)}."
 
 
 def effect_names(table: pd.DataFrame) -> list[str]:
     """With the mediator's value in a controlled effect, and a star on an unstable proportion."""
-    names = []
+    names, is_noted = [], held_values(table)
     for row in table.itertuples():
-        name = effect_name(row.effect)
-        if held := shown(row.mediator_value):
-            name += f", m = {held}"
+        name = effect_name(row.effect, shown(getattr(row, "path", "")))
+        if (held := shown(row.mediator_value)) and not is_noted:
+            # Several mediators' values come with their names.
+            name += f", {held}" if " = " in held else f", m = {held}"
         names.append(f"{name} *" if row.unstable else name)
     return names
 

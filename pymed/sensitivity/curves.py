@@ -11,6 +11,7 @@ import pandas as pd
 from pymed.analyses.analysis import Analysis, S, analysis_behind
 from pymed.analyses.covariate_values import varied_names
 from pymed.analyses.specifications.multilevel import MultilevelSpecification
+from pymed.analyses.specifications.several import SeveralSpecification
 from pymed.common import size_limits
 from pymed.common.errors import OptionError
 from pymed.common.numeric import Array, quietly
@@ -136,6 +137,11 @@ def analysis_of(fit: object, kind: type[S], estimator: str) -> tuple[Analysis, S
     origin = analysis_behind(fit, kind)
     if analysis_behind(fit, MultilevelSpecification):
         raise OptionError("This sensitivity analysis has no form for a multilevel model.")
+    if analysis_behind(fit, SeveralSpecification):
+        raise OptionError(
+            "This sensitivity analysis is for one mediator. For the joint effects of several, use "
+            "e_values."
+        )
     if origin is None:
         raise OptionError(f"This sensitivity analysis needs the result of pymed.{estimator}.")
     if varied_names(origin[1].at):

@@ -1,0 +1,100 @@
+"""What a summary says about several mediators, and the warnings that their fits call for."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from pymed.common import size_limits
+from pymed.common.errors import listed
+from pymed.data.sample import Sample
+from pymed.estimators.mediation_formula import MediationFormula
+from pymed.estimators.several.dependence import Residuals
+from pymed.estimators.several.integration import JointIntegration
+from pymed.estimators.several.structure import Structure, names_by_term
+from pymed.models.model import Model
+
+_HARMLESS_CORRELATION = 0.1
+_CORRELATION_ERRORS = 3.5
+# The share of a mean's sampling error that the error of integration may be.
+_HARMLESS_ERROR = 0.1
+
+
+def describe(estimator: MediationFormula) -> None:
+    integration = estimator.integration
+    assert isinstance(integration, JointIntegration)
+    structure, facts = integration.structure, estimator.facts
+    mediators = estimator.regressions[1:]
+    if structure.in_sequence:
+        facts["Mediators"] = "in sequence; each indirect effect holds the paths that begin with it"
+        estimator.cautions += _omitted_arrows(structure, mediators, estimator.sample)
+    else:
+        facts["Mediators"] = "in parallel; each indirect effect is interventional"
+        estimator.cautions += _unmodelled_products(structure)
+    if structure.is_linear and not structure.paths.products:
+        facts["Mediators"] += f". Over {size_limits.PATH_PRODUCTS} single paths are not listed."
+
+    for place, model in enumerate(mediators):
+        # Otherwise only its mean is used.
+        if place in structure.summed or structure.paths.are_dependent:
+            estimator.cautions += model.density_cautions()
+    if not integration.is_enumerated:
+        _describe_rule(estimator, integration)
+
+
+def _describe_rule(estimator: MediationFormula, integration: JointIntegration) -> None:
+    points, error = integration.rule
+    kind = "a fixed quasi-random rule" if points.are_quantiles else "quadrature"
+    size = "under 1e-09" if error < 1e-9 else f"about {error:.0e}"
+    estimator.facts["Integration"] = (
+        f"{kind}, {len(points.weights):,} points; relative error {size}"
+    )
+    if error > _HARMLESS_ERROR / np.sqrt(estimator.sample.rows):
+        estimator.cautions.append(
+            f"The relative error of integrating over the mediators is {size}, which the intervals "
+            "leave out. Use smoother terms for them, or fewer that are not linear."
+        )
+    if integration.lost > 1e-9:
+        estimator.cautions.append(
+            f"The mediators' models put {integration.lost:.2g} of their probability where a later "
+            "formula is undefined; that part is left out. For a mediator that is always positive, "
+            "consider log() on its formula's left side, or the gamma family."
+        )
+
+
+def _omitted_arrows(structure: Structure, models: list[Model], sample: Sample) -> Iterator[str]:
+    """A score test of each arrow that a sequence leaves out."""
+    for first, second in combinations(range(len(models)), 2):
+        if first in structure.parents[second]:
+            continue
+        one, other = (Residuals([models[place]]) for place in (first, second))
+        earlier, later = (own(own.estimate[None])[0] for own in (one, other))
+        shares = models[0].weights / models[0].weights.sum()
+        products = (earlier[:, None] * later[None]).reshape(-1, sample.rows)
+        correlations = products @ shares
+        influence = (products - correlations[:, None]) * shares
+        errors = np.linalg.norm(sample.design_totals(influence.T), axis=0)
+        is_clear = np.abs(correlations) > np.maximum(
+            _HARMLESS_CORRELATION, _CORRELATION_ERRORS * errors
+        )
+        if is_clear.any():
+            names = structure.names[first], structure.names[second]
+            yield (
+                f"The formulas take {names[0]!r} and {names[1]!r} to be unrelated, but their "
+                f"residuals have a correlation of {max(correlations[is_clear], key=abs):.2f}, so "
+                f"the effects may be biased. Add {names[0]!r} to the formula of {names[1]!r}."
+            )
+
+
+def _unmodelled_products(structure: Structure) -> Iterator[str]:
+    """Only normal mediators are determined by their correlations."""
+    pairs = list(zip(structure.names, structure.families, strict=True))
+    for term in names_by_term(structure.outcome.design.formula):
+        families = {name: family.name for name, family in pairs if name in term}
+        if len(families) > 2 and set(families.values()) != {"linear"}:
+            yield (
+                f"The outcome formula has a product of {listed(families)}, but parallel mediators' "
+                "dependence is modelled only two at a time, so the joint effects may be biased. "
+                "For those, name the earlier mediators and their products in the later formulas."
+            )
+            return
