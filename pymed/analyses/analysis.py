@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from pymed.analyses import describe
+from pymed.analyses.arrows import diagram_of
 from pymed.analyses.covariate_values import estimator_for
 from pymed.analyses.rows import Rows
 from pymed.analyses.specifications.base import Specification
@@ -92,6 +93,7 @@ class Analysis:
             _uncertainty=uncertainty,
             _labels=tuple(estimator.coefficient_labels),
             _analysis=self,
+            _diagram=diagram_of(self.specification, estimator),
             _weights=estimator.weight_diagnostics,
         )
 

@@ -58,8 +58,20 @@ def _effect_bands(axes: Axes, effects: pd.DataFrame, asked: Sequence[float], lev
         axes.fill_between(*band, color=colour, alpha=0.15, linewidth=0)
         dots = {"marker": "o", "markevery": rows["time"].isin(asked).tolist()}
         axes.plot(rows["time"], rows["estimate"], color=colour, label=effect_name(effect), **dots)
+    through = effects[effects["effect"] == "indirect"]
+    # Their bands would hide each other, and the forest plot has their intervals.
+    for index, (path, rows) in enumerate(
+        through.groupby("path", sort=False) if len(through) else ()
+    ):
+        style: dict[str, Any] = {
+            "color": COLOURS[3 + index % 4],
+            "linestyle": ("--", ":", "-.")[index // 4],
+        }
+        name = literal(effect_name("indirect", str(path)))
+        axes.plot(rows["time"], rows["estimate"], label=name, **style)
     axes.set(xlabel="Time", ylabel=f"{_AXIS_LABELS[scale]} ({100 * level:g}% band)")
     if is_logged:
         axes.set_yscale("log")
         ratio_axis(axes.yaxis)
-    axes.legend(frameon=False)
+    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 2}
+    axes.legend(frameon=False, **(below if len(through) else {}))

@@ -61,7 +61,9 @@ def _plotted_rows(table: pd.DataFrame, is_four_way: bool, by_category: bool) -> 
     table = table[~table["effect"].str.startswith("prop_")]
     if is_four_way:
         return table[(table["effect"] != "te") | table["scale"].isin(ADDITIVE_SCALES)]
-    return table[table["effect"].isin(MAIN_EFFECTS)] if by_category else main_effects_first(table)
+    if by_category:
+        return table[table["effect"].isin((*MAIN_EFFECTS, "indirect"))]
+    return main_effects_first(table)
 
 
 def effects_figure(table: pd.DataFrame, title: str, level: float, scale: str | None) -> Figure:

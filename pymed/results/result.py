@@ -16,6 +16,7 @@ from pymed.effects.means import Means
 from pymed.inference.pooling import count_draws, count_failures
 from pymed.inference.uncertainty import Draws, Uncertainty, wald_test
 from pymed.results import tables, text
+from pymed.results.diagram import Diagram
 from pymed.results.hypotheses import parse_hypotheses
 
 if TYPE_CHECKING:
@@ -86,6 +87,7 @@ class Result:
     _uncertainty: Uncertainty
     _labels: Sequence[tuple[str, str]]
     _analysis: Origin
+    _diagram: Diagram
     _weights: Mapping[str, float] = field(default_factory=dict)
     _legend: str = ""
 
@@ -114,6 +116,14 @@ class Result:
         table = tables.effects(self._decomposition, self._uncertainty, self.level)
         return table if self.estimand == "natural" else table.assign(estimand=self.estimand)
 
+    @property
+    def _labelled(self) -> pd.DataFrame:
+        """For a reader, the value of one covariate comes with its name."""
+        table, at = self._tidy, self._decomposition.means.at
+        if not at or len(at[0]) > 1:
+            return table
+        return table.assign(at=[f"{at[0][0][0]} = {text.shown(value)}" for value in table["at"]])
+
     def tidy(self) -> pd.DataFrame:
         """Give the effects as a data frame.
 
@@ -127,6 +137,11 @@ class Result:
         ``effect`` is a code, such as pnde for the direct effect, tnie for the indirect and te for
         the total. ``scale`` is difference, ratio or odds_ratio. For a time to an event it may also
         be rmst, time_ratio or hazard_ratio, and the column ``time`` says by when.
+
+        With several mediators those effects are through all of them jointly. The effect indirect
+        is through the one that the column ``path`` names. For parallel mediators, dependence is
+        what those leave of tnie. A linear model also has the product along each single ``path``,
+        such as "m1 > m2".
 
         ``contrast``, ``category`` and ``mediator_value`` give the exposure values, the outcome's
         category and the mediator's value in a controlled effect. They are empty where they do not
@@ -326,8 +341,11 @@ class Result:
 
     def _page(self) -> text.Page:
         draws = count_draws(self._uncertainty)
-        notes = [self._legend, *self.notes] if self._legend else self.notes
-        return text.Page(self.title, self._facts, text.cells(self._tidy, self.level, draws), notes)
+        legends = (self._legend, text.held_values(self._tidy))
+        notes = [*filter(None, legends), *self.notes]
+        return text.Page(
+            self.title, self._facts, text.cells(self._labelled, self.level, draws), notes
+        )
 
     def summary(self) -> str:
         """Describe what was fitted, the effects and any warnings.
@@ -339,7 +357,7 @@ class Result:
         """
         return text.Printable(self._page().as_text())
 
-    def plot(self, scale: str | None = None) -> "Figure":
+    def plot(self, scale: str | None = None, *, kind: str | None = None) -> "Figure":
         """Draw the effects with their intervals.
 
         For a time to an event it draws the counterfactual survival curves, and beside them the
@@ -349,7 +367,10 @@ class Result:
         ----------
         scale : str, optional
             One of the scales in `tidy`. By default each has a panel, but curves over time show the
-            difference in risks.
+            difference in risks, and a path diagram shows the first scale.
+        kind : "forest" or "paths", optional
+            "paths" draws the path diagram, with each mediator's effect in its box. "forest" draws
+            the forest plot even for a time to an event.
 
         Returns
         -------
@@ -357,12 +378,24 @@ class Result:
             A forest plot or, for an outcome with categories, the effects by category.
         """
         from pymed.results.curve_plots import curves_figure
+        from pymed.results.path_plots import paths_figure
         from pymed.results.plots import effects_figure
 
+        check_choice("kind", kind, (None, "forest", "paths"))
         means = self._decomposition.means
         is_plain = self._decomposition.effects is two_way and not self._has_differences
-        if not (means.times and is_plain) or means.at or scale == "time_ratio":
-            return effects_figure(self._tidy, self.title, self.level, scale)
+        if kind == "paths":
+            if not is_plain:
+                raise OptionError(
+                    "A path diagram shows direct and indirect effects. Draw it from the fit, and "
+                    "not from its four_way() or differences()."
+                )
+            slopes = self.coefficients().set_index(["model", "term"])["estimate"].to_dict()
+            return paths_figure(
+                self._diagram, self._labelled, slopes, self.title, self.level, scale
+            )
+        if kind or not (means.times and is_plain) or means.at or scale == "time_ratio":
+            return effects_figure(self._labelled, self.title, self.level, scale)
         if scale == "hazard_ratio":
             raise OptionError("This result has no hazard ratios. They need method='rare_outcome'.")
         check_choice("scale", scale, (None, *self._decomposition.scales))

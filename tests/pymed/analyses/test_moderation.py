@@ -60,6 +60,7 @@ def test_a_step_of_one_gives_the_index_of_moderated_mediation(data):
     )
     difference = rows(result.differences(), "tnie").iloc[0]
     assert difference["at"] == "1 vs 0"
+    assert "c = 1 vs 0" in result.differences().summary()
     assert difference["estimate"] == pytest.approx(first * second)
     error = np.hypot(first * second_error, second * first_error)
     assert difference["std_error"] == pytest.approx(error)
