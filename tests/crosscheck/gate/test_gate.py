@@ -15,7 +15,7 @@ from crosscheck.cases.discovery import find_cases
 from crosscheck.gate.differences import compare_values
 from crosscheck.oracles.golden import read_golden, write_golden
 from crosscheck.oracles.live import Answer
-from pymed.effects.means import Cell
+from pymed.effects.cells import Cell
 from pymed.estimators.mediation_formula import MediationFormula
 from pymed.inference.uncertainty import Normal
 
