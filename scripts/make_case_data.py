@@ -217,6 +217,31 @@ def schools(random: np.random.Generator, count: int = 30, n: int = 900) -> pd.Da
     return pd.DataFrame(columns)
 
 
+def several_mediators(random: np.random.Generator, n: int = 400) -> pd.DataFrame:
+    """The mediators share an unmeasured cause, which is stronger among the exposed."""
+    age, region = random.normal(50, 10, n).round(), random.choice(["east", "north", "west"], n)
+    c = (age - 50) / 10
+    a = random.binomial(1, expit(0.3 * c))
+    shared = random.normal(size=n) * (0.5 + 0.4 * a)
+    m1 = (0.7 + 0.3 * c) * a + 0.3 * c + shared + random.normal(size=n)
+    m2 = 0.4 * a + 0.3 * m1 + shared + random.normal(size=n)
+    m3 = 0.3 * a + 0.3 * m2 - 0.2 * c + random.normal(size=n)
+    b1, b2 = (random.binomial(1, expit(x * a + 1.5 * shared + 0.3 * c - 0.5)) for x in (1, 0.6))
+    visits = random.poisson(np.exp(0.4 * a + 0.3 * shared))
+    eta = 0.3 * a + 0.5 * m1 + 0.3 * m2 - 0.3 * m3 + 0.5 * b1 + 0.4 * b2 + 0.2 * c - 1.2
+    # These two are independent of each other and of the rest, as CMAverse takes all to be.
+    noise, smokes = random.normal(size=n), random.binomial(1, expit(0.9 * a - 0.6))
+    # pymed would allow even for a correlation by chance, so the noise is made to have none.
+    others = np.column_stack([np.ones(n), c, m1, smokes, visits])
+    others = np.hstack([others, a[:, None] * others])
+    sleep = 0.6 * a - 0.2 * c + noise - others @ np.linalg.lstsq(others, noise)[0]
+    eta += 0.5 * sleep + 0.6 * smokes - 0.4
+    columns = {"age": age, "region": region, "a": a, "b1": b1, "b2": b2, "visits": visits}
+    columns |= {"sleep": sleep, "smokes": smokes}
+    columns |= {"m1": m1, "m2": m2, "m3": m3, "y": eta + random.normal(size=n)}
+    return pd.DataFrame(columns | {"event": random.binomial(1, expit(eta))}).round(3)
+
+
 def from_study(name: str, scenario: int, n: int, random: np.random.Generator) -> pd.DataFrame:
     return load_study(name).scenarios[scenario].design.simulate(n, random)
 
@@ -234,6 +259,7 @@ def main() -> None:
     sets["survey"] = survey(random)
     sets |= {"cohort": cohort(random), "schools": schools(random)}
     sets["small-cohort"] = sets["cohort"].head(80)
+    sets["several-mediators"] = several_mediators(random)
     FOLDER.mkdir(parents=True, exist_ok=True)
     for name, data in sets.items():
         data.to_csv(FOLDER / f"{name}.csv", index=False, float_format="%.7g", lineterminator="\n")

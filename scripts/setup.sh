@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 PYTHON=${PYTHON:-python3} VENV=${VENV:-.venv} INSTALL_R=${INSTALL_R:-yes}
 DEBIAN_R="r-base-core r-base-dev libtirpc-dev python3-dev"
 for name in mass sandwich boot nnet vgam ordinal brglm2 mice survey matrix mvtnorm lpsolve hmisc \
-    lme4 survival car multcomp remotes; do
+    lme4 lavaan survival car multcomp remotes; do
     DEBIAN_R="$DEBIAN_R r-cran-$name"
 done
 

@@ -18,12 +18,17 @@ from pymed.formulas.formula import Formula, parse_formula
 # These keys are no arguments of an estimator. They say which of its numbers a case compares.
 OUTPUT_KEYS = (
     "four_way",
+    "differences",
     "omnibus",
     "hypotheses",
     "error_correlation",
     "coefficient_tests",
     "as_medflex",
 )
+
+
+def _listed(texts: str | list[str]) -> list[str]:
+    return [texts] if isinstance(texts, str) else texts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +44,7 @@ class NativeAnalysis(Analysis):
     level: float | None = None
 
     four_way: bool | None = None
+    differences: bool | None = None
     omnibus: bool | None = None
     hypotheses: str | list[str] | None = None
     error_correlation: bool | None = None
@@ -54,16 +60,17 @@ class NativeAnalysis(Analysis):
         return self.inference is not None and self.inference.kind == "bootstrap"
 
     @property
-    def families(self) -> dict[str, str]:
-        """The families that the analysis names, by the option that names each."""
-        options = given_fields(self)
-        return {option: name for option, name in options.items() if option.endswith("family")}
+    def families(self) -> list[tuple[str, str]]:
+        """The families that the analysis names, with the option that names each."""
+        options = [pair for pair in given_fields(self).items() if pair[0].endswith("family")]
+        return [(option, name) for option, names in options for name in _listed(names)]
 
     @property
     def formulas(self) -> list[Formula]:
         """Those that may have a time to an event or a random term, the outcome's first."""
         texts = [getattr(self, name, None) for name in ("model", "outcome", "mediator")]
-        return [parse_formula(text, survival=True, multilevel=True) for text in texts if text]
+        texts = [text for own in texts if own for text in _listed(own)]
+        return [parse_formula(text, survival=True, multilevel=True) for text in texts]
 
     @property
     def structure(self) -> str:
@@ -73,7 +80,7 @@ class NativeAnalysis(Analysis):
         return "multilevel" if any(formula.random for formula in self.formulas) else "plain"
 
     def uses_family(self, *families: str) -> bool:
-        return any(name in families for name in self.families.values())
+        return any(name in families for _, name in self.families)
 
     def fit(self, data: Any) -> pymed.Result:
         arguments = given_fields(self, *OUTPUT_KEYS)
@@ -89,7 +96,8 @@ class NativeAnalysis(Analysis):
             result = rcompat.as_medflex(result)
         if self.error_correlation:
             return result_values.under_error_correlation(result)
-        values = result_values.estimates(result.four_way() if self.four_way else result)
+        shown = result.four_way() if self.four_way else result
+        values = result_values.estimates(shown.differences() if self.differences else shown)
         if self.omnibus:
             values |= result_values.omnibus(result)
         if self.coefficient_tests:
@@ -116,9 +124,9 @@ class Mediate(NativeAnalysis):
     function = "mediate"
 
     outcome: str
-    mediator: str
+    mediator: str | list[str]
     outcome_family: str | None = None
-    mediator_family: str | None = None
+    mediator_family: str | list[str] | None = None
     method: str | None = None
     probit_scale: float | str | None = None
     conditional: bool | None = None
@@ -129,6 +137,10 @@ class Mediate(NativeAnalysis):
     intermediate_family: str | None = None
     times: Any = None
     ties: str | None = None
+
+    @property
+    def mediator_formulas(self) -> list[str]:
+        return _listed(self.mediator)
 
 
 @dataclass(frozen=True, kw_only=True)

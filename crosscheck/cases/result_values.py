@@ -21,16 +21,16 @@ _STAGE_OF_COLUMN = {
     "p_value": "p-values",
     "fmi": "missing information",
 }
+# The columns that tell some effects apart, and what comes before their values in a name.
+_PREFIXES = {"time": "t =", "mediator_value": "m =", "path": "via", "at": "at"}
 
 
 def _effect_names(table: pd.DataFrame) -> list[str]:
     names = []
     for row in table.itertuples():
-        held = row.mediator_value
-        mediator = held if is_empty(held) else f"m = {joined(held)}"
-        time = getattr(row, "time", math.nan)
-        when = time if is_empty(time) else f"t = {joined(time)}"
-        names.append(joined(row.effect, row.scale, row.contrast, row.category, when, mediator))
+        values = {prefix: getattr(row, column, math.nan) for column, prefix in _PREFIXES.items()}
+        details = [f"{prefix} {joined(x)}" for prefix, x in values.items() if not is_empty(x)]
+        names.append(joined(row.effect, row.scale, row.contrast, row.category, *details))
     return names
 
 

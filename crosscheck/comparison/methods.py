@@ -104,7 +104,7 @@ class Methods:
             "weighting": replace(
                 natural,
                 weighting=question.mediator_on_exposure(),
-                mediator_family=regression.mediator_family,
+                mediator_family=dict(regression.families).get("mediator_family"),
             ),
             "imputation": replace(
                 natural, imputation=outcome, outcome_family=regression.outcome_family

@@ -39,7 +39,7 @@ def _as_zero_and_one(data: pd.DataFrame, name: str, one: Any = None) -> pd.DataF
 
 def _coded(data: pd.DataFrame, analysis: Mediate) -> pd.DataFrame:
     data = _as_zero_and_one(data, _response(analysis.outcome), analysis.event)
-    return _as_zero_and_one(data, _response(analysis.mediator))
+    return _as_zero_and_one(data, _response(analysis.mediator_formulas[0]))
 
 
 def _from_r(live: LiveOracle, check: Check, data: pd.DataFrame) -> pd.DataFrame:
@@ -118,8 +118,9 @@ def statsmodels_mediation(analysis: Mediate, data: pd.DataFrame) -> pd.DataFrame
     safe = {name: f"v{index}" for index, name in enumerate(data.columns)}
     data = _with_treated_as_one(_coded(data, analysis), analysis).rename(columns=safe)
     outcome = _statsmodels_model(analysis.outcome, analysis.outcome_family, data, safe)
-    mediator = _statsmodels_model(analysis.mediator, analysis.mediator_family, data, safe)
-    roles = safe[analysis.exposure], safe[_response(analysis.mediator)]
+    (formula,), family = analysis.mediator_formulas, dict(analysis.families).get("mediator_family")
+    mediator = _statsmodels_model(formula, family, data, safe)
+    roles = safe[analysis.exposure], safe[_response(formula)]
     # It draws from NumPy's global generator.
     state = np.random.get_state()
     try:

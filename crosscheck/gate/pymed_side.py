@@ -28,7 +28,7 @@ class KnownDifference(NamedTuple):
 def _require_own_family_names(analysis: NativeAnalysis) -> None:
     """pymed also takes other tools' names for its families, but R's side of a case does not."""
     known = pymed.choices(analysis.estimator())
-    for option, family in analysis.families.items():
+    for option, family in analysis.families:
         one_of(f"In a case, the {option}", family, known[option], suggests=False)
 
 

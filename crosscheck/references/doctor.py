@@ -15,6 +15,7 @@ _ALSO_IN_DEBIAN = (
     "MASS",
     "survival",
     "lme4",
+    "lavaan",
     "sandwich",
     "boot",
     "nnet",

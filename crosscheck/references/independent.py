@@ -2,8 +2,9 @@
 
 from crosscheck.cases.native import InverseOdds, Mediate, NativeAnalysis, NaturalEffects
 from crosscheck.cases.options import Imputation
+from crosscheck.cases.values import first_part
 from crosscheck.references.packages import lme4
-from crosscheck.references.reference import Reference
+from crosscheck.references.reference import NATURAL_EFFECTS, Reference
 
 _SCRIPTS = ("independent/models", "independent/effects", "independent/inference")
 _PACKAGES = ("MASS", "sandwich", "boot", "nnet", "VGAM", "ordinal", "brglm2", "mice", "survey")
@@ -91,5 +92,23 @@ MULTILEVEL = Reference(
     honours="cde_at four_way",
     structures=("multilevel",),
     options=("nodes",),
+    is_ours=True,
+)
+
+
+def _covers_paths(stage: str, name: str, analysis: Mediate) -> bool:
+    return stage == "effects" and first_part(name) in (*NATURAL_EFFECTS, "indirect", "dependence")
+
+
+PATHS = Reference(
+    name="paths",
+    label="script of ours, on glm's fits of several mediators",
+    answers=Mediate,
+    revision=1,
+    scripts=("common/several", "independent/paths"),
+    packages=(),
+    tolerance=lambda analysis: "converged",
+    covers=_covers_paths,
+    honours="mediator.list at.list differences",
     is_ours=True,
 )

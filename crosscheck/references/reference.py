@@ -85,6 +85,14 @@ def _options_in_use(analysis: Analysis) -> list[str]:
             options.append(f"{name}.{value.kind}")
         elif value is not False and (name, value) not in _DEFAULTS:
             options.append(name)
+        if name == "mediator" and isinstance(value, list):
+            options.append("mediator.list")
+        if (
+            name == "at"
+            and isinstance(value, dict)
+            and any(isinstance(own, list) for own in value.values())
+        ):
+            options.append("at.list")
         if isinstance(value, Inference) and value.cov:
             options.append("inference.cov")
     return options
@@ -92,7 +100,8 @@ def _options_in_use(analysis: Analysis) -> list[str]:
 
 def _with_model_covariance(analysis: Mediate) -> Mediate:
     inference = analysis.inference or Inference(kind="delta")
-    if analysis.is_bootstrap or analysis.error_correlation or inference.cov:
+    has_no_errors = analysis.error_correlation or len(analysis.mediator_formulas) > 1
+    if analysis.is_bootstrap or has_no_errors or inference.cov:
         return analysis
     return replace(analysis, inference=replace(inference, cov="model"))
 

@@ -6,6 +6,7 @@ from crosscheck.references import independent
 from crosscheck.references.packages import (
     cmaverse,
     exactmed,
+    lavaan,
     lme4,
     medflex,
     mediation,
@@ -25,6 +26,7 @@ REFERENCES: tuple[Reference[Any], ...] = (
     regmedint.REGMEDINT,
     cmaverse.REGRESSION,
     cmaverse.INVERSE_ODDS,
+    lavaan.LAVAAN,
     polr.POLR,
     survey.SVYGLM,
     survival.CURVES,
@@ -36,4 +38,5 @@ REFERENCES: tuple[Reference[Any], ...] = (
     independent.INVERSE_ODDS,
     independent.SURVIVAL,
     independent.MULTILEVEL,
+    independent.PATHS,
 )

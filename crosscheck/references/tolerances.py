@@ -24,7 +24,8 @@ TOLERANCES = {
     ),
     "differenced": Tolerance(
         1e-6,
-        "R's side rests on finite differences, to find lmer's optimum or each row's influence.",
+        "R's side rests on finite differences, to find lmer's optimum, lavaan's curvature or each "
+        "row's influence.",
     ),
     "optimiser": Tolerance(
         1e-4,

@@ -67,7 +67,7 @@ def _effect_bands(axes: Axes, effects: pd.DataFrame, asked: Sequence[float], lev
             "color": COLOURS[3 + index % 4],
             "linestyle": ("--", ":", "-.")[index // 4],
         }
-        name = literal(effect_name("indirect", str(path)))
+        name = literal(effect_name(f"indirect {path}"))
         axes.plot(rows["time"], rows["estimate"], label=name, **style)
     axes.set(xlabel="Time", ylabel=f"{_AXIS_LABELS[scale]} ({100 * level:g}% band)")
     if is_logged:

@@ -31,8 +31,17 @@ _WORDS = {
 }
 
 
-def effect_name(code: str, path: str = "") -> str:
-    """Such as "Indirect (tnie)". Anything that is not an effect's code comes back as it is."""
-    if code in PATH_EFFECTS:
-        return f"{_WORDS[code]} {path}".strip()
+def effect_name(code: str) -> str:
+    """Such as "Indirect (tnie)". Anything that is not an effect's code comes back as it is.
+
+    The code of a part of tnie may be followed by its path, as in "indirect m1".
+    """
+    first, space, path = code.partition(" ")
+    if first in PATH_EFFECTS:
+        return f"{_WORDS[first]}{space}{path}"
     return f"{_WORDS[code]} ({code})" if code in _WORDS else code
+
+
+def with_path(code: str, path: object) -> str:
+    """An effect's code, and its path if it has one."""
+    return f"{code} {path}" if isinstance(path, str) else code

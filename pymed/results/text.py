@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymed.results.names import MAIN_EFFECTS, PATH_EFFECTS, effect_name
+from pymed.results.names import MAIN_EFFECTS, PATH_EFFECTS, effect_name, with_path
 
 _LEFT_ALIGNED = ("Effect", "Scale", "Contrast", "Category", "At", "effect", "contrast")
 
@@ -70,7 +70,7 @@ def effect_names(table: pd.DataFrame) -> list[str]:
     """With the mediator's value in a controlled effect, and a star on an unstable proportion."""
     names, is_noted = [], held_values(table)
     for row in table.itertuples():
-        name = effect_name(row.effect, shown(getattr(row, "path", "")))
+        name = effect_name(with_path(row.effect, getattr(row, "path", None)))
         if (held := shown(row.mediator_value)) and not is_noted:
             # Several mediators' values come with their names.
             name += f", {held}" if " = " in held else f", m = {held}"

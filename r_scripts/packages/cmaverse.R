@@ -115,7 +115,18 @@ closed_form_rows <- function(arguments, analysis) {
   rbind(rows("effects", names, estimates), rows("standard errors", names, errors))
 }
 
-# Each call simulates the confounder and the mediator once for each row, so the calls are averaged.
+# Each call simulates the mediators once for each row, so the calls are averaged.
+simulated_rows <- function(arguments, ours, scale, options) {
+  start_stream(list(seed = options[["seed"]] %||% 1))
+  calls <- options[["sims"]] %||% 20
+  estimates <- replicate(calls, do.call(CMAverse::cmest, arguments)$effect.pe)[names(ours), ]
+  names <- cma_names(ours, scale, arguments)
+  rbind(
+    rows("effects", names, rowMeans(estimates)),
+    rows("monte carlo error", names, apply(estimates, 1, sd) / sqrt(calls))
+  )
+}
+
 g_formula_rows <- function(arguments, analysis, formulas, options) {
   confounder <- cma_model(formulas$intermediate, analysis[["intermediate_family"]], arguments$data)
   method <- list(
@@ -132,15 +143,7 @@ g_formula_rows <- function(arguments, analysis, formulas, options) {
     stop("Unless the outcome is linear, this reference needs a mediator model without covariates")
   }
   if (scale != "difference") names(ours) <- sub("^(r?)", "\\1R", names(ours))
-  start_stream(list(seed = options[["seed"]] %||% 1))
-  calls <- options[["sims"]] %||% 20
-  estimates <- replicate(calls, do.call(CMAverse::cmest, c(arguments, method))$effect.pe)
-  estimates <- estimates[names(ours), ]
-  names <- cma_names(ours, scale, arguments)
-  rbind(
-    rows("effects", names, rowMeans(estimates)),
-    rows("monte carlo error", names, apply(estimates, 1, sd) / sqrt(calls))
-  )
+  simulated_rows(c(arguments, method), ours, scale, options)
 }
 
 inverse_odds_rows <- function(data, analysis) {
@@ -167,6 +170,7 @@ inverse_odds_rows <- function(data, analysis) {
 reference <- function(data, analysis, options) {
   need("CMAverse")
   if (!is.null(analysis[["mediators"]])) return(inverse_odds_rows(data, analysis))
+  if (length(analysis[["mediator"]]) > 1) return(joint_rows(data, analysis, options))
   formulas <- cma_formulas(analysis, c("outcome", "mediator", "intermediate"))
   arguments <- cma_arguments(cma_data(data, formulas), analysis, formulas)
   if (is.null(formulas$intermediate)) return(closed_form_rows(arguments, analysis))

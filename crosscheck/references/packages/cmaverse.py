@@ -13,10 +13,14 @@ from crosscheck.references.reference import (
 _SOUND_ERRORS = ("int_med", "pie", "prop_int_med", "prop_pie", "prop_mediated")
 
 
+def _is_simulated(analysis: Mediate) -> bool:
+    return bool(analysis.intermediate) or len(analysis.mediator_formulas) > 1
+
+
 def _covers(stage: str, name: str, analysis: Mediate) -> bool:
     effect, scale, *_ = name.split(SEPARATOR)
     own_scale = scale_of_link(analysis)
-    if analysis.intermediate:
+    if _is_simulated(analysis):
         return stage == "effects" and effect in NATURAL_EFFECTS and scale == own_scale
     if stage not in ("effects", "standard errors"):
         return False
@@ -38,11 +42,12 @@ REGRESSION = Reference(
     label="CMAverse",
     answers=Mediate,
     revision=1,
-    scripts=("packages/cmaverse",),
+    scripts=("common/several", "packages/cmaverse_joint", "packages/cmaverse"),
     packages=("CMAverse", "survival"),
-    tolerance=lambda analysis: "monte carlo" if analysis.intermediate else "optimiser",
+    tolerance=lambda analysis: "monte carlo" if _is_simulated(analysis) else "optimiser",
     covers=_covers,
-    honours="conditional cde_at method four_way intermediate intermediate_family inference.cov",
+    honours="conditional cde_at method four_way intermediate intermediate_family inference.cov "
+    "mediator.list",
     structures=("plain", "survival"),
     options=("sims", "seed"),
     convention=MODEL_COVARIANCE,

@@ -1,0 +1,25 @@
+"""lavaan, by Rosseel. It fits a linear path model, whose products are the effects."""
+
+from crosscheck.cases.native import Mediate
+from crosscheck.cases.values import first_part
+from crosscheck.references.reference import Reference
+
+
+def _covers(stage: str, name: str, analysis: Mediate) -> bool:
+    """Only the sandwich is the same on both sides: lavaan's variances divide by n."""
+    has_sandwich = analysis.inference is not None and analysis.inference.cov == "HC0"
+    stages = ("effects", "standard errors", "limits") if has_sandwich else ("effects",)
+    return stage in stages and first_part(name) in ("pnde", "tnie", "te", "indirect", "product")
+
+
+LAVAAN = Reference(
+    name="lavaan",
+    label="lavaan",
+    answers=Mediate,
+    revision=1,
+    scripts=("common/several", "packages/lavaan"),
+    packages=("lavaan",),
+    tolerance=lambda analysis: "differenced",
+    covers=_covers,
+    honours="mediator.list at.list differences inference.cov",
+)
