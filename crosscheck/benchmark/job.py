@@ -19,12 +19,16 @@ Estimate = tuple[float, float]
 
 @dataclass(frozen=True)
 class Peer:
-    """`work` is R's steps, or a Python function. `floor` is the ratio that pymed should reach."""
+    """`work` is R's steps, or a Python function. `floor` is the ratio that pymed should reach.
+
+    A peer that `sets_the_pace` does another job, so that only its time is compared.
+    """
 
     name: str
     work: list[dict[str, Any]] | Callable[[], Estimate]
     floor: float = math.nan
     same_stream: bool = False
+    sets_the_pace: bool = False
 
 
 @dataclass(frozen=True)

@@ -69,6 +69,7 @@ def _against_each_peer(job: Job, peers: Peers, notes: list[str]) -> Iterator[dic
         try:
             theirs = peers.timing(job, peer)
             answers = "agree" if agrees(ours.estimate, theirs, peer) else "DIFFER"
+            answers = "another job" if peer.sets_the_pace else answers
         except OracleUnavailable as error:
             theirs, answers = Timing(math.nan, math.nan), "not run"
             notes.append(f"Not compared with {peer.name}: {error}.")
@@ -100,10 +101,9 @@ def _peer_table(records: list[dict[str, Any]], n: int, draws: int) -> Table:
     rows, flagged = [], set()
     for index, record in enumerate(records):
         times = [significant(record[name], 3) for name in ("seconds", "peer_seconds")]
-        whole = [
-            fixed(record[name], 0) for name in ("ratio", "floor", "megabytes", "peer_megabytes")
-        ]
-        rows.append([record["job"], record["peer"], *times, *whole, record["answers"]])
+        ratios = [fixed(record[name], 2 if record[name] < 2 else 0) for name in ("ratio", "floor")]
+        memory = [fixed(record[name], 0) for name in ("megabytes", "peer_megabytes")]
+        rows.append([record["job"], record["peer"], *times, *ratios, *memory, record["answers"]])
         if record["ratio"] < record["floor"]:
             flagged.add((index, columns.index("Ratio")))
         if record["answers"] == "DIFFER":

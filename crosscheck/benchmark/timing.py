@@ -69,7 +69,8 @@ class Peers:
     def _once(self, job: Job, peer: Peer) -> Timing:
         if callable(peer.work):
             try:
-                self.versions[peer.name] = importlib.import_module(peer.name).__version__
+                if not peer.sets_the_pace:
+                    self.versions[peer.name] = importlib.import_module(peer.name).__version__
             except ImportError:
                 raise OracleUnavailable(f"{peer.name} is not installed") from None
             seconds, (estimate, error) = timed(peer.work)
