@@ -1,17 +1,15 @@
 """An analysis whose `at` gives a covariate several values."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import product
 from typing import Any
 
 import numpy as np
 
-from pymed.analyses.exposure import several
+from pymed.analyses.combinations import combinations
 from pymed.analyses.specifications.base import Specification
 from pymed.common import size_limits
-from pymed.common.errors import FitError, LimitError, OptionError
+from pymed.common.errors import FitError
 from pymed.data.columns import Table, label, match_value
 from pymed.data.sample import Sample
 from pymed.estimators.at_values import AtValues
@@ -23,20 +21,6 @@ def varied_names(at: Any) -> list[str]:
     if not isinstance(at, Mapping):
         return []
     return [name for name, value in at.items() if np.ndim(np.asarray(value, dtype=object))]
-
-
-def combinations(option: str, values: Mapping[str, Any], limit: int) -> list[dict[str, Any]]:
-    """Each way of taking one of every name's values. The last name varies fastest."""
-    lists = [several(np.asarray(own, dtype=object)[()]) for own in values.values()]
-    for name, own in zip(values, lists, strict=True):
-        if not own:
-            raise OptionError(f"{option} gives {name!r} an empty list. Give at least one value.")
-    if (count := math.prod(map(len, lists))) > limit:
-        raise LimitError(
-            f"{option} asks for {count:,} combinations of values, and the limit is {limit}. "
-            "Give fewer values."
-        )
-    return [dict(zip(values, chosen, strict=True)) for chosen in product(*lists)]
 
 
 def estimator_for(specification: Specification, table: Table, sample: Sample) -> Estimator:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pymed.analyses import exposure as exposures
 from pymed.analyses import several_notes
-from pymed.analyses.covariate_values import combinations
+from pymed.analyses.combinations import combinations
 from pymed.analyses.specifications.mediation import Fits, MediationSpecification
 from pymed.analyses.specifications.mediator_graph import check_graph
 from pymed.analyses.specifications.regressions import (
