@@ -1,12 +1,13 @@
 """What a summary says about several mediators, and the warnings that their fits call for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import combinations
 
 import numpy as np
 
 from pymed.common import size_limits
 from pymed.common.errors import listed
+from pymed.common.numeric import Array
 from pymed.data.sample import Sample
 from pymed.estimators.mediation_formula import MediationFormula
 from pymed.estimators.several.dependence import Residuals
@@ -15,7 +16,9 @@ from pymed.estimators.several.structure import Structure, names_by_term
 from pymed.models.model import Model
 
 _HARMLESS_CORRELATION = 0.1
-_CORRELATION_ERRORS = 3.5
+_HARMLESS_VARIANCE_RATIO = 1.25
+# A warning needs this many standard errors, so that chance seldom raises it.
+_CLEAR_ERRORS = 3.5
 # The share of a mean's sampling error that the error of integration may be.
 _HARMLESS_ERROR = 0.1
 
@@ -38,6 +41,10 @@ def describe(estimator: MediationFormula) -> None:
         # Otherwise only its mean is used.
         if place in structure.summed or structure.paths.are_dependent:
             estimator.cautions += model.density_cautions()
+    if integration.correlations is not None:
+        groups = integration.correlations.groups
+        for name, model in zip(structure.names, mediators, strict=True):
+            estimator.cautions += _unequal_variances(name, model, groups, estimator.sample)
     if not integration.is_enumerated:
         _describe_rule(estimator, integration)
 
@@ -74,9 +81,7 @@ def _omitted_arrows(structure: Structure, models: list[Model], sample: Sample) -
         correlations = products @ shares
         influence = (products - correlations[:, None]) * shares
         errors = np.linalg.norm(sample.design_totals(influence.T), axis=0)
-        is_clear = np.abs(correlations) > np.maximum(
-            _HARMLESS_CORRELATION, _CORRELATION_ERRORS * errors
-        )
+        is_clear = np.abs(correlations) > np.maximum(_HARMLESS_CORRELATION, _CLEAR_ERRORS * errors)
         if is_clear.any():
             names = structure.names[first], structure.names[second]
             yield (
@@ -84,6 +89,31 @@ def _omitted_arrows(structure: Structure, models: list[Model], sample: Sample) -
                 f"residuals have a correlation of {max(correlations[is_clear], key=abs):.2f}, so "
                 f"the effects may be biased. Add {names[0]!r} to the formula of {names[1]!r}."
             )
+
+
+def _unequal_variances(
+    name: str, model: Model, groups: Mapping[str, Array], sample: Sample
+) -> Iterator[str]:
+    """A normal mediator has one variance, so a change in its spread is missed by the dependence."""
+    if model.family.name != "linear":
+        return
+    residuals = Residuals([model])
+    squares = residuals(residuals.estimate[None])[0, 0] ** 2
+    variances, influences = {}, {}
+    for group, rows in groups.items():
+        shares = model.weights * rows / (model.weights @ rows)
+        variances[group] = shares @ squares
+        influences[group] = shares * (squares - variances[group])
+    least, most = min(groups, key=variances.__getitem__), max(groups, key=variances.__getitem__)
+    influence = influences[most] - influences[least]
+    error = np.linalg.norm(sample.design_totals(influence[:, None]))
+    is_large = variances[most] > _HARMLESS_VARIANCE_RATIO * variances[least]
+    if is_large and variances[most] - variances[least] > _CLEAR_ERRORS * error:
+        yield (
+            f"The residual variance of {name!r} is {variances[most]:.2g} times its overall value "
+            f"where {most}, and {variances[least]:.2g} times where {least}. Its model has one "
+            "variance, so the effects may be biased. Transform it, or use another family."
+        )
 
 
 def _unmodelled_products(structure: Structure) -> Iterator[str]:

@@ -236,6 +236,21 @@ class Result:
             the effect through m1 less that through m2, and an ``at`` of "60 vs 30" is the effect
             at 60 less that at 30. On a ratio scale the one is divided by the other. Proportions
             are left out.
+
+        Examples
+        --------
+        >>> import pymed
+        >>> from statsmodels.datasets import anes96
+        >>> fit = pymed.mediate(
+        ...     anes96.load_pandas().data,
+        ...     outcome="selfLR ~ educ + income + TVnews",
+        ...     mediator=["income ~ educ", "TVnews ~ educ"],
+        ...     exposure="educ",
+        ...     control=3,
+        ...     treated=6,
+        ... )
+        >>> fit.differences().tidy().loc[0, ["effect", "path"]].to_dict()
+        {'effect': 'indirect', 'path': 'income vs TVnews'}
         """
         if self._has_differences:
             raise OptionError("This result already holds differences. Call differences() once.")

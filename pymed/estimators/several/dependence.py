@@ -58,7 +58,7 @@ class Correlations(Fit):
     family_name = "correlation"
 
     def __init__(self, models: Mapping[str, Model], groups: Mapping[str, Array]) -> None:
-        self._models, self._groups = list(models.values()), groups
+        self._models, self.groups = list(models.values()), groups
         self._residuals = Residuals(self._models)
         self._weights = np.array([self._models[0].weights * rows for rows in groups.values()])
         names = [text for pair in models.items() for text in residual_names(*pair)]
@@ -77,7 +77,7 @@ class Correlations(Fit):
 
     @property
     def description(self) -> str:
-        where = "at each value of the exposure" if len(self._groups) > 1 else "the same in all rows"
+        where = "at each value of the exposure" if len(self.groups) > 1 else "the same in all rows"
         return f"correlations of the mediators' residuals, {where}"
 
     def _from_models(self, parameters: Array, multipliers: Any) -> Array:
@@ -124,7 +124,7 @@ class Correlations(Fit):
 
     def factors(self, parameters: Array, exposures: int) -> list[Array]:
         """Under each exposure, Cholesky's factor of the correlations: (row, column, batch, 1)."""
-        by_group = np.split(parameters, len(self._groups), axis=1)
+        by_group = np.split(parameters, len(self.groups), axis=1)
         factors = [_factor(np.tanh(own), self._size) for own in by_group]
         return factors if len(factors) > 1 else factors * exposures
 

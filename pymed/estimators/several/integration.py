@@ -40,7 +40,7 @@ class JointIntegration(SurvivalIntegrator):
         self, structure: Structure, means: Means, method: Method, correlations: Correlations | None
     ) -> None:
         super().__init__(structure.exposure, means, method, structure.outcome, structure.mediators)
-        self.structure, self._correlations = structure, correlations
+        self.structure, self.correlations = structure, correlations
         self._lines = {place: structure.mediators[place].line for place in structure.collapsed}
         self._axes = [_axis(structure.mediators[place]) for place in structure.summed]
         self.is_enumerated = all(axis.kind == "levels" for axis in self._axes)
@@ -101,8 +101,8 @@ class JointIntegration(SurvivalIntegrator):
     def _interventions(self, state: State) -> Iterator[tuple[Cell, Intervention]]:
         settings, count = self.settings, len(self.distributions)
         factors: list[Any] = [None] * len(settings)
-        if self._correlations is not None:
-            factors = self._correlations.factors(state.scale, len(settings))
+        if self.correlations is not None:
+            factors = self.correlations.factors(state.scale, len(settings))
         for cell in self.means.cells:
             if cell.source is not None:
                 sources = [settings[cell.source]] * count

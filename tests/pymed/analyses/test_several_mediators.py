@@ -93,6 +93,13 @@ def test_an_arrow_that_a_sequence_leaves_out_is_named(data):
     assert "sandwich" in result.summary()
 
 
+def test_a_variance_that_the_exposure_changes_is_named(data):
+    data["wide"] = np.random.default_rng(0).normal(size=len(data)) * (1 + data["a"])
+    with pytest.warns(pymed.PymedWarning, match="variance of 'wide' .* where a = 1, and"):
+        several(data, ["m ~ a + c", "wide ~ a"], "y ~ a + m * wide")
+    assert not several(data, ["m ~ a + c", "wide ~ a"], "y ~ a + m + wide").notes
+
+
 def test_a_product_of_three_parallel_mediators_is_doubted(data):
     with pytest.warns(pymed.PymedWarning, match="two at a time"):
         several(data, ["m ~ a", "mb ~ a", "mo ~ a"], "y ~ a + m * mb * mo")

@@ -13,7 +13,11 @@ from support import NUMBERS, assert_same, rows
 
 import pymed
 
-pytestmark = pytest.mark.invariance
+pytestmark = [
+    pytest.mark.invariance,
+    # The exposure widens u, and so the mediators' variances too.
+    pytest.mark.filterwarnings("ignore:The residual variance of"),
+]
 FAMILIES = {"p": "poisson", "n": "negbin", "g": "gamma", "g2": "gamma", "g3": "gamma"}
 NODES = np.linspace(-8, 8, 161)
 MASSES = stats.norm.pdf(NODES) / stats.norm.pdf(NODES).sum()
