@@ -7,7 +7,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from scipy import special
 
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.studies.equation import Array, Equation
+from crosscheck.studies.several import Mean, intervened_means, path_effects
 
 GROUP_COLUMN = "group"
 SCALES = {
@@ -48,12 +48,12 @@ _MEDIATOR_NODES = np.arange(-9, 9.01, 0.05)
 class Design:
     """With `conditional`, effects are taken at the covariates' population means.
 
-    They are always averaged over the random effects.
+    They are always averaged over the random effects and any other variable that no sample shows.
     """
 
     variables: Mapping[str, Equation]
     exposure: str
-    mediator: str
+    mediators: tuple[str, ...]
     outcome: str
     control: float
     treated: float
@@ -71,15 +71,21 @@ class Design:
                 columns[name] = columns[name][group * size]
         if self.group_size:
             columns[GROUP_COLUMN] = group
-        return pd.DataFrame(columns).drop(columns=self._random_effects)
+        return pd.DataFrame(columns).drop(columns=self.unseen)
 
     @property
-    def _random_effects(self) -> list[str]:
-        return [name for name, variable in self.variables.items() if variable.is_random_effect]
+    def unseen(self) -> list[str]:
+        return [
+            name for name, own in self.variables.items() if own.is_random_effect or own.is_hidden
+        ]
+
+    @property
+    def in_sequence(self) -> bool:
+        return any(self.variables[name].parents & {*self.mediators} for name in self.mediators)
 
     @property
     def covariates(self) -> list[Equation]:
-        roles = (self.exposure, self.mediator, self.outcome)
+        roles = (self.exposure, *self.mediators, self.outcome)
         return [variable for name, variable in self.variables.items() if name not in roles]
 
     def _product_rule(self, variables: list[Equation]) -> tuple[dict[str, Array], Array]:
@@ -107,23 +113,23 @@ class Design:
         if not self.conditional:
             return grid, masses
         means = {name: values @ masses for name, values in grid.items()}
-        effects, masses = self._product_rule([self.variables[u] for u in self._random_effects])
+        effects, masses = self._product_rule([self.variables[u] for u in self.unseen])
         return means | effects, masses
 
-    def _means(self, scale: str) -> dict[tuple[int, ...], Array]:
+    def _means(self, scale: str) -> Mean:
         """For each pair of exposures, and each category, what the scale compares."""
         grid, masses = self._population()
-        mediator, outcome = self.variables[self.mediator], self.variables[self.outcome]
+        mediator, outcome = self.variables[self.mediators[0]], self.variables[self.outcome]
         exposures, means = (self.control, self.treated), {}
         for a, source in np.ndindex(2, 2):
             given = grid | {self.exposure: exposures[source]}
             support = mediator.support(given, _MEDIATOR_NODES, np.exp(-(_MEDIATOR_NODES**2) / 2))
             given = grid | {self.exposure: exposures[a]}
             means[a, source] = sum(
-                (outcome.means(given | {self.mediator: m}, scale) * share * masses).sum(axis=1)
+                (outcome.means(given | {mediator.name: m}, scale) * share * masses).sum(axis=1)
                 for m, share in support
             )
-        return dict(means)
+        return lambda exposure, sources, apart: means[exposure, sources[0]]
 
     def true_effects(
         self, scales: list[str], effects: list[str]
@@ -131,10 +137,38 @@ class Design:
         """By scale, effect and category; the category is empty unless the outcome is ordinal."""
         outcome = self.variables[self.outcome]
         categories = [f"{value:g}" for value in outcome.values] if outcome.thresholds else [""]
-        means_for, truths = cache(self._means), {}
-        for scale, effect in product(scales, effects):
-            means = means_for("difference" if scale in MEAN_SCALES else scale)
-            values = SCALES[scale](*(means[cell] for cell in EFFECTS[effect]))
-            for category, value in zip(categories, values, strict=True):
-                truths[scale, effect, category] = float(value)
+        means_for = cache(self._means if len(self.mediators) == 1 else self._several_means)
+        truths = {}
+        for scale in scales:
+            values = self._effects(
+                means_for("difference" if scale in MEAN_SCALES else scale), scale
+            )
+            for effect in effects:
+                for category, value in zip(categories, values[effect], strict=True):
+                    truths[scale, effect, category] = float(value)
         return truths
+
+    def _effects(self, mean: Mean, scale: str) -> dict[str, Array]:
+        count, contrast = len(self.mediators), SCALES[scale]
+        effects = {
+            effect: contrast(*(mean(a, (source,) * count, False) for a, source in cells))
+            for effect, cells in EFFECTS.items()
+        }
+        if count == 1:
+            return effects
+        is_ratio = scale.endswith("ratio") and not scale.startswith("log_")
+        return effects | path_effects(self.mediators, self.in_sequence, mean, contrast, is_ratio)
+
+    def _several_means(self, scale: str) -> Mean:
+        fixed: dict[str, Array] = {}
+        if self.conditional:
+            grid, masses = self._product_rule(self.covariates)
+            fixed = {name: grid[name] @ masses for name in grid if name not in self.unseen}
+        return intervened_means(
+            covariates=self.covariates,
+            fixed=fixed,
+            exposures=[{self.exposure: value} for value in (self.control, self.treated)],
+            mediators=[self.variables[name] for name in self.mediators],
+            outcome=self.variables[self.outcome],
+            scale=scale,
+        )

@@ -33,7 +33,7 @@ def _equation(
 ) -> Equation:
     families = (*FAMILIES, *SURVIVAL_FAMILIES, "random_effect")
     family = one_of(f"In {where}, the family", table.get("family"), families)
-    keys = ("name", "family", "coefficients", "per_group", *_OWN_KEYS.get(family, ()))
+    keys = ("name", "family", "coefficients", "per_group", "hidden", *_OWN_KEYS.get(family, ()))
     section = Section(table, where, keys)
 
     def number(value: Any) -> float:
@@ -54,6 +54,8 @@ def _equation(
         for name in names:
             one_of(f"In {where}, the earlier variable", name, earlier)
         coefficients[tuple(names)] = number(slope)
+    if family in SURVIVAL_FAMILIES and "hidden" in table:
+        raise CrosscheckError(f"In {where}, a time to an event cannot be hidden. Remove that key.")
     if family in SURVIVAL_FAMILIES:
         return _event_time(section, coefficients, number)
 
@@ -84,6 +86,7 @@ def _equation(
         shares,
         per_group=is_random or section.get("per_group", bool, False),
         is_random_effect=is_random,
+        is_hidden=section.get("hidden", bool, False),
     )
 
 
@@ -142,7 +145,7 @@ def _check_groups(design: Design) -> None:
         raise CrosscheckError(
             f"The column {GROUP_COLUMN!r} will number the groups. Rename the variable of that name."
         )
-    if random & {design.exposure, design.mediator, design.outcome}:
+    if random & {design.exposure, *design.mediators, design.outcome}:
         raise CrosscheckError(
             "A random effect is not observed, so it cannot be the exposure, mediator or outcome. "
             "Use the linear family with per_group = true."
@@ -155,6 +158,21 @@ def _check_groups(design: Design) -> None:
             )
         if name in random and variable.parents - random:
             raise CrosscheckError(f"The random effect {name!r} can depend only on other ones.")
+
+
+def _check_hidden(design: Design) -> None:
+    hidden = {name for name, variable in design.variables.items() if variable.is_hidden}
+    if hidden & {design.exposure, *design.mediators, design.outcome}:
+        raise CrosscheckError(
+            "The exposure, mediators and outcome cannot be hidden. Remove that key."
+        )
+    for variable in design.covariates:
+        others = variable.parents - hidden if variable.is_hidden else variable.parents & hidden
+        if others:
+            raise CrosscheckError(
+                f"{variable.name!r} depends on {min(others)!r}, but only one of them is hidden. A "
+                "hidden variable must be independent of the measured covariates."
+            )
 
 
 def _group_size(section: Section, parameters: Mapping[str, Any]) -> int | None:
@@ -179,10 +197,14 @@ def read_design(table: Any, parameters: Mapping[str, Any]) -> Design:
             raise CrosscheckError(
                 f"The design has two variables named {variable.name!r}. Rename one."
             )
-    a, m, y = (one_of(f"The {role}", section.get(role, str), variables) for role in roles)
-    if not list(variables).index(a) < list(variables).index(m) < list(variables).index(y):
+    a, y = (one_of(f"The {role}", section.get(role, str), variables) for role in roles[::2])
+    named = section.get("mediator", (str, list))
+    names = [named] if isinstance(named, str) else section.list_of("mediator", str)
+    m = tuple(one_of("The mediator", name, variables) for name in names)
+    if not m or not _is_rising(tuple(list(variables).index(name) for name in (a, *m, y))):
         raise CrosscheckError(
-            "The design must list the exposure, then the mediator, then the outcome."
+            "The design must list the exposure, then the mediator, then the outcome. Several "
+            "mediators must come in the order that `mediator` gives them."
         )
     design = Design(
         variables,
@@ -196,8 +218,9 @@ def read_design(table: Any, parameters: Mapping[str, Any]) -> Design:
     )
     _check_times(design)
     _check_groups(design)
+    _check_hidden(design)
     for variable in design.covariates:
-        if variable.parents & {a, m, y}:
+        if variable.parents & {a, *m, y}:
             raise CrosscheckError(
                 f"The covariate {variable.name!r} depends on the exposure, mediator or outcome, "
                 "so the natural effects are not defined by this design. Make it a baseline "

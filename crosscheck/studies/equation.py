@@ -25,7 +25,7 @@ class Equation:
     """`coefficients` maps each product of earlier variables to its slope; () is the intercept.
 
     A variable that is `per_group` has one value for each group. A random effect is such a
-    variable: it is normal, and no sample shows it.
+    variable: it is normal, and no sample shows it. Nor does any show one that `is_hidden`.
     """
 
     name: str
@@ -37,6 +37,7 @@ class Equation:
     probabilities: tuple[float, ...] = ()
     per_group: bool = False
     is_random_effect: bool = False
+    is_hidden: bool = False
 
     @property
     def parents(self) -> set[str]:
@@ -66,7 +67,17 @@ class Equation:
             return self.predictor(given) + self.sd * random.standard_normal(n)
         if self.family == "poisson":
             return random.poisson(np.exp(self.predictor(given)), n)
-        levels = (random.random(n) > np.cumsum(self.shares(given), axis=0)[:-1]).sum(axis=0)
+        return self.quantile(given, random.random(n))
+
+    def quantile(self, given: Mapping[str, Array], ranks: Array) -> Array:
+        """The value that has each rank, from 0 to 1, in its row's distribution."""
+        if self.family == "linear":
+            return self.predictor(given) + self.sd * special.ndtri(ranks)
+        if self.family == "poisson":
+            from scipy.stats import poisson
+
+            return poisson.ppf(ranks, np.exp(self.predictor(given)))
+        levels = (ranks > np.cumsum(self.shares(given), axis=0)[:-1]).sum(axis=0)
         return np.array(self.values)[levels]
 
     def support(

@@ -79,7 +79,22 @@ def _native_method(section: Section, scales: tuple[str, ...], design: Design) ->
     if "times" in options:
         raise CrosscheckError(f"In {section.where}, leave out times. The outcome's time sets it.")
     analysis = from_table(NATIVE[function], options, section.where)
+    if isinstance(analysis, Mediate) and len(design.mediators) > 1:
+        _check_mediators(analysis, design, section.where)
     return NativeMethod(section.get("name", str), scales, analysis, tuple(inference), cov)
+
+
+def _check_mediators(analysis: Mediate, design: Design, where: str) -> None:
+    """The effect through a mediator is defined by the order of them all, and by their arrows."""
+    formulas = analysis.formulas[1:]
+    if len(formulas) == 1:
+        return
+    names = tuple(formula.responses[0] for formula in formulas)
+    if names != design.mediators:
+        raise CrosscheckError(
+            f"In {where}, the formulas must be those of {', '.join(design.mediators)}, in that "
+            "order, or the true effects would be of other paths."
+        )
 
 
 def _roles(function: str, design: Design) -> dict[str, Any]:
@@ -90,7 +105,7 @@ def _roles(function: str, design: Design) -> dict[str, Any]:
     if function == "mediate":
         roles["conditional"] = design.conditional
     else:
-        roles["mediators"] = design.mediator
+        roles["mediators"] = list(design.mediators)
     return roles
 
 

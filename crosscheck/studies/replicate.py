@@ -21,6 +21,7 @@ from crosscheck.studies.event_times import EventTime
 from crosscheck.studies.methods import Method, NativeMethod, OwnMethod
 from crosscheck.studies.spec import Decomposition, Study
 from pymed import rcompat
+from pymed.results.names import with_path
 
 BLOCK_SIZE = 10
 # Mistakes in the study file, which no sample can mend.
@@ -122,7 +123,12 @@ def _wanted_rows(table: pd.DataFrame, method: Method, effects: list[str]) -> Ite
             f"The estimator {method.name!r} must return a pymed Result, or a table with effect, "
             "scale and estimate."
         )
+    if "at" in table and table["at"].nunique() > 1:
+        raise CrosscheckError(
+            "A study has one truth for each effect. Give at one value for each name."
+        )
     rows = table.to_dict("records")
+    rows = [row | {"effect": with_path(row["effect"], row.get("path"))} for row in rows]
     for scale in method.scales:
         source = scale if any(row["scale"] == scale for row in rows) else scale.removeprefix("log_")
         wanted = [row for row in rows if row["scale"] == source and row["effect"] in effects]
@@ -141,7 +147,7 @@ def _wanted_rows(table: pd.DataFrame, method: Method, effects: list[str]) -> Ite
 
 def _totals(check: Decomposition, design: Design, data: pd.DataFrame) -> Iterator[list[Any]]:
     """Samoilenko and Lefebvre's check, at the covariates' means."""
-    a, m, y = (f"`{name}`" for name in (design.exposure, design.mediator, design.outcome))
+    a, m, y = (f"`{name}`" for name in (design.exposure, *design.mediators, design.outcome))
     rest = "".join(f" + `{name}`" for name in check.covariates)
     slopes = rcompat.glm(f"{y} ~ {a}{rest}", rcompat.binomial, data).coefficients.to_numpy()
     means = data[list(check.covariates)].mean().to_numpy()

@@ -18,6 +18,7 @@ from crosscheck.reports.document import (
     scale_name,
     small,
 )
+from crosscheck.studies.design import EFFECTS
 from crosscheck.studies.published import CRITICAL_Z
 from crosscheck.studies.spec import Study
 from crosscheck.studies.summary import DECOMPOSITION_KEYS, KEYS
@@ -96,9 +97,9 @@ def _result_tables(study: Study, tables: Tables) -> list[Block]:
     shown = [key for key in keys if results[key].nunique() > 1]
     blocks: list[Block] = []
     for (scale, *effect), rows in results.groupby(split, sort=False):
-        what = (
-            f"{effect_name(effect[0])} effect" if effect else f"Effects at n = {study.sizes[0]:,}"
-        )
+        what = f"Effects at n = {study.sizes[0]:,}"
+        if effect:
+            what = effect_name(effect[0]) + (" effect" if effect[0] in EFFECTS else "")
         caption = f"{what}, on the {scale_name(scale)} scale."
         blocks.append(_table(caption, rows, [*shown, "method"], measures, published, KEYS))
     return blocks

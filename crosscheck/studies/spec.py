@@ -122,6 +122,18 @@ def _scales(top: Section, design: Design) -> list[str]:
     return [one_of(f"For a {family} outcome, the scale", scale, suited) for scale in scales]
 
 
+def _effects(top: Section, design: Design) -> list[str]:
+    """With several mediators, `indirect` stands for the effect through each."""
+    labels = {effect: [effect] for effect in EFFECTS}
+    if len(design.mediators) > 1:
+        labels["indirect"] = [f"indirect {name}" for name in design.mediators]
+        if not design.in_sequence:
+            labels["dependence"] = ["dependence"]
+    usual = [effect for effect in ("pnde", "tnie", "te", "indirect") if effect in labels]
+    asked = top.list_of("effects", str, usual)
+    return [label for effect in asked for label in labels[one_of("The effect", effect, labels)]]
+
+
 def _methods(top: Section, scales: list[str], design: Design, path: Path) -> list[Method]:
     tables = top.list_of("methods", dict, [])
     methods = [read_method(table, scales, design, path) for table in tables]
@@ -133,8 +145,10 @@ def _methods(top: Section, scales: list[str], design: Design, path: Path) -> lis
 
 def _decomposition(table: Any, design: Design) -> Decomposition:
     section = Section(table, "[[decompositions]]", ("covariates", "methods"))
+    if len(design.mediators) > 1:
+        raise CrosscheckError("[[decompositions]] is for a design with one mediator. Leave it out.")
     covariates = section.list_of("covariates", str)
-    observed = [variable.name for variable in design.covariates if not variable.is_random_effect]
+    observed = [own.name for own in design.covariates if own.name not in design.unseen]
     for name in covariates:
         one_of("The covariate", name, observed)
     return Decomposition(tuple(covariates), tuple(section.list_of("methods", str)))
@@ -163,7 +177,6 @@ def load_study(name: str | Path) -> Study:
     scales = _scales(top, design)
     methods = _methods(top, scales, design, path)
     sizes = top.get("n", (int, list))
-    effects = top.list_of("effects", str, ["pnde", "tnie", "te"])
     decompositions = top.list_of("decompositions", dict, [])
     return Study(
         name=path.stem,
@@ -175,7 +188,7 @@ def load_study(name: str | Path) -> Study:
         sizes=[check_limit("n", n) for n in (sizes if isinstance(sizes, list) else [sizes])],
         draws=check_limit("draws", top.get("draws", int, 1000)),
         scales=scales,
-        effects=[one_of("The effect", effect, EFFECTS) for effect in effects],
+        effects=_effects(top, design),
         scenarios=scenarios,
         methods=methods,
         decompositions=[_decomposition(table, design) for table in decompositions],

@@ -28,6 +28,8 @@ _COLUMNS = "scenario n replicate method scales reference numbers error tolerance
 
 def _check_for(method: NativeMethod, design: Design) -> Check:
     analysis = method.analysis_in(design)
+    if isinstance(analysis, Mediate) and len(analysis.mediator_formulas) > 1:
+        return Check(analysis, independent.PATHS)
     if analysis.structure == "multilevel":
         return Check(analysis, lme4.MODELS)
     if analysis.structure == "survival":

@@ -243,6 +243,7 @@ def write_with(line, case, folder):
     [
         ("medflex-weighting", 'sampling = { kind = "survey", strata = "c1" }', "sampling.survey"),
         ("mediation-native-logit", "conditional = true", "cannot honour conditional"),
+        ("mediation-native-logit", "at = { c1 = [0, 1] }", "cannot honour at.list"),
         ("exact-logit-logit", 'outcome_famly = "logit"', "Did you mean 'outcome_family'"),
     ],
 )
@@ -251,6 +252,14 @@ def test_a_case_that_r_would_misread_is_neither_recorded_nor_run(tmp_path, case,
     assert message in next(iter(crosscheck.record(tmp_path).values()))
     assert message in crosscheck.run(tmp_path).summary()
     assert not (tmp_path / "expected.csv").exists()
+
+
+@pytest.mark.parametrize("reference", ["integrated", "mediation", "regmedint"])
+def test_a_reference_for_one_mediator_refuses_several(tmp_path, reference):
+    write_with("", "lavaan-sequence", tmp_path)
+    path = tmp_path / "case.toml"
+    path.write_text(path.read_text().replace('name = "lavaan"', f'name = "{reference}"'))
+    assert "mediator.list" in crosscheck.run(tmp_path).summary()
 
 
 @pytest.mark.parametrize(
