@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from crosscheck.commands.shared import Out
+from crosscheck.commands.shared import Out, RProfile
 from crosscheck.reports import plain_text
 
 
@@ -19,6 +19,7 @@ def bench(
         bool, typer.Option("--scale", help="Time pymed alone, up to a million rows.")
     ] = False,
     out: Out = Path("crosscheck-bench"),
+    r_profile: RProfile = False,
 ) -> None:
     """Time pymed beside R, statsmodels and pingouin, on the same data."""
     from crosscheck.benchmark.run import against_peers, scaling

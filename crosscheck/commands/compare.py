@@ -7,7 +7,7 @@ import typer
 
 import crosscheck
 import pymed
-from crosscheck.commands.shared import Out, Text, say
+from crosscheck.commands.shared import Out, RProfile, Text, say
 
 
 def compare(
@@ -44,6 +44,7 @@ def compare(
     header: int | None = None,
     sheet: Text = None,
     na_values: list[str] | None = None,
+    r_profile: RProfile = False,
 ) -> None:
     """Every method that applies, side by side, on one data set."""
     names = " ; ".join([outcome, mediator, exposure, *(covariates or ())])

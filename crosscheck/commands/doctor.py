@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from crosscheck.commands.shared import RProfile
 from crosscheck.references.doctor import diagnosis
 
 
@@ -11,6 +12,7 @@ def doctor(
     strict: Annotated[
         bool, typer.Option("--strict", help="Exit with 2 if anything is missing.")
     ] = False,
+    r_profile: RProfile = False,
 ) -> None:
     """Say what R, rpy2 and packages are present, and how to get what is not."""
     lines, is_complete = diagnosis()

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import crosscheck
-from crosscheck.commands.shared import Out
+from crosscheck.commands.shared import Out, RProfile
 
 
 def migrate(
@@ -20,6 +20,7 @@ def migrate(
     timeout: Annotated[
         float | None, typer.Option(min=0.001, help="The script's time limit, in seconds.")
     ] = None,
+    r_profile: RProfile = False,
 ) -> None:
     """Port an R analysis to Python, and prove that the numbers are the same."""
     migration = crosscheck.migrate(script, out=out, overwrite=overwrite, timeout=timeout)

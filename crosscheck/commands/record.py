@@ -3,11 +3,15 @@
 import typer
 
 import crosscheck
-from crosscheck.commands.shared import Cases, Timeout
+from crosscheck.commands.shared import Cases, RProfile, Timeout
 from crosscheck.oracles.live import TIMEOUT
 
 
-def record(paths: Cases = None, timeout: Timeout = TIMEOUT) -> None:
+def record(
+    paths: Cases = None,
+    timeout: Timeout = TIMEOUT,
+    r_profile: RProfile = False,
+) -> None:
     """Write golden outputs from a live R."""
     errors = crosscheck.record(paths or (), timeout=timeout)
     for name, error in errors.items():

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import crosscheck
-from crosscheck.commands.shared import Cases, Out, Timeout, say
+from crosscheck.commands.shared import Cases, Out, RProfile, Timeout, say
 from crosscheck.oracles.live import TIMEOUT
 
 
@@ -15,6 +15,7 @@ def run(
     oracle: Annotated[str, typer.Option(help="live, golden, or auto: live where R can.")] = "auto",
     out: Out = Path("crosscheck-report"),
     timeout: Timeout = TIMEOUT,
+    r_profile: RProfile = False,
 ) -> None:
     """Check cases against R, and write the agreement tables."""
     agreement = crosscheck.run(paths or (), oracle=oracle, timeout=timeout)

@@ -1,10 +1,19 @@
 """The flags that several commands take, and how they speak to the user."""
 
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from crosscheck.oracles.installation import PROFILE_VARIABLE
+
+
+def _use_profile(wanted: bool) -> None:
+    if wanted:
+        os.environ[PROFILE_VARIABLE] = "1"
+
 
 Cases = Annotated[
     list[Path] | None,
@@ -13,6 +22,14 @@ Cases = Annotated[
 Out = Annotated[Path, typer.Option(help="The folder to write to.")]
 Timeout = Annotated[
     float, typer.Option(min=0.001, help="R's time limit for one request, in seconds.")
+]
+RProfile = Annotated[
+    bool,
+    typer.Option(
+        "--r-profile",
+        callback=_use_profile,
+        help="Run this folder's .Rprofile to find R's libraries, as renv needs.",
+    ),
 ]
 Text = str | None
 Workers = Annotated[int | None, typer.Option(help="Local processes. Default: one for each core.")]

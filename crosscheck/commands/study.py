@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from crosscheck.commands.shared import Out, Scheduler, Workers, say
+from crosscheck.commands.shared import Out, RProfile, Scheduler, Workers, say
 from crosscheck.reports import plain_text
 from crosscheck.studies.run import carry_out, configured
 
@@ -27,6 +27,7 @@ def study(
     with_r: Annotated[
         int, typer.Option(min=0, help="Run R too, on this many replicates of each cell.")
     ] = 0,
+    r_profile: RProfile = False,
 ) -> None:
     """A simulation study. After an interruption, the same command resumes it."""
     chosen = configured(name, replicates, n or None, draws, seed)

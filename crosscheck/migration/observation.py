@@ -14,7 +14,8 @@ import pandas as pd
 
 from crosscheck.common.errors import CrosscheckError, OracleUnavailable
 from crosscheck.common.files import shipped
-from crosscheck.oracles.live import Answer, find_rscript
+from crosscheck.oracles.installation import find_rscript, users_environment
+from crosscheck.oracles.live import Answer
 
 _SAMPLERS = {403: "Rounding", 10403: "Rejection"}
 
@@ -100,7 +101,7 @@ class Call:
 
 def _run_r(command: list[str], folder: Path, log_path: Path, timeout: float | None) -> str | None:
     """Why R stopped early, if it did. What it printed is passed on to the standard error stream."""
-    environment = dict(os.environ)
+    environment = users_environment(command[0])
     # In the C locale R cannot read accented names; any locale that the user has set is kept.
     has_locale = any(environment.get(name) for name in ("LC_ALL", "LC_CTYPE", "LANG"))
     if not has_locale and os.name != "nt":

@@ -1,11 +1,9 @@
-"""The child process that embeds R. It reads requests and writes replies, both pickled.
+"""What the live oracle's child process does: it embeds R, and calls the functions of dispatch.R.
 
-It is run by its path and imports nothing of this package, so that it starts quickly.
+It imports nothing of this package, so that it starts quickly.
 """
 
-import os
-import pickle
-import sys
+from collections.abc import Callable
 from typing import Any
 
 
@@ -32,36 +30,19 @@ def _plain(value: Any) -> float | str:
     return float(value) if isinstance(value, int | float) else str(value)
 
 
-def main() -> None:
-    # R writes to the standard output too, so the replies get a descriptor of their own.
-    replies = os.fdopen(os.dup(1), "wb")
-    requests = os.fdopen(os.dup(0), "rb")
-    os.dup2(2, 1)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+def start(dispatch_file: str) -> Callable[..., dict[str, list[float | str]]]:
+    from rpy2.rinterface_lib import embedded
 
-    def reply(status: str, content: Any) -> None:
-        pickle.dump((status, content), replies)
-        replies.flush()
+    embedded.set_initoptions(("rpy2", "--quiet", "--vanilla"))
+    from rpy2 import robjects
 
-    try:
-        from rpy2 import robjects
+    # Not the global environment, where a user's script could replace these functions.
+    dispatch = robjects.r("new.env(parent = baseenv())")
+    robjects.r["sys.source"](dispatch_file, dispatch)
 
-        robjects.r["source"](sys.argv[1])
-    except Exception as error:
-        reply("unavailable", f"{type(error).__name__}: {error}")
-        return
-    reply("ready", None)
-    while requests.peek(1):
-        function, arguments = pickle.load(requests)
-        try:
-            result = robjects.globalenv[function](
-                *(_to_r(argument, robjects) for argument in arguments)
-            )
-            parts = zip(result.names, result, strict=True)
-            reply("done", {str(name): list(map(_plain, values)) for name, values in parts})
-        except Exception as error:
-            reply("error", str(error))
+    def answer(function: str, *arguments: Any) -> dict[str, list[float | str]]:
+        result = dispatch[function](*(_to_r(argument, robjects) for argument in arguments))
+        parts = zip(result.names, result, strict=True)
+        return {str(name): list(map(_plain, values)) for name, values in parts}
 
-
-if __name__ == "__main__":
-    main()
+    return answer

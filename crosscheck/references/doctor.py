@@ -1,11 +1,11 @@
 """What is present for the live oracle, and how to get what is not."""
 
-import subprocess
 from importlib import metadata
 
 import pymed
 from crosscheck.common.errors import OracleError
-from crosscheck.oracles.live import LiveOracle, find_rscript
+from crosscheck.oracles.installation import ask_rscript, find_rscript, skipped_profile_hint
+from crosscheck.oracles.live import LiveOracle
 from crosscheck.references.registry import REFERENCES
 
 PACKAGES = tuple(dict.fromkeys(name for reference in REFERENCES for name in reference.packages))
@@ -28,11 +28,7 @@ _ALSO_IN_DEBIAN = (
 
 
 def _r_version(rscript: str) -> tuple[int, ...]:
-    command = [rscript, "-e", "cat(unlist(getRversion()))"]
-    words = subprocess.run(
-        command, capture_output=True, text=True, timeout=60, check=False
-    ).stdout.split()
-    return tuple(int(word) for word in words[-3:] if word.isdecimal())
+    return tuple(map(int, ask_rscript(rscript, "unlist(getRversion())", "--vanilla")))
 
 
 def suitable_rpy2() -> str | None:
@@ -52,7 +48,8 @@ def diagnosis() -> tuple[list[str], bool]:
     rscript = find_rscript()
     if rscript is None:
         advice = (
-            "Install R (on Debian: apt-get install r-base-core r-base-dev), then run this again."
+            "Install R, and run this again. In a clone, `make setup` gets one with micromamba, "
+            "mamba or conda, or from Debian."
         )
         return [*lines, "R          missing", "", advice, replay], False
     lines.append(f"R          {'.'.join(map(str, _r_version(rscript)))} ({rscript})")
@@ -67,11 +64,12 @@ def diagnosis() -> tuple[list[str], bool]:
     missing = [name for name in PACKAGES if name not in installed]
     if not missing:
         return [*lines, "", "Every shipped case can run live."], True
-    lines += ["", f"Missing: {', '.join(missing)}."]
+    lines += ["", f"Missing: {', '.join(missing)}{skipped_profile_hint()}."]
     if quoted := ", ".join(f'"{name}"' for name in missing if name not in FROM_GITHUB):
         lines.append(f"In R: install.packages(c({quoted}))")
     for name in (name for name in missing if name in FROM_GITHUB):
         lines.append(f'In R: remotes::install_github("{FROM_GITHUB[name]}")')
-    if packaged := [f"r-cran-{name.lower()}" for name in missing if name in _ALSO_IN_DEBIAN]:
+    packaged = [f"r-cran-{name.lower()}" for name in missing if name in _ALSO_IN_DEBIAN]
+    if packaged and rscript.startswith("/usr/"):
         lines.append(f"Debian has some of them: apt-get install {' '.join(packaged)}")
     return [*lines, replay], False

@@ -1,5 +1,10 @@
 # The live oracle's entry points. `env` holds the files that the case's reference names.
 
+# Names and levels may be in any script, whatever the machine's locale is.
+for (locale in c("C.UTF-8", "en_US.UTF-8")) {
+  if (!l10n_info()[["UTF-8"]]) suppressWarnings(Sys.setlocale("LC_CTYPE", locale))
+}
+
 # Text sorts as in an English locale, whatever the machine's is.
 if (capabilities("ICU")) {
   suppressWarnings(Sys.setlocale("LC_COLLATE", "C.UTF-8"))
