@@ -1,15 +1,21 @@
-# `make check` and `make test` set everything up first. `make check INSTALL_R=no` installs nothing
+# `make check` and `make test` set everything up first. With INSTALL_R=no they install nothing
 # outside the virtual environment.
 PYTHON ?= python3
 VENV ?= .venv
 INSTALL_R ?= yes
+R_ENV ?= .r-env
+NEWEST_R ?= no
 ORACLE ?= auto
 BIN := $(VENV)/bin
 
-.PHONY: check test lint docs calibrate-quick planted-faults setup test-lowest
+.PHONY: check check-newest-r test lint docs calibrate-quick planted-faults setup test-lowest
 
 check: setup
 	$(BIN)/crosscheck run --oracle $(ORACLE)
+
+# The cases on the newest R that conda-forge has with the references.
+check-newest-r:
+	$(MAKE) check NEWEST_R=yes R_ENV=.r-env-newest VENV=.venv-newest-r
 
 test: setup
 	$(BIN)/pytest -n auto --dist worksteal
@@ -32,7 +38,8 @@ planted-faults: setup
 	$(BIN)/python scripts/planted_faults
 
 setup:
-	@PYTHON="$(PYTHON)" VENV="$(VENV)" INSTALL_R="$(INSTALL_R)" sh scripts/setup.sh
+	@PYTHON="$(PYTHON)" VENV="$(VENV)" INSTALL_R="$(INSTALL_R)" R_ENV="$(R_ENV)" \
+		NEWEST_R="$(NEWEST_R)" sh scripts/setup.sh
 
 # The tests on the lowest versions that pyproject.toml allows.
 test-lowest:

@@ -9,8 +9,9 @@ if (file.access(library, 2) != 0) {
   .libPaths(c(library, .libPaths()))
 }
 options(timeout = 30)
+if (identical(unname(getOption("repos")), "@CRAN@")) utils::chooseCRANmirror(ind = 1, local.only = TRUE)
 
-missing <- Filter(is_missing, c("mediation", "medflex", "ExactMed", "regmedint"))
+missing <- Filter(is_missing, c("mediation", "medflex", "ExactMed", "regmedint", "brglm2"))
 if (length(missing)) {
   message("setup: asking R's repository for ", paste(missing, collapse = ", "))
   utils::install.packages(missing, lib = library, quiet = TRUE)
