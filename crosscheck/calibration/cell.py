@@ -16,6 +16,7 @@ from crosscheck.cases.native import Mediate, NativeAnalysis
 from crosscheck.cases.options import Imputation, Sampling
 from crosscheck.common.files import digest
 from crosscheck.studies.replicate import Block, Records
+from pymed.results.names import with_path
 
 DRAWS = 199
 # A cell puts its world's own prevalence in place of this one.
@@ -61,7 +62,8 @@ class Cell:
     def analyse(self, data: Any, seed: int) -> pd.DataFrame:
         if not isinstance(self.analysis, NativeAnalysis):
             return self.analysis(data, seed)
-        return self._completed(self.analysis, seed).fit(data).tidy()
+        result = self._completed(self.analysis, seed).fit(data)
+        return (result.differences() if self.analysis.differences else result).tidy()
 
     def _completed(self, analysis: NativeAnalysis, seed: int) -> NativeAnalysis:
         """With what the world and the replicate settle, where the analysis leaves it open."""
@@ -91,11 +93,17 @@ class Cell:
             scales = ("difference",)
         elif "time" in table and not self.scales:
             scales = (*scales, "rmst")
-        latest = {(row["effect"], row["scale"]): row for row in rows}
+        latest = {(_label(row), row["scale"]): row for row in rows}
         for (effect, scale), row in latest.items():
             if effect in self.effects and scale in scales:
                 numbers = (row[name] for name in ("estimate", "std_error", "conf_low", "conf_high"))
                 yield [effect, scale, *map(float, numbers)]
+
+
+def _label(row: Mapping[Any, Any]) -> str:
+    """Such as "tnie", "indirect m2" or "tnie at 1 vs 0"."""
+    label = with_path(row["effect"], row.get("path"))
+    return f"{label} at {row['at']}" if "at" in row else label
 
 
 _PREVALENCES: dict[str, float] = {}

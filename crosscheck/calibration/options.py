@@ -13,6 +13,7 @@ from crosscheck.calibration.laws import LAWS, Law, is_binary, is_categorical
 from crosscheck.calibration.multilevel import multilevel_cells
 from crosscheck.calibration.paired import paired_cell, world_for
 from crosscheck.calibration.settings import Settings
+from crosscheck.calibration.several import several_cells
 from crosscheck.calibration.survival import survival_cells
 from crosscheck.calibration.worlds import Equation
 from crosscheck.cases.options import Imputation, Inference, Sampling
@@ -151,4 +152,5 @@ def option_cells() -> list[Cell]:
         *_estimand_cells(),
         *survival_cells(),
         *multilevel_cells(),
+        *several_cells(),
     ]

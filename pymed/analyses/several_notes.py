@@ -34,6 +34,9 @@ def describe(estimator: MediationFormula) -> None:
     else:
         facts["Mediators"] = "in parallel; each indirect effect is interventional"
         estimator.cautions += _unmodelled_products(structure)
+        is_skewed = any(family.kind in ("count", "positive") for family in structure.families)
+        if is_skewed and structure.paths.are_dependent:
+            facts["Mediators"] += ". With a skewed mediator, the dependence is only a rough guide."
     if structure.is_linear and not structure.paths.products:
         facts["Mediators"] += f". Over {size_limits.PATH_PRODUCTS} single paths are not listed."
 
