@@ -18,6 +18,7 @@ from crosscheck.calibration.paired import paired_cell
 from crosscheck.calibration.settings import Settings, covering_settings
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.files import digest, write_files
+from crosscheck.common.progress import mixed
 from crosscheck.reports import formats, plain_text
 from crosscheck.studies.execution import Checkpoint, check_workers, complete
 from crosscheck.studies.replicate import Block, Records
@@ -166,10 +167,8 @@ def calibrate(
     folder = Path(out, "checkpoint", f"{fingerprint[:12]}-{seed}")
     identity = {"fingerprint": fingerprint, "seed": seed, "draws": DRAWS}
     work = partial(_run_block, quick, seed, fingerprint)
-    # Cheap and costly cells take turns, so that the time remaining is estimated well.
-    blocks.sort(key=lambda block: digest(str(block)))
     checkpoint = Checkpoint(folder, "calibration", identity)
-    done = complete(work, blocks, checkpoint, workers, scheduler, "Calibration")
+    done = complete(work, mixed(blocks), checkpoint, workers, scheduler, "Calibration")
     records = []
     for number, cell in cells.items():
         records += measure_cell(cell, [done[block] for block in done if block.scenario == number])

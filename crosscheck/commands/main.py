@@ -3,9 +3,6 @@
 import sys
 import traceback
 import warnings
-from typing import Annotated
-
-import typer
 
 import pymed
 from crosscheck.commands.bench import bench
@@ -17,27 +14,14 @@ from crosscheck.commands.record import record
 from crosscheck.commands.run import run
 from crosscheck.commands.shared import say
 from crosscheck.commands.study import study
+from pymed.commands.program import program
 
 COMMANDS = (run, record, doctor, compare, study, calibrate, migrate, bench)
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in COMMANDS:
-    app.command()(command)
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(pymed.__version__)
-        raise typer.Exit
-
-
-@app.callback()
-def _before_any_command(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True)
-    ] = False,
-) -> None:
-    """Check pymed against R. Exit status: 0 all agree, 1 something disagrees, 2 could not run."""
+app = program(
+    "Check Python against R. Exit status: 0 all agree, 1 something disagrees, 2 could not run.",
+    COMMANDS,
+)
 
 
 def main() -> None:

@@ -5,7 +5,7 @@ from crosscheck.cases.case import Case, load_case
 from crosscheck.cases.discovery import Paths, find_cases
 from crosscheck.common.errors import CrosscheckError, OracleUnavailable
 from crosscheck.common.files import shipped
-from crosscheck.common.progress import track
+from crosscheck.common.progress import mixed, track
 from crosscheck.gate.differences import compare_values
 from crosscheck.gate.pymed_side import our_values
 from crosscheck.oracles.golden import read_golden, write_golden
@@ -79,9 +79,9 @@ def record(paths: Paths = (), *, timeout: float = TIMEOUT) -> dict[str, str | No
     cases = find_cases(paths)
     errors: dict[str, str | None] = dict.fromkeys(cases)
     with LiveOracle(timeout) as live:
-        for name, path in track(cases.items(), "Recording", len(cases)):
+        for name in track(mixed(cases), "Recording", len(cases)):
             try:
-                _record_case(load_case(path, name), live)
+                _record_case(load_case(cases[name], name), live)
             except OracleUnavailable as error:
                 errors[name] = f"Recording needs a live R, but {error}. See `crosscheck doctor`."
             except pymed.PymedError as error:

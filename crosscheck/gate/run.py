@@ -10,7 +10,7 @@ import pandas as pd
 
 from crosscheck.cases.discovery import Paths, find_cases
 from crosscheck.common.checks import one_of
-from crosscheck.common.progress import track
+from crosscheck.common.progress import mixed, track
 from crosscheck.gate.checking import ORACLES, check_case
 from crosscheck.gate.outcome import COULD_NOT_RUN, DISAGREES, Outcome
 from crosscheck.gate.report import document as report
@@ -127,5 +127,6 @@ def run(paths: Paths = (), *, oracle: str = "auto", timeout: float = TIMEOUT) ->
     one_of("The oracle", oracle, ORACLES)
     cases = find_cases(paths)
     with LiveOracle(timeout) as live:
-        tracked = track(cases.items(), "Checking", len(cases))
-        return Agreement([check_case(name, path, oracle, live) for name, path in tracked])
+        tracked = track(mixed(cases), "Checking", len(cases))
+        outcomes = {name: check_case(name, cases[name], oracle, live) for name in tracked}
+    return Agreement([outcomes[name] for name in cases])

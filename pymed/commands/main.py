@@ -4,33 +4,14 @@ import inspect
 import re
 import sys
 import warnings
-from typing import Annotated
-
-import typer
 
 import pymed
 from pymed.commands.fit import fit
+from pymed.commands.program import program
 
 COMMANDS = (fit,)
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in COMMANDS:
-    app.command()(command)
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(pymed.__version__)
-        raise typer.Exit
-
-
-@app.callback()
-def _before_any_command(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True)
-    ] = False,
-) -> None:
-    """Causal mediation analysis."""
+app = program("Causal mediation analysis.", COMMANDS)
 
 
 def as_flags(message: object) -> str:

@@ -10,8 +10,9 @@ from support import ROOT, command
 
 import pymed
 
-# There should be one formula parser, and one set of names for the effects.
+# There should be one formula parser, one set of names for the effects, and one style of help.
 SHARED_WITH_CROSSCHECK = (
+    "pymed.commands.program",
     "pymed.formulas.expression",
     "pymed.formulas.formula",
     "pymed.results.names",
