@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import CancelledError
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -74,6 +75,7 @@ def _locally(work: Work, blocks: list[Block], workers: int | None) -> Finished:
 def _on_dask(work: Work, blocks: list[Block], scheduler: str) -> Finished:
     try:
         from distributed import Client, KilledWorker, as_completed
+        from distributed.comm import CommClosedError
     except ImportError:
         raise CrosscheckError(
             "--scheduler needs Dask. Install this package with its [dask] extra."
@@ -85,18 +87,26 @@ def _on_dask(work: Work, blocks: list[Block], scheduler: str) -> Finished:
             f"Cannot reach a Dask scheduler at {scheduler} ({error}). Check the address."
         ) from None
     with client:
-        futures = client.map(
-            lambda numbers: work(Block(*numbers)), [list(b) for b in blocks], pure=False
-        )
-        for future in as_completed(futures, loop=client.loop):
-            try:
+        try:
+            futures = client.map(
+                lambda numbers: work(Block(*numbers)), [list(b) for b in blocks], pure=False
+            )
+            for future in as_completed(futures, loop=client.loop):
                 yield future.result()
-            except (KilledWorker, ImportError) as error:
-                raise CrosscheckError(
-                    f"The cluster cannot run a block ({error}). Check that its workers have this "
-                    "package and enough memory; finished work is saved."
-                ) from None
-            future.release()
+                future.release()
+        except (KilledWorker, ImportError) as error:
+            raise CrosscheckError(
+                f"The cluster cannot run a block ({error}). Check that its workers have this "
+                "package and enough memory; finished work is saved."
+            ) from None
+        except Exception as error:
+            is_lost = isinstance(error, CancelledError | CommClosedError)
+            if not is_lost and client.status == "running":
+                raise
+            raise CrosscheckError(
+                f"The Dask scheduler at {scheduler} went away, or cancelled the work. Finished "
+                "blocks are saved: run the same command to go on, with a scheduler or without."
+            ) from None
 
 
 def run_blocks(

@@ -87,7 +87,8 @@ def saved_blocks(out, count):
         time.sleep(0.02)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.skipif(os.name == "nt", reason="needs process groups")
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
 def test_an_interrupted_study_resumes_to_the_same_results(file, tmp_path, stop):
     out = tmp_path / "resumed"
     words = [
@@ -111,7 +112,7 @@ def test_an_interrupted_study_resumes_to_the_same_results(file, tmp_path, stop):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         saved_blocks(out, 1)
-        os.killpg(process.pid, stop)
+        os.killpg(process.pid, getattr(signal, stop))
         assert "Traceback" not in process.communicate(timeout=60)[1]
     assert not (out / "results.csv").exists()
     before = {path: path.stat().st_mtime_ns for path in out.glob("checkpoint/block*.json")}
@@ -148,7 +149,7 @@ def test_a_dask_cluster_that_loses_a_worker(file, tmp_path):
 
         def kill():
             saved_blocks(tmp_path / "dask", 2)
-            os.kill(victim, signal.SIGKILL)
+            os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
 
         killer = threading.Thread(target=kill)
         killer.start()
@@ -162,6 +163,23 @@ def test_a_dask_cluster_that_loses_a_worker(file, tmp_path):
         crosscheck.study(file, out=tmp_path / "local", replicates=100, workers=1),
         check_exact=True,
     )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_study_that_loses_its_scheduler_says_so_and_keeps_its_work(file, tmp_path):
+    from distributed import LocalCluster
+
+    out = tmp_path / "out"
+    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    words = [sys.executable, "-m", "crosscheck", "study", file, "--replicates", "5000"]
+    with LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+        words += ["--out", out, "--scheduler", cluster.scheduler_address]
+        study = subprocess.Popen(words, stderr=subprocess.PIPE, text=True)
+        saved_blocks(out, 2)
+    said = study.communicate(timeout=120)[1]
+    assert (study.returncode, "Traceback" in said) == (2, False), said
+    assert "went away" in said
+    assert len(list(out.glob("checkpoint/block*.json"))) >= 2
 
 
 @pytest.mark.parametrize(
