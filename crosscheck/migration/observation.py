@@ -17,6 +17,7 @@ from crosscheck.common.files import shipped
 from crosscheck.oracles.installation import find_rscript, users_environment
 from crosscheck.oracles.live import Answer
 
+# By the last five digits of the first number of .Random.seed. Later Rs put other kinds before them.
 _SAMPLERS = {403: "Rounding", 10403: "Rejection"}
 
 
@@ -41,7 +42,7 @@ class Call:
 
     @property
     def reason(self) -> str | None:
-        if "reason" not in self.content and self.draws and self.state("before")[0] not in _SAMPLERS:
+        if "reason" not in self.content and self.draws and self.sampler is None:
             return (
                 "it uses another random generator than R's default, Mersenne-Twister with inversion"
             )
@@ -53,6 +54,11 @@ class Call:
     def draws(self) -> bool:
         return self.state("before") != self.state("after")
 
+    @property
+    def sampler(self) -> str | None:
+        """How R draws rows, or None under a generator that pymed does not follow."""
+        return _SAMPLERS.get(self.state("before")[0] % 100_000)
+
     def state(self, when: str) -> list[int]:
         # R's integer -2^31 is its NA.
         return [-(2**31) if word is None else word for word in self.content["stream"][when]]
@@ -62,7 +68,7 @@ class Call:
         seed, state = self.content["stream"]["seed"], self.state("before")
         if seed is None:
             return {"random_state": " ".join(map(str, state))}
-        if _SAMPLERS[state[0]] == "Rounding":
+        if self.sampler == "Rounding":
             return {"seed": seed, "sample_kind": "Rounding"}
         return {"seed": seed}
 

@@ -87,7 +87,7 @@ def port_all(calls: list[Call], draft: Path) -> tuple[list[Port], dict[str, str]
     # The last call that drew, if the Python script's stream stands where R's did after it.
     previous = None
     stored: dict[str, str] = {}
-    mixed = any(call.state("before")[0] < 10_000 for call in calls)
+    mixed = any(call.sampler == "Rounding" for call in calls)
     for call in calls:
         try:
             if call.parent and call.parent.name in skipped:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymed.common.errors import OptionError, check_choice, check_count
 from pymed.common.numeric import Array
-from pymed.rcompat.stream.generator import SAMPLER_CODES, STATE_WORDS, STREAM
+from pymed.rcompat.stream.generator import KNOWN_DIGITS, SAMPLER_CODES, STATE_WORDS, STREAM
 
 
 def RNGkind(*, sample_kind: str) -> None:
@@ -92,12 +92,14 @@ def set_random_seed(state: Sequence[int]) -> None:
     True
     """
     kinds = {code: name for name, code in SAMPLER_CODES.items()}
-    if len(state) != STATE_WORDS + 2 or state[0] not in kinds or not 0 <= state[1] <= STATE_WORDS:
+    later_kinds, code = divmod(int(state[0]), KNOWN_DIGITS) if len(state) else (0, 0)
+    is_known = code in kinds and later_kinds >= 0
+    if len(state) != STATE_WORDS + 2 or not is_known or not 0 <= state[1] <= STATE_WORDS:
         raise OptionError(
             "This is not a .Random.seed of R's Mersenne-Twister with normals by inversion, the "
             "only generator that pymed follows. In R, call RNGkind('default', 'default')."
         )
-    STREAM.sample_kind = kinds[state[0]]
+    STREAM.sample_kind, STREAM.later_kinds = kinds[code], later_kinds
     STREAM.restore(state[2:], int(state[1]))
 
 

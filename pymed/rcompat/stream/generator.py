@@ -14,14 +14,17 @@ from pymed.rcompat.stream.roots import (
 )
 
 STATE_WORDS = 624
-# The first number of .Random.seed: generator 3, normal kind 4 or 3, and the sampler.
+# The first number of .Random.seed ends in two digits for the generator. Before them come two for
+# the normal kind, one for the sampler, and in later Rs more for kinds that no draw of ours uses.
 SAMPLER_CODES = {"Rounding": 403, "Rejection": 10403}
+KNOWN_DIGITS = 100_000
 
 
 class Stream:
     def __init__(self) -> None:
         self._bits = np.random.MT19937(secrets.randbits(64))
         self.sample_kind = "Rejection"
+        self.later_kinds = 0
 
     def seed(self, seed: int) -> None:
         words = [seed % 2**32]
@@ -36,7 +39,7 @@ class Stream:
     def state(self) -> list[int]:
         state = self._bits.state["state"]
         return [
-            SAMPLER_CODES[self.sample_kind],
+            SAMPLER_CODES[self.sample_kind] + KNOWN_DIGITS * self.later_kinds,
             int(state["pos"]),
             *state["key"].astype(np.int32).tolist(),
         ]

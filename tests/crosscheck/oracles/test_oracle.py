@@ -100,6 +100,19 @@ def test_the_random_stream_is_that_of_r(ask, in_r, ours):
     assert rcompat.runif(1)[0] == found["s", "next"]
 
 
+def test_a_state_from_an_r_with_more_kinds_is_read_by_its_digits(ask):
+    rcompat.set_seed(5, sample_kind="Rejection")
+    code, *rest = rcompat.get_random_seed()
+    expected = rcompat.runif(3)
+    rcompat.set_random_seed([100_000 + code, *rest])
+    assert rcompat.get_random_seed()[0] == 110403
+    np.testing.assert_array_equal(rcompat.runif(3), expected)
+    rcompat.set_random_seed([code, *rest])
+    state = " ".join(map(str, [100_000 + code, *rest]))
+    found = ask("start_stream(analysis); rows('s', 1:3, runif(3))", random_state=state)
+    assert list(found.values()) == expected.tolist()
+
+
 FORMULAS = [
     "y ~ a * factor(g) + I(c^2)",
     "y ~ relevel(factor(g), ref = '2'):c + a",
