@@ -14,6 +14,7 @@ from crosscheck.cases.values import (
     named_hypotheses,
     named_limits,
 )
+from pymed.formulas.expression import without_quotes
 
 _STAGE_OF_COLUMN = {
     "estimate": "effects",
@@ -30,6 +31,7 @@ def _effect_names(table: pd.DataFrame) -> list[str]:
     for row in table.itertuples():
         values = {prefix: getattr(row, column, math.nan) for column, prefix in _PREFIXES.items()}
         details = [f"{prefix} {joined(x)}" for prefix, x in values.items() if not is_empty(x)]
+        details = [detail.replace("`", "") for detail in details]
         names.append(joined(row.effect, row.scale, row.contrast, row.category, *details))
     return names
 
@@ -67,7 +69,7 @@ def omnibus(result: pymed.Result) -> Values:
 
 def coefficient_tests(result: pymed.Result) -> Values:
     table = result.coefficients()
-    names = list(map(joined, table["model"], table["term"].str.replace("`", "")))
+    names = list(map(joined, table["model"], map(without_quotes, table["term"])))
     limits = named_limits(names, table["conf_low"], table["conf_high"])
     return limits | named("p-values", names, table["p_value"])
 

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymed.formulas.expression import without_quotes
+
 Values = dict[tuple[str, str], float]
 SEPARATOR = " | "
 
@@ -45,7 +47,7 @@ def named_coefficients(
     model: str, estimates: "pd.Series[float]", covariance: pd.DataFrame
 ) -> Values:
     """A model's coefficients, and the lower triangle of their covariance."""
-    terms = [term.replace("`", "") for term in estimates.index]
+    terms = [without_quotes(term) for term in estimates.index]
     rows, columns = np.tril_indices(len(terms))
     pairs = [joined(model, terms[i], terms[j]) for i, j in zip(rows, columns, strict=True)]
     values = named("coefficients", [joined(model, term) for term in terms], estimates)

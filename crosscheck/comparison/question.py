@@ -95,7 +95,9 @@ def _columns_of(term: Term) -> set[str]:
 
 
 def _column(text: str, columns: Sequence[str]) -> str:
-    return one_of("The column", text.strip().strip("`"), columns)
+    spellings = {spelled: name for name in columns for spelled in (quote_name(name), name)}
+    name = spellings.get(text, spellings.get(text.strip(), text.strip().strip("`")))
+    return one_of("The column", name, columns)
 
 
 def _sides(text: str, columns: Sequence[str]) -> tuple[str, str]:

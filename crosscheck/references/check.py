@@ -1,7 +1,7 @@
 """An analysis together with the reference that it is checked against."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,11 @@ import pandas as pd
 from crosscheck.cases.analysis import Analysis
 from crosscheck.cases.case import Case
 from crosscheck.common.checks import one_of
+from crosscheck.common.errors import OracleError
 from crosscheck.common.toml import Section
 from crosscheck.common.typed import as_table
 from crosscheck.oracles.live import Answer, LiveOracle
+from crosscheck.references.aliases import Aliases
 from crosscheck.references.reference import Reference, script_paths
 from crosscheck.references.registry import REFERENCES
 from crosscheck.references.tolerances import TOLERANCES
@@ -37,7 +39,13 @@ class Check:
         return script_paths(*self.reference.scripts, *demonstration)
 
     def ask(self, live: LiveOracle, data: pd.DataFrame) -> Answer:
-        return live.ask(self.scripts, data, as_table(self.analysis), self.options)
+        aliases = Aliases(data.columns)
+        analysis = aliases.in_table(as_table(self.analysis))
+        try:
+            answer = live.ask(self.scripts, aliases.in_data(data), analysis, self.options)
+        except OracleError as error:
+            raise type(error)(aliases.restored(str(error))) from None
+        return replace(answer, values=aliases.restored_values(answer.values))
 
 
 def check_of(case: Case) -> Check:

@@ -21,6 +21,7 @@ from crosscheck.studies.event_times import EventTime
 from crosscheck.studies.methods import Method, NativeMethod, OwnMethod
 from crosscheck.studies.spec import Decomposition, Study
 from pymed import rcompat
+from pymed.formulas.expression import quote_name
 from pymed.results.names import with_path
 
 BLOCK_SIZE = 10
@@ -147,8 +148,8 @@ def _wanted_rows(table: pd.DataFrame, method: Method, effects: list[str]) -> Ite
 
 def _totals(check: Decomposition, design: Design, data: pd.DataFrame) -> Iterator[list[Any]]:
     """Samoilenko and Lefebvre's check, at the covariates' means."""
-    a, m, y = (f"`{name}`" for name in (design.exposure, *design.mediators, design.outcome))
-    rest = "".join(f" + `{name}`" for name in check.covariates)
+    a, m, y = map(quote_name, (design.exposure, *design.mediators, design.outcome))
+    rest = "".join(f" + {quote_name(name)}" for name in check.covariates)
     slopes = rcompat.glm(f"{y} ~ {a}{rest}", rcompat.binomial, data).coefficients.to_numpy()
     means = data[list(check.covariates)].mean().to_numpy()
     risks = [

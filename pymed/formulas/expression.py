@@ -1,7 +1,7 @@
 """R expressions as data: a tokeniser, a parser and R's way of printing them. Nothing runs here."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,11 +11,14 @@ from pymed.data.columns import label
 from pymed.formulas.contrasts import Contrast, contrast_named
 
 _WORD = r"(?:[^\W\d]|\.(?!\d))[\w.\u0300-\u036f]*"
+_QUOTED = r"(?:[^`\\]|\\[\\`nrt])+"
+# As in R, these characters of a name are written with a backslash between backticks.
+_ESCAPES = {"\\": "\\\\", "`": "\\`", "\n": "\\n", "\r": "\\r", "\t": "\\t"}
 _TOKEN = re.compile(
     rf"""\s*(?:
         (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?L?)
       | (?P<word>(?:(?:splines|stats|base|survival)::)?{_WORD})
-      | `(?P<quoted>[^`\\]+)`
+      | `(?P<quoted>{_QUOTED})`
       | (?P<text>"[^"\\]*"|'[^'\\]*')
       | (?P<symbol>\*\*|<=|>=|==|!=|%in%|%%|%/%|[-+*/^:~(),=<>!&|])
     )""",
@@ -81,7 +84,36 @@ def names_in(node: Node) -> list[str]:
 
 def quote_name(name: str) -> str:
     is_plain = re.fullmatch(_WORD, name) and name[0] != "_" and name not in {*_RESERVED, *_TRUTH}
-    return name if is_plain else f"`{name}`"
+    return name if is_plain else f"`{name.translate(str.maketrans(_ESCAPES))}`"
+
+
+def _unescaped(quoted: str) -> str:
+    characters = {escape: character for character, escape in _ESCAPES.items()}
+    return re.sub(r"\\.", lambda match: characters[match[0]], quoted)
+
+
+def without_quotes(term: str) -> str:
+    """A coefficient's name with each column as the data spell it, and with no backtick at all."""
+    return re.sub(f"`({_QUOTED})`", lambda match: _unescaped(match[1]), term).replace("`", "")
+
+
+def renamed(source: str, names: Mapping[str, str]) -> str:
+    """A formula's text with other names for some of its columns, and all else as it was."""
+
+    def replacement(match: re.Match[str]) -> str:
+        before, after = source[: match.start()], source[match.end() :]
+        if match["text"] and re.search(r"\bQ\($", before):
+            name = match["text"][1:-1]
+            return f'"{names[name]}"' if name in names else match[0]
+        is_function_or_keyword = match["word"] and re.match(r"\s*(\(|=(?!=))", after)
+        is_truth = match["word"] in ("T", "F") and re.search(r"[^=<>!]=$", before)
+        name = match["word"] or _unescaped(match["quoted"] or "")
+        if is_function_or_keyword or is_truth or not name or name not in names:
+            return match[0]
+        spaces = match[0].removesuffix(match[0].lstrip())
+        return spaces + quote_name(names[name])
+
+    return _TOKEN.sub(replacement, source)
 
 
 def deparse(node: Node) -> str:
@@ -118,8 +150,12 @@ class Parser:
         while position < len(text):
             match = _TOKEN.match(text, position)
             if match is None or match.lastgroup is None:
-                raise self.error(f"cannot read it from {text[position:].strip()[:20]!r} on")
+                rest = text[position:].strip()
+                hint = "; write a backslash in a name twice" if re.match(r"`.*\\", rest) else ""
+                raise self.error(f"cannot read it from {rest[:20]!r} on{hint}")
             spelling = match[match.lastgroup]
+            if match.lastgroup == "quoted":
+                spelling = _unescaped(spelling)
             is_power = match.lastgroup == "symbol" and spelling == "**"
             yield Token(match.lastgroup, "^" if is_power else spelling)
             position = match.end()

@@ -18,7 +18,15 @@ rows <- function(stage, name, value) {
   data.frame(stage = rep(stage, length(name)), name = as.character(name), value = as.numeric(value))
 }
 
-term_names <- function(names) gsub("`", "", names, fixed = TRUE)
+# With each column as the data spell it, and with no backtick at all.
+term_names <- function(names) {
+  names <- as.character(names)
+  quoted <- gregexpr("`([^`\\\\]|\\\\[\\\\`nrt])+`", names)
+  regmatches(names, quoted) <- lapply(regmatches(names, quoted), function(texts) {
+    vapply(texts, function(text) as.character(str2lang(text)), "")
+  })
+  gsub("`", "", names, fixed = TRUE)
+}
 
 coefficient_rows <- function(model, estimates, covariance = NULL) {
   terms <- term_names(names(estimates))
@@ -179,6 +187,8 @@ start_stream <- function(spec) {
   if (!is.null(spec[["seed"]])) set.seed(spec[["seed"]])
   if (!is.null(spec[["random_state"]])) {
     state <- as.integer(strsplit(trimws(spec[["random_state"]]), "\\s+")[[1]])
+    # Its first number may come from an R that has more kinds, or fewer, than this one.
+    state[1] <- state[1] %% 100000L + .Random.seed[1] %/% 100000L * 100000L
     assign(".Random.seed", state, envir = globalenv())
   }
 }

@@ -10,6 +10,7 @@ from crosscheck.cases.values import Values, joined, named, named_coefficients
 from crosscheck.common.toml import Section
 from crosscheck.common.typed import given_fields
 from pymed import rcompat
+from pymed.formulas.expression import without_quotes
 
 FamilyName = Literal["gaussian", "binomial", "quasibinomial", "poisson", "quasipoisson", "Gamma"]
 _OWN_KEYS = {
@@ -35,7 +36,7 @@ def fit_values(model: str, fit: Any) -> Values:
     covariance = covariance.iloc[: len(estimates), : len(estimates)]
     values = named_coefficients(model, estimates, covariance)
     if hasattr(fit, "varcor"):
-        names = [joined(model, name) for name in fit.varcor.index]
+        names = [joined(model, without_quotes(name)) for name in fit.varcor.index]
         values |= named("coefficients", names, fit.varcor)
     return values
 
