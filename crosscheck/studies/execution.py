@@ -1,10 +1,11 @@
 """Running blocks of replicates, locally or on Dask, and saving each as it finishes."""
 
 import json
+import logging
 import sys
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import CancelledError
-from contextlib import closing
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -72,6 +73,21 @@ def _locally(work: Work, blocks: list[Block], workers: int | None) -> Finished:
         yield from parallel(joblib.delayed(work)(block) for block in blocks)
 
 
+@contextmanager
+def _without_logged_tracebacks() -> Iterator[None]:
+    """Dask's client logs one when it loses its scheduler, which our own error explains."""
+
+    def is_plain(record: logging.LogRecord) -> bool:
+        return record.exc_info is None
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_plain)
+
+
 def _on_dask(work: Work, blocks: list[Block], scheduler: str) -> Finished:
     try:
         from distributed import Client, KilledWorker, as_completed
@@ -86,7 +102,7 @@ def _on_dask(work: Work, blocks: list[Block], scheduler: str) -> Finished:
         raise CrosscheckError(
             f"Cannot reach a Dask scheduler at {scheduler} ({error}). Check the address."
         ) from None
-    with client:
+    with _without_logged_tracebacks(), client:
         try:
             futures = client.map(
                 lambda numbers: work(Block(*numbers)), [list(b) for b in blocks], pure=False
