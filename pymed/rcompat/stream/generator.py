@@ -59,7 +59,8 @@ class Stream:
         return mean + self.normal((count, len(mean))) @ symmetric_root(covariance)
 
     def bernoulli(self, p: Array) -> Array:
-        return (self.uniform(p.shape) >= np.maximum(p, 1 - p)) != (p > 0.5)
+        # Which uniforms give a 1 turns at a half, and a fitted half must not turn on rounding.
+        return (self.uniform(p.shape) >= np.maximum(p, 1 - p)) != (p > 0.5 + 1e-13)
 
     def indices(self, size: int, count: int) -> Array:
         """`count` draws from 0 to size - 1."""
