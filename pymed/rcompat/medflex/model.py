@@ -88,6 +88,11 @@ def _specification(
             f"medflex gives another answer here, because it treats the two numbers of {exposure!r} "
             f"as continuous. This one treats them as binary, as factor({exposure}) would."
         )
+    if isinstance(column, Factor) and column.ordered:
+        warn(
+            f"medflex gives another answer here, because it keeps the order of {exposure!r} in "
+            "only one of its two copies. These effects are those of an unordered factor."
+        )
     population = None if xFit is None else as_glm(xFit, "xFit")
     sampler = expanded._exposure_model
     return NaturalEffectSpecification(
