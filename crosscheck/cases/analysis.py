@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import pandas as pd
 
 from crosscheck.cases.values import Values
+from crosscheck.common.typed import as_table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +17,13 @@ class Analysis(ABC):
     # The value of the key `function` that chooses this kind of analysis.
     function: ClassVar[str]
 
+    def table(self) -> dict[str, Any]:
+        """Its keys as the case gave them, apart from `function`."""
+        return as_table(self)
+
     @abstractmethod
     def values(self, data: pd.DataFrame, *, follows_r: bool) -> Values:
-        """pymed's numbers. With `follows_r`, a native bootstrap uses the resamples of R's boot."""
+        """pymed's numbers, with its trace.
+
+        With `follows_r`, a native bootstrap uses the resamples of R's boot.
+        """

@@ -12,11 +12,12 @@ import pandas as pd
 import pymed
 from crosscheck.cases.analysis import Analysis
 from crosscheck.cases.columns import as_factor, read_verbatim
+from crosscheck.cases.custom import CustomAnalysis
 from crosscheck.cases.registry import ANALYSES
 from crosscheck.common.checks import one_of
 from crosscheck.common.files import beside, digest
 from crosscheck.common.toml import Section, read_toml
-from crosscheck.common.typed import as_table, from_table
+from crosscheck.common.typed import from_table
 
 FORMAT = 1
 _KEYS = ("title", "data", "read", "factors", "analysis", "reference", "known_difference")
@@ -83,14 +84,14 @@ class Case:
 
     def _spellings(self) -> str:
         """A text with every column's name as the case spells it, and without the case's keys."""
-        content = [as_table(self.analysis), list(self.factors)]
+        content = [self.analysis.table(), list(self.factors)]
         return re.sub(r'"\w+": ', "", json.dumps(content, ensure_ascii=False, default=str))
 
     def hashes(self) -> dict[str, str]:
         """Of what determines R's output: not of titles, comments, layout or line endings."""
         content = [
             self.analysis.function,
-            as_table(self.analysis),
+            self.analysis.table(),
             self.reference.name,
             self.options_for_r,
             self.factors,
@@ -109,6 +110,8 @@ class Case:
 def _analysis(table: dict[str, Any], path: Path) -> Analysis:
     arguments = dict(table)
     function = one_of(f"In {path}, the function", arguments.pop("function", "mediate"), ANALYSES)
+    if function == CustomAnalysis.function:
+        return CustomAnalysis(arguments=arguments)
     return from_table(ANALYSES[function], arguments, "[analysis]")
 
 

@@ -10,7 +10,7 @@ import pymed
 from crosscheck.cases import result_values
 from crosscheck.cases.analysis import Analysis
 from crosscheck.cases.options import Imputation, Inference, Option, Sampling, pymed_option
-from crosscheck.cases.values import Values
+from crosscheck.cases.values import ROWS_USED, Values
 from crosscheck.common.typed import given_fields
 from pymed import rcompat
 from pymed.formulas.formula import Formula, parse_formula
@@ -98,6 +98,7 @@ class NativeAnalysis(Analysis):
             return result_values.under_error_correlation(result)
         shown = result.four_way() if self.four_way else result
         values = result_values.estimates(shown.differences() if self.differences else shown)
+        values[ROWS_USED, "analysis"] = result.rows_used
         if self.omnibus:
             values |= result_values.omnibus(result)
         if self.coefficient_tests:

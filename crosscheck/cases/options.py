@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import pymed
+from crosscheck.cases.values import RANDOM_STREAM, Values
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.toml import Section
 from crosscheck.common.typed import given_fields
@@ -35,6 +36,10 @@ class Seeded:
     @property
     def sets_stream(self) -> bool:
         return self.seed is not None or self.random_state is not None
+
+    def stream_trace(self) -> Values:
+        """Where the stream stands after the analysis."""
+        return {(RANDOM_STREAM, "next number"): float(rcompat.runif(1)[0])}
 
     def start_stream(self) -> None:
         if self.random_state is not None:

@@ -1,6 +1,7 @@
 """The kinds of analysis, by the name that a file gives each."""
 
 from crosscheck.cases.analysis import Analysis
+from crosscheck.cases.custom import CustomAnalysis
 from crosscheck.cases.native import InverseOdds, Mediate, NativeAnalysis, NaturalEffects
 from crosscheck.cases.ported.fits import MixedCall, PolrCall, SurvivalCall
 from crosscheck.cases.ported.medflex import NeModelCall
@@ -17,6 +18,7 @@ ANALYSES: dict[str, type[Analysis]] = {
         PolrCall,
         SurvivalCall,
         MixedCall,
+        CustomAnalysis,
     )
 }
 NATIVE = {name: kind for name, kind in ANALYSES.items() if issubclass(kind, NativeAnalysis)}

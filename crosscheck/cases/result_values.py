@@ -16,20 +16,20 @@ from crosscheck.cases.values import (
 )
 from pymed.formulas.expression import without_quotes
 
-_STAGE_OF_COLUMN = {
+STAGE_OF_COLUMN = {
     "estimate": "effects",
     "std_error": "standard errors",
     "p_value": "p-values",
     "fmi": "missing information",
 }
 # The columns that tell some effects apart, and what comes before their values in a name.
-_PREFIXES = {"time": "t =", "mediator_value": "m =", "path": "via", "at": "at"}
+PREFIXES = {"time": "t =", "mediator_value": "m =", "path": "via", "at": "at"}
 
 
 def _effect_names(table: pd.DataFrame) -> list[str]:
     names = []
     for row in table.itertuples():
-        values = {prefix: getattr(row, column, math.nan) for column, prefix in _PREFIXES.items()}
+        values = {prefix: getattr(row, column, math.nan) for column, prefix in PREFIXES.items()}
         details = [f"{prefix} {joined(x)}" for prefix, x in values.items() if not is_empty(x)]
         details = [detail.replace("`", "") for detail in details]
         names.append(joined(row.effect, row.scale, row.contrast, row.category, *details))
@@ -46,7 +46,7 @@ def estimates(result: pymed.Result) -> Values:
         values |= named_coefficients(str(model), by_term, covariance.loc[in_model, in_model])
     effects = result.tidy()
     names = _effect_names(effects)
-    for column, stage in _STAGE_OF_COLUMN.items():
+    for column, stage in STAGE_OF_COLUMN.items():
         if column in effects:
             values |= named(stage, names, effects[column])
     return values | named_limits(names, effects["conf_low"], effects["conf_high"])

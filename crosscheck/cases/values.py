@@ -15,6 +15,21 @@ from pymed.formulas.expression import without_quotes
 
 Values = dict[tuple[str, str], float]
 SEPARATOR = " | "
+# These two stages are an answer's trace. They decide no verdict, but show where two answers part.
+ROWS_USED = "rows used"
+RANDOM_STREAM = "random stream"
+# The direct, indirect and total effect, under the names of pymed, mediation and medflex.
+MAIN_EFFECTS = (
+    ("pnde", "z0", "pure direct effect", "natural direct effect"),
+    ("tnie", "d1", "total indirect effect", "natural indirect effect"),
+    ("te", "tau", "total effect"),
+)
+
+
+def split_trace(values: Values) -> tuple[Values, Values]:
+    """The numbers that are compared, and the trace."""
+    trace = {key: value for key, value in values.items() if key[0] in (ROWS_USED, RANDOM_STREAM)}
+    return {key: value for key, value in values.items() if key not in trace}, trace
 
 
 def is_empty(part: Any) -> bool:

@@ -1,9 +1,10 @@
 """Two sets of numbers, joined by name and judged against a tolerance."""
 
 import math
+import re
 from typing import NamedTuple
 
-from crosscheck.cases.values import Values
+from crosscheck.cases.values import Values, first_part
 from crosscheck.references.tolerances import TOLERANCES, Tolerance
 
 STAGES = (
@@ -15,6 +16,7 @@ STAGES = (
     "p-values",
     "missing information",
 )
+_VARIANCE = re.compile(r"^[^|]+ \| (var|cov)\(.* \| ")
 _MOST_DIGITS = 16.0
 _SMALLEST_P = 1e-280
 # A standard error, and a 2.5% quantile, vary by these multiples of a mean's Monte Carlo error.
@@ -64,7 +66,19 @@ def _size(stage: str, name: str, theirs: Values) -> float:
     effect = name.rpartition(" | ")[0] if stage == "limits" else name
     low, high = (theirs.get(("limits", f"{effect} | {side}"), 0.0) for side in ("low", "high"))
     is_ratio = low > 0 and "ratio" in name
-    return value if stage == "standard errors" or is_ratio else max(value, abs(high - low) / 4)
+    error = abs(high - low) / 4 or abs(theirs.get(("standard errors", effect), 0.0))
+    return value if stage == "standard errors" or is_ratio else max(value, error)
+
+
+def _zero(stage: str, name: str, theirs: Values, tolerance: Tolerance) -> float:
+    """The size under which a number is zero but for rounding, where it has no error to go by."""
+    if stage == "coefficients" and _VARIANCE.search(name):
+        residual = theirs.get((stage, f"{first_part(name)} | var(Residual)"), 1.0)
+        return TOLERANCES["zero variance"].value * residual
+    if stage == "effects" and tolerance is TOLERANCES["custom"]:
+        sizes = (abs(x) for (own, _), x in theirs.items() if own == stage and math.isfinite(x))
+        return TOLERANCES["rounding"].value * min(1.0, max(sizes))
+    return 0.0
 
 
 def _unit(stage: str, name: str, theirs: Values, tolerance: Tolerance) -> float:
@@ -93,10 +107,15 @@ def _judged(key: tuple[str, str], ours: Values, theirs: Values, tolerance: Toler
     unit = _unit(*key, theirs, tolerance)
     gap = abs(our_value - their_value)
     error = gap / unit if unit else math.inf
-    if gap == 0:
+    size = max(abs(our_value), abs(their_value))
+    if gap == 0 or (error > tolerance.value and size < _zero(*key, theirs, tolerance)):
         error = 0.0
     verdict = "agrees" if error <= tolerance.value else "differs"
     return unjudged._replace(unit=unit, error=error, verdict=verdict)
+
+
+def all_agree(rows: list[Row]) -> bool:
+    return bool(rows) and all(row.verdict == "agrees" for row in rows)
 
 
 def compare_values(ours: Values, theirs: Values, tolerance_name: str) -> list[Row]:

@@ -8,7 +8,7 @@ import pandas as pd
 import pymed
 from crosscheck.cases.analysis import Analysis
 from crosscheck.cases.native import NativeAnalysis
-from crosscheck.cases.values import Values
+from crosscheck.cases.values import Values, split_trace
 from crosscheck.common.checks import one_of
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.gate.differences import compare_values
@@ -32,33 +32,46 @@ def _require_own_family_names(analysis: NativeAnalysis) -> None:
         one_of(f"In a case, the {option}", family, known[option], suggests=False)
 
 
-def _covered_values(
-    check: Check, data: pd.DataFrame, analysis: Analysis
-) -> tuple[Values, list[str]]:
+class PythonAnswer(NamedTuple):
+    values: Values
+    warnings: list[str]
+    trace: Values
+
+
+def require_honoured(check: Check) -> None:
+    if isinstance(check.analysis, NativeAnalysis) and not check.is_custom:
+        _require_own_family_names(check.analysis)
+    if refused := check.reference.refused(check.analysis):
+        raise CrosscheckError(
+            f"The reference {check.reference.name!r} cannot honour {', '.join(refused)}, so R "
+            "would answer another question. Leave that out, or choose another reference."
+        )
+
+
+def _covered_values(check: Check, data: pd.DataFrame, analysis: Analysis) -> PythonAnswer:
     reference = check.reference
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         # mediation simulates what pymed integrates, so the same resamples would gain nothing.
         values = analysis.values(data, follows_r=reference.name != "mediation")
-    if isinstance(analysis, NativeAnalysis):
-        _require_own_family_names(analysis)
-    if refused := reference.refused(check.analysis):
-        raise CrosscheckError(
-            f"The reference {reference.name!r} cannot honour {', '.join(refused)}, so R "
-            "would answer another question. Leave that out, or choose another reference."
-        )
+    require_honoured(check)
+    values, trace = split_trace(values)
     covered = {
         key: value for key, value in values.items() if reference.covers(*key, check.analysis)
     }
     messages = dict.fromkeys(str(warning.message) for warning in caught)
-    return covered, list(messages)
+    return PythonAnswer(covered, list(messages), trace)
 
 
-def our_values(check: Check, data: pd.DataFrame) -> tuple[Values, list[str]]:
-    """The rows that the reference covers, under its convention, and pymed's warnings."""
+def our_answer(check: Check, data: pd.DataFrame) -> PythonAnswer:
+    """The rows that the reference covers, under its convention."""
     convention = check.reference.convention
     analysis = convention.adopt(check.analysis) if convention else check.analysis
     return _covered_values(check, data, analysis)
+
+
+def our_values(check: Check, data: pd.DataFrame) -> tuple[Values, list[str]]:
+    return our_answer(check, data)[:2]
 
 
 def known_difference(check: Check, data: pd.DataFrame, as_r: Values) -> KnownDifference | None:
@@ -66,7 +79,7 @@ def known_difference(check: Check, data: pd.DataFrame, as_r: Values) -> KnownDif
     convention = check.reference.convention
     if convention is None or convention.adopt(check.analysis) == check.analysis:
         return None
-    own, _ = _covered_values(check, data, check.analysis)
+    own = _covered_values(check, data, check.analysis).values
     moved = [row for row in compare_values(own, as_r, "converged") if row.verdict == "differs"]
     if not moved:
         return None

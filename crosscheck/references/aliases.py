@@ -9,14 +9,14 @@ import pandas as pd
 from crosscheck.cases.values import Values
 from pymed.formulas.expression import quote_name, renamed
 
-_SAFE = re.compile(r"[A-Za-z][A-Za-z0-9._]*")
+_SAFE = re.compile(r"\.?[A-Za-z][A-Za-z0-9._]*")
 # R reads these as constants, or one of the references has a column or an argument of that name.
 _TAKEN = re.compile(r"T|F|NULL|Inf|NaN|NA_\w+_|id|weights?|offset|data|subset|formula")
 # The keys of an analysis that hold no column, and those whose tables have columns as their keys.
 _VALUE_KEYS = re.compile(
     r"control|treated|event|\w+_value|xRef|kind|fit|step|link|method|(\w+_)?family|dist|se|type"
 )
-_BY_COLUMN = re.compile(r"at|cde_at|covariates(_\d)?|covLev")
+_BY_COLUMN = re.compile(r"at|cde_at|covariates(_\d)?|covLev|contrasts")
 
 
 class Aliases:

@@ -22,6 +22,11 @@ TOLERANCES = {
         1e-6,
         "The same random stream, on fits that R stops early (glm at a change in deviance of 1e-8).",
     ),
+    "custom": Tolerance(
+        1e-6,
+        "Your own code on both sides. Two sound fits of one model agree this closely, and a wrong "
+        "formula seldom does.",
+    ),
     "differenced": Tolerance(
         1e-6,
         "R's side rests on finite differences, to find lmer's optimum, lavaan's curvature or each "
@@ -36,7 +41,7 @@ TOLERANCES = {
     "stopped early": Tolerance(
         1e-2,
         "A user's polr stopped at a relative change of 1.5e-8, which can be 0.005 standard errors "
-        "short. migrate uses this only where the same fit, run to its end, agrees at 1e-4.",
+        "short. migrate uses this only without rpy2, and where the fit run to its end agrees.",
     ),
     "rounded": Tolerance(
         1e-5,
@@ -48,6 +53,18 @@ TOLERANCES = {
         "R simulates what pymed integrates, on another stream. Four errors are for chance, and one "
         "for the small gap between a mean of draws and a plug-in estimate.",
         "monte carlo errors",
+    ),
+    "rounding": Tolerance(
+        1e-13,
+        "In a custom case, two numbers under this size are both zero but for rounding. If every "
+        "number is under 1, it is a share of the largest.",
+        "share",
+    ),
+    "zero variance": Tolerance(
+        1e-7,
+        "A singular mixed model stops just short of zero. Two variances under this share of the "
+        "residual variance are both zero.",
+        "share",
     ),
     "bias": Tolerance(
         0.15,

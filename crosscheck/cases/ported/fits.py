@@ -1,22 +1,25 @@
 """A call of one of R's fitting functions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import pandas as pd
 
 from crosscheck.cases.analysis import Analysis
-from crosscheck.cases.values import Values, joined, named, named_coefficients
+from crosscheck.cases.values import ROWS_USED, Values, joined, named, named_coefficients
+from crosscheck.common.checks import one_of
 from crosscheck.common.toml import Section
 from crosscheck.common.typed import given_fields
 from pymed import rcompat
-from pymed.formulas.expression import without_quotes
+from pymed.formulas.expression import quote_name, renamed, without_quotes
 
 FamilyName = Literal["gaussian", "binomial", "quasibinomial", "poisson", "quasipoisson", "Gamma"]
+_CONTRASTS = ("contr.treatment", "contr.sum", "contr.helmert", "contr.poly")
+_MARK = "factor.to.be.coded"
 _OWN_KEYS = {
-    "lm": ("weights",),
-    "glm": ("weights", "family", "link", "control"),
-    "polr": ("weights", "method", "control"),
+    "lm": ("weights", "contrasts"),
+    "glm": ("weights", "family", "link", "control", "contrasts"),
+    "polr": ("weights", "method", "control", "contrasts"),
     "coxph": ("weights", "ties", "robust"),
     "survreg": ("weights", "dist", "robust"),
     "lmer": ("REML",),
@@ -35,6 +38,7 @@ def fit_values(model: str, fit: Any) -> Values:
     # survreg's scale is in its covariance, although R does not count it among the coefficients.
     covariance = covariance.iloc[: len(estimates), : len(estimates)]
     values = named_coefficients(model, estimates, covariance)
+    values[ROWS_USED, model] = fit.nobs
     if hasattr(fit, "varcor"):
         names = [joined(model, without_quotes(name)) for name in fit.varcor.index]
         values |= named("coefficients", names, fit.varcor)
@@ -54,12 +58,37 @@ class ModelCall:
     dist: str | None = None
     robust: bool | None = None
     REML: bool | None = None
+    contrasts: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         keys = ("fit", "formula", *_OWN_KEYS[self.fit])
         Section(given_fields(self), f"the {self.fit} of {self.formula!r}", keys)
+        for name, contrast in (self.contrasts or {}).items():
+            one_of(f"The contrast of {name!r}", contrast, _CONTRASTS)
+
+    def _coded_terms(self) -> dict[str, str]:
+        """rcompat takes a factor's contrasts in the formula, and not as an argument."""
+        pairs = (self.contrasts or {}).items()
+        return {name: f"C({quote_name(name)}, {contrast})" for name, contrast in pairs}
+
+    @property
+    def coded_formula(self) -> str:
+        formula = self.formula
+        for name, term in self._coded_terms().items():
+            formula = renamed(formula, {name: _MARK}).replace(_MARK, term)
+        return formula
+
+    def values(self, model: str, fit: Any) -> Values:
+        """A fit's numbers, under the names that R gives them."""
+        values = fit_values(model, fit)
+        for name, term in self._coded_terms().items():
+            coded, plain = without_quotes(term), name.replace("`", "")
+            values = {(stage, own.replace(coded, plain)): x for (stage, own), x in values.items()}
+        return values
 
     def fitted(self, data: pd.DataFrame) -> Any:
+        if self.contrasts:
+            return replace(self, formula=self.coded_formula, contrasts=None).fitted(data)
         if self.fit == "glm":
             family = glm_family(self.family, self.link)
             return rcompat.glm(self.formula, family, data, self.weights, control=self.control)
@@ -68,7 +97,7 @@ class ModelCall:
             return rcompat.polr(self.formula, data, self.weights, method=self.method or "logistic")
         if self.fit == "glmer":
             return rcompat.glmer(self.formula, data, glm_family(self.family, self.link))
-        return getattr(rcompat, self.fit)(data=data, **given_fields(self, "fit"))
+        return getattr(rcompat, self.fit)(data=data, **given_fields(self, "fit", "contrasts"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +105,7 @@ class FitCall(Analysis):
     model: ModelCall
 
     def values(self, data: pd.DataFrame, *, follows_r: bool) -> Values:
-        return fit_values("model", self.model.fitted(data))
+        return self.model.values("model", self.model.fitted(data))
 
 
 class PolrCall(FitCall):

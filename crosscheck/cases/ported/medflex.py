@@ -82,7 +82,7 @@ class NeModelCall(Seeded, Analysis):
             _, _, joint_p_value = tests.chisq_test()
             errors = _standard_errors(tests)
             values |= named_hypotheses(tests.coefficients, errors, tests.p_values, joint_p_value)
-        return values
+        return values | (self.stream_trace() if self.se in (None, "bootstrap") else {})
 
 
 def _standard_errors(estimates: Any) -> Any:

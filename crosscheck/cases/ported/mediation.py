@@ -8,7 +8,7 @@ import pandas as pd
 
 from crosscheck.cases.analysis import Analysis
 from crosscheck.cases.options import STREAM_KEYS, Seeded
-from crosscheck.cases.ported.fits import ModelCall, fit_values
+from crosscheck.cases.ported.fits import ModelCall
 from crosscheck.cases.values import Values, joined, named, named_limits
 from crosscheck.common.typed import given_fields
 from pymed import rcompat
@@ -84,17 +84,22 @@ class MediateCall(Seeded, Analysis):
         models = self.model_m.fitted(data), self.model_y.fitted(data)
         self.start_stream()
         mediation = rcompat.mediate(*models, **self.arguments)
+        return self._numbers(mediation) | self.stream_trace()
+
+    def _numbers(self, mediation: Any) -> Values:
         if self.medsens is not None:
             return _sensitivity_values(self.medsens.call(rcompat.medsens, mediation))
         if self.test_modmed is not None:
             return _test_values(self.test_modmed.call(rcompat.test_modmed, mediation))
         if self.test_TMint:
             return _test_values([rcompat.test_TMint(mediation)])
-        return _mediation_values(mediation)
+        values = self.model_m.values("mediator", mediation.model_m)
+        values |= self.model_y.values("outcome", mediation.model_y)
+        return values | _mediation_values(mediation)
 
 
 def _mediation_values(mediation: Any) -> Values:
-    values = fit_values("mediator", mediation.model_m) | fit_values("outcome", mediation.model_y)
+    values: Values = {}
     is_ordinal = np.ndim(mediation.d0) > 0
     for effect in _EFFECTS if is_ordinal else _EFFECTS + _SUMMARIES:
         names = [effect]

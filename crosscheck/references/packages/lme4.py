@@ -36,4 +36,5 @@ FITS = Reference(
     scripts=("common/fits", "packages/one_fit"),
     packages=("lme4",),
     tolerance=lambda call: "differenced" if call.model.fit == "lmer" else "optimiser",
+    options=("default_settings",),
 )

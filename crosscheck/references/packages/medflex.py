@@ -58,6 +58,7 @@ PORTED = Reference(
     scripts=("common/fits", "packages/medflex"),
     packages=("medflex",),
     tolerance=_ported_tolerance,
+    options=("row_names",),
 )
 NATIVE = Reference(
     name="medflex",

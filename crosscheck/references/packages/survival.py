@@ -32,4 +32,5 @@ FITS = Reference(
     scripts=("common/fits", "packages/one_fit"),
     packages=("survival",),
     tolerance=lambda analysis: "converged",
+    options=("default_settings",),
 )
