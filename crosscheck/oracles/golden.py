@@ -7,34 +7,46 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pymed
 from crosscheck.cases.case import Case
-from crosscheck.cases.values import Values
+from crosscheck.cases.values import RANDOM_STREAM, ROWS_USED, Values
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.files import digest, write_files
 from crosscheck.common.toml import check_format
-from crosscheck.common.typed import as_table
 from crosscheck.oracles.live import Answer
 
 FORMAT = 1
 _REMEDY = "Record it from a live R with `crosscheck record`."
+_RERUN_FILE = "rerun.csv"
 _COLUMNS = ["stage", "name", "value"]
 _R_TOKENS = re.compile(r'"(?:\\.|[^"\\])*"|#.*|[^\s"#]')
+
+
+class Rerun(NamedTuple):
+    """R's numbers when it ran again, with some known causes of a wrong number `removed`."""
+
+    removed: tuple[str, ...]
+    values: Values
 
 
 @dataclass(frozen=True)
 class Golden:
     """`revision` is that of the reference when it was recorded.
 
-    `is_edited` says that the numbers are no longer the ones that R wrote.
+    `is_edited` says that the numbers are no longer the ones that R wrote. `script_path` leads
+    from the case to the user's own script, and is otherwise empty.
     """
 
     values: Values
     versions: dict[str, str]
     revision: int
     is_edited: bool
+    trace: Values
+    rerun: Rerun | None
+    script_hash: str
+    script_path: str
 
 
 def script_hash(paths: list[Path]) -> str:
@@ -68,23 +80,37 @@ def _as_csv(values: Values) -> str:
     return text.getvalue()
 
 
-def write_golden(case: Case, answer: Answer, revision: int, scripts: list[Path]) -> None:
+def write_golden(
+    case: Case,
+    answer: Answer,
+    revision: int,
+    scripts: list[Path],
+    rerun: Rerun | None = None,
+    users_script: tuple[str, str] | None = None,
+) -> None:
+    """`users_script` is the hash of a custom reference, and its path from the case."""
     hashes = case.hashes() | {"script": script_hash(scripts), "values": _values_hash(answer.values)}
-    provenance = {
+    provenance: dict[str, Any] = {
         "format": FORMAT,
         "recorded": datetime.now(UTC).date().isoformat(),
         "reference": case.reference.name,
         "revision": revision,
         "versions": answer.versions,
-        "seed": _first_seed({"analysis": as_table(case.analysis), "options": case.options_for_r}),
+        "seed": _first_seed({"analysis": case.analysis.table(), "options": case.options_for_r}),
         "sha256": hashes,
     }
-    write_files(
-        {
-            case.folder / "expected.csv": _as_csv(answer.values),
-            case.folder / "provenance.json": json.dumps(provenance, indent=2) + "\n",
-        }
-    )
+    files: dict[Path, str | bytes] = {case.folder / "expected.csv": _as_csv(answer.values)}
+    if users_script is not None:
+        hashes["script"], provenance["script"] = users_script
+    for (stage, name), value in answer.trace.items():
+        provenance.setdefault(stage, {})[name] = value
+    if rerun is not None:
+        provenance["rerun without"], hashes["rerun"] = rerun.removed, _values_hash(rerun.values)
+        files[case.folder / _RERUN_FILE] = _as_csv(rerun.values)
+    files[case.folder / "provenance.json"] = json.dumps(provenance, indent=2, default=str) + "\n"
+    write_files(files)
+    if rerun is None:
+        (case.folder / _RERUN_FILE).unlink(missing_ok=True)
 
 
 def _read_values(path: Path) -> Values:
@@ -94,6 +120,14 @@ def _read_values(path: Path) -> Values:
     if heading != _COLUMNS or len(values) != len(rows):
         raise ValueError("it needs the columns stage, name and value, and no row twice")
     return values
+
+
+def _read_rerun(folder: Path, provenance: dict[str, Any]) -> Rerun | None:
+    if "rerun without" not in provenance:
+        return None
+    if not (folder / _RERUN_FILE).is_file():
+        raise ValueError(f"{_RERUN_FILE} is missing")
+    return Rerun(tuple(map(str, provenance["rerun without"])), _read_values(folder / _RERUN_FILE))
 
 
 def _revision(provenance: dict[str, Any]) -> int | None:
@@ -118,6 +152,14 @@ def read_golden(case: Case, newest_revision: int) -> Golden:
         stored = provenance["sha256"]
         changed = [name for name, current in case.hashes().items() if stored[name] != current]
         is_edited = stored["values"] != _values_hash(values)
+        rerun = _read_rerun(case.folder, provenance)
+        is_edited |= rerun is not None and stored["rerun"] != _values_hash(rerun.values)
+        trace = {
+            (stage, name): float(value)
+            for stage in (ROWS_USED, RANDOM_STREAM)
+            for name, value in dict(provenance.get(stage, {})).items()
+        }
+        script = str(stored["script"]), str(provenance.get("script", ""))
     except (ValueError, KeyError, TypeError, csv.Error) as error:
         raise CrosscheckError(
             f"The golden output in {case.folder} is damaged ({error}). {_REMEDY}"
@@ -132,4 +174,4 @@ def read_golden(case: Case, newest_revision: int) -> Golden:
             f"The golden output in {case.folder} has revision {revision} of its reference, from a "
             "later release. Upgrade this package."
         )
-    return Golden(values, versions, revision, is_edited)
+    return Golden(values, versions, revision, is_edited, trace, rerun, *script)

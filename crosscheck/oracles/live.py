@@ -2,15 +2,16 @@
 
 import importlib.util
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from crosscheck.cases.values import Values
+from crosscheck.cases.returned import values_of
+from crosscheck.cases.values import Values, split_trace
 from crosscheck.common.child import Child, ChildFailure
 from crosscheck.common.errors import OracleError, OracleUnavailable
 from crosscheck.common.files import shipped
@@ -24,6 +25,7 @@ class Answer:
     values: Values
     versions: dict[str, str]
     seconds: float = 0.0
+    trace: Values = field(default_factory=dict)
 
 
 def _for_r(column: "pd.Series[Any]") -> dict[str, Any]:
@@ -91,8 +93,7 @@ class LiveOracle:
 
     def versions(self, packages: Iterable[str]) -> dict[str, str]:
         """R's version, and that of each package that is installed."""
-        reply = self._request("describe", list(packages))
-        return dict(zip(reply["names"], reply["versions"], strict=True))
+        return _versions(self._request("describe", list(packages)))
 
     def ask(
         self,
@@ -100,18 +101,48 @@ class LiveOracle:
         data: pd.DataFrame,
         analysis: Mapping[str, Any],
         options: Mapping[str, Any],
+        removed: Sequence[str] = (),
     ) -> Answer:
-        columns = {str(name): _for_r(column) for name, column in data.items()}
-        reply = self._request(
-            "run_reference",
-            [str(path.resolve()) for path in scripts],
-            columns,
-            dict(analysis),
-            dict(options),
-        )
+        reply = self._request("run_reference", *_asked(scripts, data, analysis, options, removed))
         keys = zip(reply["stage"], reply["name"], strict=True)
         values = dict(zip(keys, reply["value"], strict=True))
         if len(values) != len(reply["value"]):
             raise OracleError("R gave two rows the same name. Rename the levels that print alike.")
-        versions = dict(zip(reply["names"], reply["versions"], strict=True))
-        return Answer(values, versions, reply["seconds"][0])
+        values, trace = split_trace(values)
+        return Answer(values, _versions(reply), reply["seconds"][0], trace)
+
+    def ask_script(
+        self,
+        text: str,
+        scripts: list[Path],
+        data: pd.DataFrame,
+        analysis: Mapping[str, Any],
+        options: Mapping[str, Any],
+        removed: Sequence[str],
+    ) -> Answer:
+        """The user's script gets an R of its own, so that it and other cases leave no marks."""
+        self.close()
+        try:
+            asked = _asked(scripts, data, analysis, options, removed)
+            reply = self._request("run_script", text, str(Path.cwd()), *asked)
+        finally:
+            self.close()
+        columns = [reply[f"column {place + 1}"] for place in range(len(reply["columns"]))]
+        table = pd.DataFrame(dict(enumerate(columns))).set_axis(reply["columns"], axis=1)
+        return Answer(values_of(table, "The R script's reference()"), _versions(reply))
+
+
+def _asked(
+    scripts: list[Path],
+    data: pd.DataFrame,
+    analysis: Mapping[str, Any],
+    options: Mapping[str, Any],
+    removed: Sequence[str],
+) -> tuple[Any, ...]:
+    columns = {str(name): _for_r(column) for name, column in data.items()}
+    files = [str(path.resolve()) for path in scripts]
+    return files, columns, dict(analysis), dict(options), list(removed)
+
+
+def _versions(reply: dict[str, list[Any]]) -> dict[str, str]:
+    return dict(zip(reply["names"], reply["versions"], strict=True))

@@ -3,6 +3,7 @@
 It imports nothing of this package, so that it starts quickly.
 """
 
+import datetime
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,8 @@ from typing import Any
 def _to_r(value: Any, robjects: Any) -> Any:
     if isinstance(value, dict):
         return robjects.ListVector([(key, _to_r(item, robjects)) for key, item in value.items()])
+    if isinstance(value, datetime.date | datetime.time):
+        value = value.isoformat()
     if isinstance(value, bytes):
         return robjects.r["readBin"](robjects.vectors.ByteVector(value), "double", len(value) // 8)
     values = value if isinstance(value, list) else [value]

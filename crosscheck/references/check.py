@@ -1,6 +1,6 @@
 """An analysis together with the reference that it is checked against."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,11 @@ import pandas as pd
 from crosscheck.cases.analysis import Analysis
 from crosscheck.cases.case import Case
 from crosscheck.common.checks import one_of
-from crosscheck.common.errors import OracleError
+from crosscheck.common.errors import OracleError, OracleUnavailable
 from crosscheck.common.toml import Section
-from crosscheck.common.typed import as_table
 from crosscheck.oracles.live import Answer, LiveOracle
 from crosscheck.references.aliases import Aliases
+from crosscheck.references.custom import CUSTOM, UserScript
 from crosscheck.references.reference import Reference, script_paths
 from crosscheck.references.registry import REFERENCES
 from crosscheck.references.tolerances import TOLERANCES
@@ -22,12 +22,20 @@ from crosscheck.references.tolerances import TOLERANCES
 
 @dataclass(frozen=True)
 class Check:
-    """`options` go to R's script. `chosen_tolerance` overrules the reference's own."""
+    """`options` go to R's script. `chosen_tolerance` overrules the reference's own.
+
+    `script` is the user's, for a custom reference.
+    """
 
     analysis: Analysis
     reference: Reference[Any]
     options: Mapping[str, Any] = field(default_factory=dict)
     chosen_tolerance: str | None = None
+    script: UserScript | None = None
+
+    @property
+    def is_custom(self) -> bool:
+        return self.reference is CUSTOM
 
     @property
     def tolerance(self) -> str:
@@ -38,17 +46,30 @@ class Check:
         demonstration = ("common/fits", "packages/faults") if "fault" in self.options else ()
         return script_paths(*self.reference.scripts, *demonstration)
 
-    def ask(self, live: LiveOracle, data: pd.DataFrame) -> Answer:
+    def ask(self, live: LiveOracle, data: pd.DataFrame, removed: Sequence[str] = ()) -> Answer:
+        """`removed` are the known causes of a wrong number that R is to run without."""
+        scripts, options = self.scripts, dict(self.options)
+        if removed:
+            scripts.append(script_paths("common/experiments")[-1])
+        if self.is_custom:
+            if self.script is None:
+                raise OracleUnavailable("no --r-script was given")
+            analysis = self.analysis.table()
+            return live.ask_script(self.script.text, scripts, data, analysis, options, removed)
+
         aliases = Aliases(data.columns)
-        analysis = aliases.in_table(as_table(self.analysis))
+        if "row_names" in options:
+            one_of("The column of row_names", options["row_names"], data.columns)
+            options |= aliases.in_table({"row_names": options["row_names"]})
+        analysis = aliases.in_table(self.analysis.table())
         try:
-            answer = live.ask(self.scripts, aliases.in_data(data), analysis, self.options)
+            answer = live.ask(scripts, aliases.in_data(data), analysis, options, removed)
         except OracleError as error:
             raise type(error)(aliases.restored(str(error))) from None
         return replace(answer, values=aliases.restored_values(answer.values))
 
 
-def check_of(case: Case) -> Check:
+def check_of(case: Case, script: UserScript | None = None) -> Check:
     """The check that a case asks for, if its [reference] table suits its analysis."""
     analysis, choice = case.analysis, case.reference
     suited = {
@@ -58,8 +79,10 @@ def check_of(case: Case) -> Check:
     }
     name = one_of(f"In {case.path}, for {analysis.function} the reference", choice.name, suited)
     reference = suited[name]
-    Section(choice.options, f"[reference] of {case.path}", ("tolerance", *reference.options))
+    if reference is not CUSTOM:
+        script = None
+        Section(choice.options, f"[reference] of {case.path}", ("tolerance", *reference.options))
     if choice.tolerance is not None:
         relative = [name for name, tolerance in TOLERANCES.items() if tolerance.unit == "relative"]
         one_of(f"In {case.path}, the tolerance", choice.tolerance, relative)
-    return Check(analysis, reference, case.options_for_r, choice.tolerance)
+    return Check(analysis, reference, case.options_for_r, choice.tolerance, script)

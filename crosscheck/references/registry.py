@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from crosscheck.references import independent
+from crosscheck.references import custom, independent
 from crosscheck.references.packages import (
     cmaverse,
     exactmed,
@@ -39,4 +39,5 @@ REFERENCES: tuple[Reference[Any], ...] = (
     independent.SURVIVAL,
     independent.MULTILEVEL,
     independent.PATHS,
+    custom.CUSTOM,
 )

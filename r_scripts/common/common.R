@@ -18,6 +18,15 @@ rows <- function(stage, name, value) {
   data.frame(stage = rep(stage, length(name)), name = as.character(name), value = as.numeric(value))
 }
 
+# The trace decides no verdict. It shows where two answers that differ first part.
+traced <- new.env()
+traced$rows_used <- list()
+
+trace_rows <- function() rbind(
+  rows("rows used", names(traced$rows_used), unlist(traced$rows_used)),
+  if (isTRUE(traced$is_seeded)) rows("random stream", "next number", runif(1))
+)
+
 # With each column as the data spell it, and with no backtick at all.
 term_names <- function(names) {
   names <- as.character(names)
@@ -163,6 +172,7 @@ with_values <- function(data, values) {
 complete_data <- function(data, formulas) {
   names <- intersect(unique(unlist(lapply(formulas, all.vars))), names(data))
   data <- droplevels(data[complete.cases(data[names]), , drop = FALSE])
+  traced$rows_used$analysis <- nrow(data)
   data[] <- lapply(data, function(x) if (is.character(x)) factor(x) else x)
   data
 }
@@ -184,6 +194,7 @@ complex_jacobian <- function(f, x) sapply(
 
 start_stream <- function(spec) {
   suppressWarnings(RNGkind("Mersenne-Twister", "Inversion", spec[["sample_kind"]] %||% "Rejection"))
+  traced$is_seeded <- !is.null(spec[["seed"]] %||% spec[["random_state"]])
   if (!is.null(spec[["seed"]])) set.seed(spec[["seed"]])
   if (!is.null(spec[["random_state"]])) {
     state <- as.integer(strsplit(trimws(spec[["random_state"]]), "\\s+")[[1]])

@@ -17,21 +17,92 @@ describe <- function(packages) {
   list(names = c("R", found), versions = c(as.character(getRversion()), unname(versions)))
 }
 
-run_reference <- function(files, columns, analysis, options) {
-  env <- new.env(parent = globalenv())
-  for (file in files) sys.source(file, env, keep.source = FALSE)
-  data <- as.data.frame(lapply(columns, function(column) {
+data_of <- function(columns) {
+  decoded <- lapply(columns, function(column) {
     values <- column$values
     if (is.null(column$levels)) return(replace(values, is.nan(values), NA))
-    decoded <- unlist(column$levels)[replace(values, values == 0, NA)]
-    if (column$kind %in% c("text", "logical")) return(decoded)
-    factor(decoded, unlist(column$levels), ordered = column$kind == "ordered")
-  }), check.names = FALSE)
-  seconds <- system.time(gcFirst = FALSE, utils::capture.output(suppressWarnings(suppressMessages({
-    found <- env$reference(env$with_event_as_one(data, analysis), analysis, options)
-    if (!is.null(options[["fault"]])) found <- rbind(
-      found, env$fault_rows(options[["fault"]], data)
-    )
-  }))))[["elapsed"]]
+    labels <- unlist(column$levels)[replace(values, values == 0, NA)]
+    if (column$kind %in% c("text", "logical")) return(labels)
+    factor(labels, unlist(column$levels), ordered = column$kind == "ordered")
+  })
+  structure(decoded, class = "data.frame", row.names = .set_row_names(length(decoded[[1]])))
+}
+
+loaded <- function(files) {
+  env <- new.env(parent = globalenv())
+  for (file in files) sys.source(file, env, keep.source = FALSE)
+  env
+}
+
+# The reference, wrapped in the experiment that removes each of some causes.
+without <- function(removed, reference, env) {
+  for (cause in unlist(removed)) reference <- env$experiments[[cause]](reference)
+  reference
+}
+
+quietly <- function(code) {
+  utils::capture.output(result <- suppressWarnings(suppressMessages(code)))
+  result
+}
+
+run_reference <- function(files, columns, analysis, options, removed) {
+  env <- loaded(files)
+  data <- data_of(columns)
+  if (!is.null(options[["row_names"]])) rownames(data) <- data[[options[["row_names"]]]]
+  env$uses_default_settings <- isTRUE(options[["default_settings"]])
+  seconds <- system.time(gcFirst = FALSE, quietly({
+    reference <- without(removed, env$reference, env)
+    found <- reference(env$with_event_as_one(data, analysis), analysis, options)
+    found <- rbind(found, env$trace_rows())
+    if (!is.null(options[["fault"]])) {
+      found <- rbind(found, env$fault_rows(options[["fault"]], data))
+    }
+  }))[["elapsed"]]
   c(as.list(found), describe(ls(env$used)), seconds = seconds)
+}
+
+# What a user's reference returned, as columns of numbers or of text.
+columns_of <- function(found) {
+  if (is.matrix(found) && is.numeric(found)) found <- as.data.frame(unclass(found))
+  if (is.data.frame(found)) {
+    has_names <- is.character(attr(found, "row.names"))
+    columns <- c(if (has_names) list("row name" = rownames(found)), as.list(found))
+  } else {
+    is_each_number <- all(vapply(found, function(x) length(x) == 1 && (is.numeric(x) || is.na(x)), NA))
+    if (is.null(names(found)) || !all(nzchar(names(found))) || !is_each_number) stop(
+      "reference() must return a numeric vector in which every number has a name, or a data frame.",
+      call. = FALSE
+    )
+    columns <- list(name = names(found), value = as.numeric(unlist(found)))
+  }
+  plain <- lapply(columns, function(column) {
+    if (length(column) != length(columns[[1]]) || is.list(column)) stop(
+      "Each column that reference() returns must hold plain numbers or text.", call. = FALSE
+    )
+    if (is.numeric(column)) return(as.numeric(column))
+    replace(as.character(column), is.na(column), "")
+  })
+  c(list(columns = names(plain)), stats::setNames(plain, paste("column", seq_along(plain))))
+}
+
+run_script <- function(text, folder, files, columns, analysis, options, removed) {
+  env <- loaded(files)
+  setwd(folder)
+  found <- tryCatch(
+    quietly({
+      code <- parse(text = text, keep.source = FALSE, encoding = "UTF-8")
+      eval(code, globalenv())
+      reference <- get0("reference", globalenv(), mode = "function", inherits = FALSE)
+      if (is.null(reference)) stop(
+        "The script must define reference <- function(data, analysis, options).", call. = FALSE
+      )
+      without(removed, reference, env)(data_of(columns), analysis, options)
+    }),
+    packageNotFoundError = function(error) stop("MISSING PACKAGE ", error$package, call. = FALSE)
+  )
+  named <- intersect(c(all.names(code), .packages()), loadedNamespaces())
+  packages <- Filter(function(name) {
+    !identical(utils::packageDescription(name)$Priority, "base")
+  }, named)
+  c(columns_of(found), describe(sort(packages)))
 }

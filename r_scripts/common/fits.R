@@ -1,9 +1,31 @@
 # R's models as a case describes them, and their results as rows.
 
+# Unless a case asks for R's default settings, mixed and survival models run to convergence.
+uses_default_settings <- FALSE
+
 # An optimiser for lme4 that goes on from bobyqa's answer by Newton's method. A search that only
 # compares values cannot place an optimum closer than the square root of their rounding error.
 polished <- function(fn, par, lower, upper, control = list(), ...) {
+  scales <- parameter_scales(par)
+  found <- polished_search(function(x) fn(x * scales), par / scales, lower / scales, upper / scales)
+  found$par <- found$par * scales
+  found
+}
+
+# glmer's last parameters are its fixed effects, and each has the size of its column's inverse.
+fixed_scales <- NULL
+parameter_scales <- function(par) {
+  own <- length(par) - length(fixed_scales)
+  if (own > 0) c(rep(1, own), fixed_scales) else rep(1, length(par))
+}
+
+polished_search <- function(fn, par, lower, upper) {
   par <- minqa::bobyqa(par, fn, lower, upper, control = list(rhobeg = 0.05, rhoend = 1e-8))$par
+  # A search only nears a variance of zero, and mediate draws at random for any other value.
+  for (j in which(par - lower <= 0.01)) {
+    at_bound <- replace(par, j, lower[j])
+    if (fn(at_bound) <= fn(par) + 1e-10) par <- at_bound
+  }
   free <- which(par - lower > 0.01)
   slope <- function(x) vapply(free, function(j) {
     at <- function(h) fn(replace(x, j, x[j] + h))
@@ -20,12 +42,16 @@ polished <- function(fn, par, lower, upper, control = list(), ...) {
 
 fit_mixed <- function(formula, data, family = NULL, ...) {
   need("lme4")
+  fixed_scales <<- NULL
   if (is.null(family)) {
     control <- lme4::lmerControl(optimizer = polished)
+    if (uses_default_settings) control <- lme4::lmerControl()
     arguments <- list(formula, data, control = control, ...)
     return(do.call("lmer", arguments, envir = asNamespace("lme4")))
   }
+  fixed_scales <<- unname(1 / sqrt(colMeans(lme4::glFormula(formula, data, family)$X^2)))
   control <- lme4::glmerControl(optimizer = list("bobyqa", polished), tolPwrss = 1e-14)
+  if (uses_default_settings) control <- lme4::glmerControl()
   do.call("glmer", list(formula, data, family, control = control), envir = asNamespace("lme4"))
 }
 
@@ -37,10 +63,14 @@ fit_survival <- function(spec, arguments) {
     list(rel.tolerance = 1e-13, maxiter = 100)
   }
   given <- spec[intersect(c("ties", "dist", "robust"), names(spec))]
-  do.call(spec[["fit"]], c(arguments, given, tight))
+  do.call(spec[["fit"]], c(arguments, given, if (!uses_default_settings) tight))
 }
 
 fit_described <- function(spec, data) {
+  for (name in names(spec[["contrasts"]])) {
+    data[[name]] <- factor(data[[name]])
+    contrasts(data[[name]]) <- spec[["contrasts"]][[name]]
+  }
   arguments <- list(formula = safe_formula(spec[["formula"]]), data = data)
   if (!is.null(spec[["weights"]])) arguments$weights <- as.name(spec[["weights"]])
   arguments$control <- spec[["control"]]
@@ -78,6 +108,8 @@ variance_components <- function(fit) {
 }
 
 fit_rows <- function(model, fit) {
+  frame <- if (isS4(fit)) fit@frame else fit[["model"]]
+  traced$rows_used[[model]] <- NROW(frame %||% fit$y) - sum(frame[["(weights)"]] == 0)
   if (inherits(fit, "merMod")) {
     residual <- if (lme4::isLMM(fit)) c("var(Residual)" = sigma(fit)^2)
     variances <- c(variance_components(fit), residual)

@@ -20,6 +20,8 @@ expand <- function(step, working, arguments = list()) {
 }
 
 reference <- function(data, analysis, options) {
+  # neEffdecomp stops at a column of text, which is how a case's file gives a factor.
+  data[] <- lapply(data, function(x) if (is.character(x)) factor(x) else x)
   spec <- analysis[["expData"]]
   step <- match.arg(spec[["step"]], c("neWeight", "neImpute"))
   arguments <- spec[intersect(c("nMed", "nRep", "percLim"), names(spec))]

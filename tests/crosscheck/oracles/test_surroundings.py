@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 
+import pandas as pd
 import pytest
 from support import command
 
@@ -66,7 +67,7 @@ def test_the_folders_library_needs_the_flag_and_the_error_says_so(folder, monkey
     (folder / "script.R").write_text("stop('MISSING PACKAGE privatepackage')")
     assert not has_private_package()
     with LiveOracle() as live, pytest.raises(OracleUnavailable, match="renv .* --r-profile"):
-        live._request("run_reference", [str(folder / "script.R")], {}, {}, {})
+        live.ask([folder / "script.R"], pd.DataFrame(), {}, {})
     command("crosscheck", "doctor", "--r-profile")
     assert (folder / "ran").exists()
     monkeypatch.setenv(installation.PROFILE_VARIABLE, "1")

@@ -1,0 +1,240 @@
+# Each experiment takes a reference, and gives one that runs without a known cause of wrong numbers.
+# It wraps a function that a package calls, or changes the data. The package's own code runs as it is.
+
+# An experiment in which the function `name`, as a package sees it, is changed by `change`.
+changing <- function(package, name, change) function(reference) {
+  if (!requireNamespace(package, quietly = TRUE)) return(reference)
+  force(reference)
+  function(...) {
+    place <- asNamespace(package)
+    while (!exists(name, place, inherits = FALSE)) place <- parent.env(place)
+    original <- get(name, place)
+    bind <- function(value) {
+      unlockBinding(name, place)
+      assign(name, value, place)
+    }
+    bind(change(original))
+    on.exit(bind(original))
+    reference(...)
+  }
+}
+
+all_of <- function(...) function(reference) Reduce(function(x, own) own(x), list(...), reference)
+
+in_mediate <- function(name, change) changing("mediation", name, change)
+
+# The models that have been fitted, each with its data.
+fitted_models <- list()
+if (exists("fit_described")) fit_described <- local({
+  plain <- fit_described
+  function(spec, data) {
+    fit <- plain(spec, data)
+    fitted_models[[length(fitted_models) + 1]] <<- list(fit = fit, data = data)
+    fit
+  }
+})
+
+model_with_terms <- function(object) Find(function(model) {
+  identical(as_typed(formula(terms(model$fit))), as_typed(formula(object)))
+}, fitted_models)
+
+# The second derivatives, by steps of a thousandth of each parameter's own standard error.
+scaled_hessian <- function(par, gradient) {
+  steps <- rep(1e-9, length(par))
+  for (pass in 1:3) {
+    bends <- sapply(seq_along(par), function(j) {
+      move <- steps[j] * (seq_along(par) == j)
+      (gradient(par + move) - gradient(par - move)) / (2 * steps[j])
+    })
+    steps <- 1e-3 / sqrt(abs(diag(as.matrix(bends))))
+  }
+  (bends + t(bends)) / 2
+}
+
+scaled_inverse <- function(matrix) {
+  scales <- 1 / sqrt(abs(diag(matrix)))
+  solve(matrix * outer(scales, scales)) * outer(scales, scales)
+}
+
+# Newton's method goes on from where the search stopped, and the search then starts at its end.
+converging <- function(optim) function(par, fn, gr = NULL, ...) {
+  par <- optim(par, fn, gr, ...)$par
+  if (is.null(gr)) return(optim(par, fn, gr, ...))
+  for (iteration in 1:50) {
+    step <- drop(scaled_inverse(scaled_hessian(par, gr)) %*% gr(par))
+    if (abs(sum(step * gr(par))) < 1e-20) break
+    while (!isTRUE(fn(par - step) <= fn(par) + 1e-9)) step <- step / 2
+    par <- par - step
+  }
+  found <- optim(par, fn, gr, ...)
+  found$par <- par
+  found
+}
+
+# optim's Hessian takes the same step in every parameter. It is replaced where it is off by 1%.
+with_scaled_hessian <- function(optim) function(par, fn, gr = NULL, ...) {
+  found <- optim(par, fn, gr, ...)
+  if (is.null(found$hessian) || is.null(gr)) return(found)
+  fine <- scaled_hessian(found$par, gr)
+  ratios <- tryCatch(
+    diag(scaled_inverse(found$hessian)) / diag(scaled_inverse(fine)), error = function(error) NA
+  )
+  if (!isTRUE(max(abs(ratios - 1)) < 0.01)) found$hessian[] <- fine
+  found
+}
+
+# So does lme4's, from which glmer takes its covariance.
+with_scaled_steps <- function(deriv12) function(fun, x, ...) {
+  scales <- parameter_scales(x)
+  found <- deriv12(function(scaled) fun(scaled * scales), x / scales)
+  fun(x)
+  list(gradient = found$gradient / scales, Hessian = found$Hessian / outer(scales, scales))
+}
+
+# The symmetric root, by Jacobi's rotations, which keep small eigenvalues (Demmel and Veselic 1992).
+accurate_root <- function(sigma) {
+  vectors <- diag(nrow(sigma))
+  pairs <- which(upper.tri(sigma), arr.ind = TRUE)
+  for (sweep in 1:15) for (k in seq_len(nrow(pairs))) {
+    two <- pairs[k, ]
+    block <- sigma[two, two]
+    if (block[1, 2] == 0) next
+    angle <- atan(2 * block[1, 2] / (block[1, 1] - block[2, 2])) / 2
+    turn <- matrix(c(cos(angle), sin(angle), -sin(angle), cos(angle)), 2)
+    sigma[, two] <- sigma[, two] %*% turn
+    sigma[two, ] <- crossprod(turn, sigma[two, ])
+    sigma[two[1], two[2]] <- sigma[two[2], two[1]] <- 0
+    vectors[, two] <- vectors[, two] %*% turn
+  }
+  vectors %*% (sqrt(pmax(diag(sigma), 0)) * t(vectors))
+}
+
+# The same standard normal draws, turned by the accurate root.
+with_accurate_root <- function(rmvnorm) function(n, mean, sigma, ...) {
+  standard <- rmvnorm(n, mean = 0 * mean, sigma = diag(length(mean)))
+  root <- accurate_root(as.matrix(sigma))
+  own <- seq_along(mean)
+  standard[, own] <- sweep(standard[, own, drop = FALSE] %*% root, 2, mean, "+")
+  standard
+}
+
+with_own_contrasts <- function(model.matrix) function(object, data, ...) {
+  fit <- model_with_terms(object)$fit
+  contrasts <- if (isS4(fit)) attr(lme4::getME(fit, "X"), "contrasts") else fit[["contrasts"]]
+  if (is.null(contrasts) || ...length()) return(model.matrix(object, data, ...))
+  model.matrix(object, data, contrasts.arg = contrasts)
+}
+
+# A model frame holds a transform's values. They are computed again from its plain columns.
+with_fresh_transforms <- function(kept) function(model.matrix) function(object, data, ...) {
+  model <- model_with_terms(object)
+  if (is.null(model)) return(model.matrix(object, data, ...))
+  variables <- as.list(attr(object, "variables"))[-1]
+  recipes <- as.list(attr(object, "predvars"))[-1]
+  columns <- as.list(model$data[rownames(data), , drop = FALSE])
+  plain <- intersect(names(data), names(columns))
+  columns[plain] <- as.list(data)[plain]
+  for (k in seq_along(variables)[-1]) {
+    if (!is.call(variables[[k]]) || names(data)[k] %in% kept) next
+    value <- eval(recipes[[k]], columns, environment(object))
+    data[[k]] <- if (is.factor(value)) factor(value, levels(data[[k]]), ordered = is.ordered(value)) else value
+  }
+  model.matrix(object, data, ...)
+}
+
+# The offset becomes one more column, whose coefficient is 1 in every draw.
+with_offset_column <- function(model.matrix) function(object, data, ...) {
+  offset <- Reduce(`+`, as.list(data)[attr(object, "offset")], 0)
+  cbind(model.matrix(object, data, ...), offset = offset)
+}
+
+with_unit_coefficient <- function(rmvnorm) function(...) cbind(rmvnorm(...), offset = 1)
+
+with_exact_ties <- function(pval) function(x, ...) {
+  pval(replace(x, which(abs(x) < 1e-12 * max(abs(x[is.finite(x)]))), 0), ...)
+}
+
+with_exact_halves <- function(rbinom) function(n, size, prob) {
+  rbinom(n, size, replace(prob, abs(prob - 0.5) < 1e-13, 0.5))
+}
+
+exposure_of <- function(analysis) all.vars(safe_formula(analysis$expData$object$formula)[[3]])[1]
+
+# medflex runs on the unordered factor, and its coefficients are then put in polynomial coding.
+with_unordered_exposure <- function(reference) {
+  force(reference)
+  function(data, analysis, options) {
+    exposure <- exposure_of(analysis)
+    if (!is.ordered(data[[exposure]])) stop("The exposure is not ordered.")
+    data[[exposure]] <- factor(data[[exposure]], ordered = FALSE)
+    plain_rows <- ne_rows
+    ne_rows <<- function(fit, ...) {
+      final <- fit$neModelFit
+      contrasts <- final$contrasts
+      contrasts[paste0(exposure, 0:1)] <- "contr.poly"
+      coded <- model.matrix(terms(final), model.frame(final), contrasts.arg = contrasts)
+      turn <- qr.solve(coded, model.matrix(final))
+      found <- plain_rows(fit, ...)
+      rbind(
+        coefficient_rows("model", drop(turn %*% coef(fit)), turn %*% vcov(fit) %*% t(turn)),
+        found[!found$stage %in% c("coefficients", "covariance"), ]
+      )
+    }
+    reference(data, analysis, options)
+  }
+}
+
+with_factor_exposure <- function(reference) {
+  force(reference)
+  function(data, analysis, options) {
+    exposure <- exposure_of(analysis)
+    values <- sort(unique(data[[exposure]]))
+    if (!is.numeric(values) || !identical(values, c(0, 1))) stop("The exposure is not 0 and 1.")
+    data[[exposure]] <- factor(data[[exposure]], 0:1, c("#0#", "#1#"))
+    analysis$xRef <- if (!is.null(analysis$xRef)) paste0("#", unlist(analysis$xRef), "#")
+    found <- reference(data, analysis, options)
+    found$name <- gsub("#1#", "", found$name, fixed = TRUE)
+    found
+  }
+}
+
+on_data <- function(change) function(reference) {
+  force(reference)
+  function(data, ...) reference(change(data), ...)
+}
+
+with_tight_settings <- function(reference) {
+  uses_default_settings <<- FALSE
+  reference
+}
+
+experiments <- list(
+  convergence = changing("MASS", "optim", converging),
+  "default settings" = with_tight_settings,
+  "glm convergence" = changing("stats", "glm.fit", function(glm.fit) {
+    function(..., control) glm.fit(..., control = tight_glm)
+  }),
+  units = all_of(
+    changing("MASS", "optim", with_scaled_hessian),
+    changing("MASS", "ginv", function(ginv) function(X, ...) scaled_inverse(X)),
+    if (exists("fit_mixed")) changing("lme4", "deriv12", with_scaled_steps) else identity,
+    in_mediate("rmvnorm", with_accurate_root)
+  ),
+  "row names" = on_data(function(data) `rownames<-`(data, NULL)),
+  "unused levels" = on_data(droplevels),
+  contrasts = in_mediate("model.matrix", with_own_contrasts),
+  transform = function(reference) {
+    force(reference)
+    function(data, analysis, options) {
+      change <- with_fresh_transforms(c(analysis[["treat"]], analysis[["mediator"]]))
+      in_mediate("model.matrix", change)(reference)(data, analysis, options)
+    }
+  },
+  offset = all_of(
+    in_mediate("model.matrix", with_offset_column), in_mediate("rmvnorm", with_unit_coefficient)
+  ),
+  "even odds" = in_mediate("rbinom", with_exact_halves),
+  ties = in_mediate("pval", with_exact_ties),
+  "ordered exposure" = with_unordered_exposure,
+  "numeric exposure" = with_factor_exposure
+)
