@@ -1,0 +1,216 @@
+"""The known causes of a wrong number in R. r_scripts/common/experiments.R removes each by name."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import pandas as pd
+
+from crosscheck.cases.native import NativeAnalysis
+from crosscheck.cases.ported.fits import FitCall, ModelCall
+from crosscheck.cases.ported.medflex import NeModelCall
+from crosscheck.cases.ported.mediation import MediateCall
+from crosscheck.references.check import Check
+from pymed.formulas.expression import Name, names_in
+from pymed.formulas.formula import Formula, parse_formula
+
+# A column whose standard deviation is over this, or under its inverse, is in unusual units.
+_USUAL_SPREAD = 5.0
+
+
+class Cause(NamedTuple):
+    """`may_apply` only saves needless runs of R. It is the experiment that decides."""
+
+    fault: str
+    experiment: str
+    remedy: str
+    may_apply: Callable[[Check, pd.DataFrame], bool]
+
+
+def _models(check: Check) -> list[ModelCall]:
+    analysis = check.analysis
+    if isinstance(analysis, MediateCall):
+        return [analysis.model_m, analysis.model_y]
+    return [analysis.model] if isinstance(analysis, FitCall) else []
+
+
+def _formulas(check: Check) -> list[Formula]:
+    return [parse_formula(own.formula, survival=True, multilevel=True) for own in _models(check)]
+
+
+def _script_calls(check: Check, pattern: str) -> bool:
+    return check.script is not None and bool(re.search(rf"\b({pattern})\b", check.script.text))
+
+
+def _draws_coefficients(check: Check) -> bool:
+    return isinstance(check.analysis, MediateCall) and not check.analysis.boot
+
+
+def _has_polr(check: Check, data: pd.DataFrame) -> bool:
+    has_polr = any(model.fit == "polr" for model in _models(check))
+    return has_polr or _script_calls(check, "polr")
+
+
+def _has_default_settings(check: Check, data: pd.DataFrame) -> bool:
+    fits = {model.fit for model in _models(check)}
+    return bool(check.options.get("default_settings") and fits - {"lm", "glm", "polr"})
+
+
+def _glm_may_stop_early(check: Check, data: pd.DataFrame) -> bool:
+    """rcompat's glm stops where R's does. pymed's other fits run to their end."""
+    if check.is_custom:
+        return _script_calls(check, "glm")
+    is_of_package = isinstance(check.analysis, NativeAnalysis) and not check.reference.is_ours
+    is_simulated = check.tolerance == "monte carlo"
+    return isinstance(check.analysis, NeModelCall) or (is_of_package and not is_simulated)
+
+
+def _has_unusual_units(check: Check, data: pd.DataFrame) -> bool:
+    if check.is_custom:
+        return _script_calls(check, "polr")
+    names = {name for formula in _formulas(check) for name in formula.names}
+    numbers = data[sorted(names & set(data))].select_dtypes("number")
+    is_usual = numbers.std().between(1 / _USUAL_SPREAD, _USUAL_SPREAD)
+    return not (is_usual & (numbers.mean().abs() < _USUAL_SPREAD)).all()
+
+
+def _has_ordered_factor(data: pd.DataFrame) -> bool:
+    return any(getattr(dtype, "ordered", False) for dtype in data.dtypes)
+
+
+def _has_other_contrasts(check: Check, data: pd.DataFrame) -> bool:
+    has_contrasts = any(model.contrasts for model in _models(check))
+    return _draws_coefficients(check) and (_has_ordered_factor(data) or has_contrasts)
+
+
+def _has_transform(check: Check, data: pd.DataFrame) -> bool:
+    analysis = check.analysis
+    if not isinstance(analysis, MediateCall) or analysis.boot:
+        return False
+    moving = {analysis.treat, analysis.mediator, *(analysis.covariates or ())}
+    variables = [node for formula in _formulas(check) for node in formula.variables]
+    is_tested = analysis.test_modmed is not None
+    return any(
+        not isinstance(node, Name) and (is_tested or moving.intersection(names_in(node)))
+        for node in variables
+    )
+
+
+def _has_offset(check: Check, data: pd.DataFrame) -> bool:
+    return _draws_coefficients(check) and any(formula.offsets for formula in _formulas(check))
+
+
+def _has_numeric_binary(check: Check, data: pd.DataFrame) -> bool:
+    is_medflex = isinstance(check.analysis, NeModelCall)
+    return is_medflex and (data.select_dtypes("number").nunique() == 2).any()
+
+
+def _has_unused_level(check: Check, data: pd.DataFrame) -> bool:
+    factors = data.select_dtypes("category")
+    is_unused = any(own.nunique() < len(own.cat.categories) for _, own in factors.items())
+    # lm, glm and lme4 drop such levels themselves.
+    keeps_them = any(model.fit in ("polr", "coxph", "survreg") for model in _models(check))
+    return is_unused and (keeps_them or isinstance(check.analysis, NeModelCall))
+
+
+def _may_have_ties(check: Check, data: pd.DataFrame) -> bool:
+    analysis = check.analysis
+    if not isinstance(analysis, MediateCall):
+        return False
+    first = analysis.model_m
+    return first.fit == "polr" or first.family in ("binomial", "poisson")
+
+
+def _resamples_a_binary_mediator(check: Check, data: pd.DataFrame) -> bool:
+    analysis = check.analysis
+    is_binary = isinstance(analysis, MediateCall) and analysis.model_m.family == "binomial"
+    return is_binary and (not _draws_coefficients(check) or _has_polr(check, data))
+
+
+CAUSES = {
+    "convergence": Cause(
+        "polr stops before it reaches the optimum.",
+        "polr run to convergence",
+        "Give polr control = list(reltol = 1e-14, maxit = 1000), with covariates of similar size.",
+        _has_polr,
+    ),
+    "default settings": Cause(
+        "With their default settings, lme4 and survival stop before they reach the optimum.",
+        "those fits run to convergence",
+        'Give lme4 the optimizer "bobyqa" and glmer tolPwrss = 1e-14, or give coxph a smaller eps '
+        "and survreg a smaller rel.tolerance.",
+        _has_default_settings,
+    ),
+    "glm convergence": Cause(
+        "glm stops early, and takes its covariance from before its last step.",
+        "glm run to convergence",
+        "Give glm control = list(epsilon = 1e-14). Where a package hides that setting, its last "
+        "digits cannot be mended.",
+        _glm_may_stop_early,
+    ),
+    "units": Cause(
+        "With a variable in large or small units, R's numerical Hessian or its matrix square root "
+        "loses precision.",
+        "that step taken on a common scale",
+        "Rescale the variable, so that its values are of the order of 1.",
+        _has_unusual_units,
+    ),
+    "row names": Cause(
+        "medflex pairs the wrong rows when the data's row names do not increase, as after sorting.",
+        "the row names reset",
+        "Set rownames(data) <- NULL before you fit the models.",
+        lambda check, data: "row_names" in check.options,
+    ),
+    "unused levels": Cause(
+        "R keeps a level that no row has, which shifts the reference level or adds a coefficient.",
+        "the unused levels dropped",
+        "Call droplevels(data) after you filter the rows.",
+        _has_unused_level,
+    ),
+    "contrasts": Cause(
+        "Under quasi-Bayes, mediate predicts with treatment contrasts where the model has others.",
+        "the model's contrasts restored",
+        "Use an unordered factor with treatment contrasts, or boot = TRUE.",
+        _has_other_contrasts,
+    ),
+    "transform": Cause(
+        "Under quasi-Bayes, mediate leaves a term such as I(m^2) at its observed values when it "
+        "changes the variable inside.",
+        "the transform computed inside the model",
+        "Use boot = TRUE, and keep the plain variable in the formula as well.",
+        _has_transform,
+    ),
+    "offset": Cause(
+        "Under quasi-Bayes, mediate predicts without the model's offset.",
+        "the offset in its predictions",
+        "Make the offset an ordinary covariate.",
+        _has_offset,
+    ),
+    "ties": Cause(
+        "With a discrete mediator, an effect is exactly zero in some draws, and mediate's p-value "
+        "counts those by the sign of their rounding error.",
+        "those draws counted as zero",
+        "Go by the limits, which are not affected.",
+        _may_have_ties,
+    ),
+    "even odds": Cause(
+        "Where a fitted probability is exactly a half, rounding decides which random numbers give "
+        "a mediator of 1. R's numbers are as sound as pymed's, but they cannot be repeated.",
+        "such probabilities set to a half",
+        "None is needed.",
+        _resamples_a_binary_mediator,
+    ),
+    "ordered exposure": Cause(
+        "medflex keeps the order of only one copy of an ordered exposure, which spoils its "
+        "decomposition and its robust standard errors.",
+        "the exposure unordered",
+        "Use factor(exposure, ordered = FALSE).",
+        lambda check, data: isinstance(check.analysis, NeModelCall) and _has_ordered_factor(data),
+    ),
+    "numeric exposure": Cause(
+        "medflex treats an exposure that is coded as two numbers as continuous.",
+        "the exposure as a factor",
+        "Make the exposure a factor.",
+        _has_numeric_binary,
+    ),
+}
