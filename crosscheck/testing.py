@@ -1,7 +1,6 @@
 """A folder of cases as pytest tests."""
 
 import atexit
-import functools
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -12,39 +11,44 @@ import pandas as pd
 import pytest
 
 from crosscheck.cases.discovery import Paths, find_cases
+from crosscheck.gate.candidate import CandidateSource
 from crosscheck.gate.checking import check_case
-from crosscheck.gate.outcome import AGREES, Outcome
-from crosscheck.oracles.live import LiveOracle
+from crosscheck.gate.outcome import Outcome
+from crosscheck.gate.sides import ScriptPath, Sides
+from crosscheck.oracles.live import TIMEOUT
 from crosscheck.references.tolerances import TOLERANCES
 
 __all__ = ["case_tests"]
 
 
-@functools.cache
-def _shared_oracle() -> LiveOracle:
-    live = LiveOracle()
-    atexit.register(live.close)
-    return live
-
-
 def _through_regressions(outcome: Outcome, fixture: Any, scratch: Path) -> None:
     """pytest-regressions creates and overwrites its files, so it only ever gets a copy of R's."""
     assert outcome.check is not None
-    units = np.array([row.unit or 1.0 for row in outcome.rows])
-    theirs = pd.DataFrame({"value": [row.theirs for row in outcome.rows] / units})
+    rows = outcome.explanation.rows if outcome.explanation else outcome.rows
+    # Two numbers that are both zero but for rounding have no error, and no unit.
+    units = np.array([row.unit if row.error else max(row.unit, 1.0) for row in rows])
+    theirs = pd.DataFrame({"value": [row.theirs for row in rows] / units})
     theirs.to_csv(scratch / "expected.csv", float_format="%.17g")
     fixture.check(
-        {"value": [row.ours for row in outcome.rows] / units},
+        {"value": [row.ours for row in rows] / units},
         fullpath=scratch / "expected.csv",
         default_tolerance={"atol": TOLERANCES[outcome.check.tolerance].value, "rtol": 0},
     )
 
 
-def case_tests(paths: Paths = (), *, oracle: str = "auto") -> Callable[..., None]:
+def case_tests(
+    paths: Paths = (),
+    *,
+    oracle: str = "auto",
+    candidate: CandidateSource | None = None,
+    r_script: ScriptPath = None,
+    strict: bool = False,
+    timeout: float = TIMEOUT,
+) -> Callable[..., None]:
     """Make a pytest test for each of some cases.
 
     Give the result a name that starts with ``test_``. A case that is replayed from its golden
-    output for lack of R says so in a warning.
+    output for lack of R says so in a warning, and so does one whose difference is explained.
 
     Parameters
     ----------
@@ -54,6 +58,17 @@ def case_tests(paths: Paths = (), *, oracle: str = "auto") -> Callable[..., None
     oracle : "auto", "live" or "golden", default "auto"
         Where R's numbers come from: a live R, or the golden outputs that it wrote earlier. "auto"
         uses a live R for each case where it has what it needs.
+    candidate : str or callable, optional
+        Your own function, which takes pymed's place. Give it, or its name as "module:function". It
+        is called with ``(data, analysis)`` in a process of its own, and returns a mapping of names
+        to numbers, or a data frame.
+    r_script : str or path, optional
+        Your own R script, to answer live the cases whose reference is "custom". Without it they
+        are replayed.
+    strict : bool, default False
+        Whether a case fails even if a fault of R explains its difference.
+    timeout : float, default 300
+        The time limit of R, and of a candidate, for one case, in seconds.
 
     Returns
     -------
@@ -67,11 +82,14 @@ def case_tests(paths: Paths = (), *, oracle: str = "auto") -> Callable[..., None
     >>> callable(test_agreement_with_r)
     True
     """
-    cases = find_cases(paths)
+    cases = {name: path.absolute() for name, path in find_cases(paths).items()}
+    sides = Sides(timeout, candidate, r_script)
+    sides.require_use_of_script(cases.values())
+    atexit.register(sides.close)
 
     @pytest.mark.parametrize("case", list(cases))
     def test(case: str, request: pytest.FixtureRequest, tmp_path: Path) -> None:
-        outcome = check_case(case, cases[case], oracle, _shared_oracle())
+        outcome = check_case(case, cases[case], oracle, sides)
         request.node.user_properties.append(("oracle", outcome.oracle))
         if outcome.replayed_because:
             warnings.warn(
@@ -79,9 +97,11 @@ def case_tests(paths: Paths = (), *, oracle: str = "auto") -> Callable[..., None
             )
         if outcome.known_difference:
             warnings.warn(outcome.known_difference_text, stacklevel=1)
-        if outcome.verdict != AGREES:
+        if not outcome.passes(strict):
             lines = [f"{case} {outcome.verdict} (oracle: {outcome.oracle})", *outcome.problems]
             pytest.fail("\n".join(lines), pytrace=False)
+        if outcome.explanation:
+            warnings.warn(f"Explained. {outcome.explanation_text}", stacklevel=1)
         if request.config.pluginmanager.hasplugin("regressions"):
             _through_regressions(outcome, request.getfixturevalue("num_regression"), tmp_path)
 

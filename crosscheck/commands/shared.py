@@ -20,9 +20,7 @@ Cases = Annotated[
     typer.Argument(help="Case files or folders. Default: the shipped cases.", show_default=False),
 ]
 Out = Annotated[Path, typer.Option(help="The folder to write to.")]
-Timeout = Annotated[
-    float, typer.Option(min=0.001, help="R's time limit for one request, in seconds.")
-]
+Timeout = Annotated[float, typer.Option(min=0.001, help="The time limit for one case, in seconds.")]
 RProfile = Annotated[
     bool,
     typer.Option(
@@ -30,6 +28,12 @@ RProfile = Annotated[
         callback=_use_profile,
         help="Run this folder's .Rprofile to find R's libraries, as renv needs.",
     ),
+]
+RScript = Annotated[
+    Path | None, typer.Option(help="Your R script, for the cases whose reference is custom.")
+]
+Strict = Annotated[
+    bool, typer.Option("--strict", help="Fail even where a fault of R explains a difference.")
 ]
 Text = str | None
 Workers = Annotated[int | None, typer.Option(help="Local processes. Default: one for each core.")]

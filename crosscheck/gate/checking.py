@@ -1,95 +1,112 @@
 """Checking one case against a live R or its golden output."""
 
-import math
 import time
+from functools import partial
 from pathlib import Path
 
+import pandas as pd
+
 import pymed
-from crosscheck.cases.case import Case, load_case
-from crosscheck.cases.values import Values
+from crosscheck.cases.case import load_case
 from crosscheck.common.checks import one_of
-from crosscheck.common.errors import CrosscheckError, OracleUnavailable
-from crosscheck.gate.corrections import as_of_revision, refuse_if_corrected
-from crosscheck.gate.differences import Row, compare_values
+from crosscheck.common.errors import OracleUnavailable
+from crosscheck.gate.explanation import explanation_by, find_rerun, suspects
 from crosscheck.gate.outcome import Outcome
-from crosscheck.gate.pymed_side import known_difference, our_values
-from crosscheck.oracles.golden import Golden, read_golden
-from crosscheck.oracles.live import Answer, LiveOracle
+from crosscheck.gate.pairing import paired_rows
+from crosscheck.gate.parting import unlike_traces
+from crosscheck.gate.pymed_side import PythonAnswer, known_difference, our_answer, require_honoured
+from crosscheck.gate.sides import Sides
+from crosscheck.gate.stored import against_golden, note_drift, stored_output
+from crosscheck.oracles.golden import Golden
+from crosscheck.oracles.live import Answer
 from crosscheck.references.check import Check, check_of
 
 ORACLES = ("auto", "live", "golden")
 
 
-def _stored(case: Case, check: Check, outcome: Outcome, required: bool) -> Golden | None:
-    try:
-        golden = read_golden(case, check.reference.revision)
-    except CrosscheckError as error:
-        (outcome.errors if required else outcome.warnings).append(str(error))
+def _python_answer(
+    outcome: Outcome, check: Check, data: pd.DataFrame, sides: Sides
+) -> PythonAnswer:
+    if sides.candidate is not None:
+        require_honoured(check)
+        return PythonAnswer(*sides.candidate.values(data, check), trace={})
+    ours = our_answer(check, data)
+    outcome.known_difference = known_difference(check, data, ours.values)
+    return ours
+
+
+def _live_answer(
+    outcome: Outcome, check: Check, data: pd.DataFrame, oracle: str, sides: Sides
+) -> Answer | None:
+    if oracle == "golden":
         return None
-    if golden.is_edited:
-        outcome.disagreements.append(
-            "expected.csv is not what R wrote: it was edited. Restore it, or record it again."
-        )
-    return golden
+    try:
+        return check.ask(sides.live, data)
+    except OracleUnavailable as error:
+        if oracle == "live":
+            advice = (
+                "See `crosscheck doctor`." if check.script or not check.is_custom else "Give it."
+            )
+            raise OracleUnavailable(f"No live reference: {error}. {advice}") from None
+        outcome.replayed_because = str(error)
+        return None
 
 
-def _compare_with_golden(values: Values, golden: Golden, check: Check) -> list[Row]:
-    if golden.revision == check.reference.revision or golden.is_edited:
-        return compare_values(values, golden.values, check.tolerance)
-    rows = compare_values(as_of_revision(values, golden.revision), golden.values, check.tolerance)
-    refuse_if_corrected(check, golden.revision, rows)
-    return rows
+def _what_was_tried(outcome: Outcome, check: Check, data: pd.DataFrame) -> str:
+    names = ", ".join(suspects(check, data))
+    if not names:
+        return ""
+    if outcome.oracle == "live":
+        return f"R was run again without these known causes, and still differs: {names}."
+    return f"No stored run of R explains this. A live R would try these known causes: {names}."
 
 
-def _note_drift(outcome: Outcome, rows: list[Row]) -> None:
-    """`rows` compare live R with the golden output."""
-    outcome.drift = max(
-        (math.inf if math.isnan(row.error) else row.error for row in rows), default=0.0
-    )
-    moved = [row for row in rows if row.verdict != "agrees"]
-    if moved:
-        outcome.disagreements.append(
-            f"Live R has drifted from the golden output in {len(moved)} of {len(rows)} rows, "
-            f"first in {moved[0].stage}, {moved[0].name}. Compare the versions, then record it "
-            "again."
-        )
-
-
-def _check(outcome: Outcome, path: Path, oracle: str, live: LiveOracle) -> None:
-    case = outcome.case = load_case(path, outcome.name)
-    check = outcome.check = check_of(case)
-    data = case.data()
-    ours, outcome.warnings = our_values(check, data)
-    outcome.known_difference = known_difference(check, data, ours)
-    # A case can be tried live before it is recorded, but a golden output that exists must be valid.
-    is_required = oracle != "live" or (case.folder / "expected.csv").exists()
-    golden = _stored(case, check, outcome, is_required)
-    source: Answer | Golden | None = golden
-    if oracle != "golden":
-        try:
-            source = check.ask(live, data)
-        except OracleUnavailable as error:
-            if oracle == "live":
-                raise OracleUnavailable(
-                    f"No live reference: {error}. See `crosscheck doctor`."
-                ) from None
-            outcome.replayed_because = str(error)
+def _judge(
+    outcome: Outcome,
+    check: Check,
+    data: pd.DataFrame,
+    golden: Golden | None,
+    oracle: str,
+    sides: Sides,
+) -> None:
+    ours = _python_answer(outcome, check, data, sides)
+    outcome.warnings += ours.warnings
+    answer = _live_answer(outcome, check, data, oracle, sides)
+    source = answer or golden
     if source is None:
         return
-    outcome.oracle = "live" if isinstance(source, Answer) else "golden"
+    outcome.oracle = "golden" if answer is None else "live"
     outcome.r_values, outcome.versions = source.values, source.versions
+
+    compare = partial(paired_rows, check=check, by_candidate=sides.candidate is not None)
+    judge = partial(compare, ours.values)
     if isinstance(source, Golden):
-        outcome.rows = _compare_with_golden(ours, source, check)
-        return
-    outcome.rows = compare_values(ours, source.values, check.tolerance)
-    if golden is not None and not golden.is_edited:
-        _note_drift(outcome, _compare_with_golden(source.values, golden, check))
+        outcome.rows, rerun = against_golden(ours.values, source, check, compare), source.rerun
+    else:
+        outcome.rows = judge(source.values)
+        rerun = find_rerun(check, data, sides.live, judge) if outcome.failures else None
+    if outcome.failures:
+        outcome.unlike_traces = unlike_traces(ours.trace, source.trace)
+        outcome.explanation = explanation_by(rerun, judge)
+        outcome.unexplained = _what_was_tried(outcome, check, data)
+    if answer is not None and golden is not None and not golden.is_edited:
+        note_drift(outcome, check, golden, answer, rerun)
 
 
-def check_case(name: str, path: Path, oracle: str, live: LiveOracle) -> Outcome:
+def _check(outcome: Outcome, path: Path, oracle: str, sides: Sides) -> None:
+    case = outcome.case = load_case(path, outcome.name)
+    check = outcome.check = check_of(case, sides.script)
+    data = case.data()
+    # A case can be tried live before it is recorded, but a golden output that exists must be valid.
+    is_required = oracle != "live" or (case.folder / "expected.csv").exists()
+    _judge(outcome, check, data, stored_output(case, check, outcome, is_required), oracle, sides)
+
+
+def check_case(name: str, path: Path, oracle: str, sides: Sides) -> Outcome:
     outcome, started = Outcome(name), time.monotonic()
+    outcome.candidate = None if sides.candidate is None else sides.candidate.name
     try:
-        _check(outcome, path, one_of("The oracle", oracle, ORACLES), live)
+        _check(outcome, path, one_of("The oracle", oracle, ORACLES), sides)
     except pymed.PymedError as error:
         outcome.errors.append(str(error))
     except Exception as error:

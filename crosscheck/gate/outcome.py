@@ -1,16 +1,22 @@
 """The result of checking one case."""
 
+import math
 from dataclasses import dataclass, field
 
 from crosscheck.cases.case import Case
 from crosscheck.cases.values import Values
 from crosscheck.gate.differences import Row
+from crosscheck.gate.explanation import Explanation
+from crosscheck.gate.names import number_name
+from crosscheck.gate.parting import Parting, first_parting
 from crosscheck.gate.pymed_side import KnownDifference
 from crosscheck.references.check import Check
 
 AGREES = "agrees"
+EXPLAINED = "explained"
 DISAGREES = "disagrees"
 COULD_NOT_RUN = "could not run"
+WORST_FIRST = (DISAGREES, COULD_NOT_RUN, EXPLAINED, AGREES)
 _ROWS_SHOWN = 5
 
 
@@ -21,6 +27,8 @@ class Outcome:
     name: str
     case: Case | None = None
     check: Check | None = None
+    # The user's function, if one took pymed's place.
+    candidate: str | None = None
     oracle: str = "none"
     rows: list[Row] = field(default_factory=list)
     r_values: Values = field(default_factory=dict)
@@ -28,6 +36,10 @@ class Outcome:
     # Why live R was not used, although it was wanted.
     replayed_because: str = ""
     drift: float | None = None
+    unlike_traces: list[Row] = field(default_factory=list)
+    explanation: Explanation | None = None
+    # What was tried, if the numbers differ and there is no explanation.
+    unexplained: str = ""
     known_difference: KnownDifference | None = None
     disagreements: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
@@ -40,9 +52,18 @@ class Outcome:
 
     @property
     def verdict(self) -> str:
-        if self.failures or self.disagreements:
+        if (self.failures and self.explanation is None) or self.disagreements:
             return DISAGREES
-        return COULD_NOT_RUN if self.errors or not self.rows else AGREES
+        if self.errors or not self.rows:
+            return COULD_NOT_RUN
+        return EXPLAINED if self.failures else AGREES
+
+    @property
+    def python_side(self) -> str:
+        return "Python" if self.candidate else "pymed"
+
+    def passes(self, strict: bool) -> bool:
+        return self.verdict == AGREES or (self.verdict == EXPLAINED and not strict)
 
     @property
     def known_difference_text(self) -> str:
@@ -55,12 +76,53 @@ class Outcome:
         )
 
     @property
+    def parting(self) -> Parting | None:
+        return first_parting(self.failures, self.unlike_traces) if self.failures else None
+
+    @property
+    def failures_in_order(self) -> list[Row]:
+        """Those of the stage at which the two sides part come first."""
+        first = self.parting.rows if self.parting else []
+        keys = {row[:2] for row in first}
+        return [*first, *(row for row in self.failures if row[:2] not in keys)]
+
+    @property
+    def explanation_text(self) -> str:
+        if self.explanation is None:
+            return ""
+        right = {row[:2]: row.theirs for row in self.explanation.rows}
+        mended = [row for row in self.failures_in_order if row[:2] in right]
+        effects = [row for row in mended if row.stage == "effects" and not math.isnan(row.error)]
+        numbers = [row for row in mended if not math.isnan(row.theirs)]
+        wrong = max(effects, key=lambda row: row.error, default=next(iter(numbers), None))
+        example = ""
+        if wrong is not None:
+            example = (
+                f' Among the {wrong.stage}, the right value of "{number_name(*wrong[:2])}" is '
+                f"{right[wrong[:2]]:.7g}, where R first gave {wrong.theirs:.7g}."
+            )
+        return (
+            f"{self.explanation.fault} With {self.explanation.experiment}, R agrees on every "
+            f"number at the usual tolerance.{example} Remedy in R: {self.explanation.remedy}"
+        )
+
+    @property
+    def findings(self) -> list[str]:
+        """What went wrong, in sentences."""
+        findings = [*self.errors, *self.disagreements]
+        if self.parting is not None:
+            findings += [self.parting.text, self.explanation_text or self.unexplained]
+        return [finding for finding in findings if finding]
+
+    @property
     def problems(self) -> list[str]:
+        """The findings, and the first numbers that differ unless those are explained."""
+        failures = [] if self.explanation else self.failures_in_order
         rows = [
-            f"{row.stage}, {row.name}: {row.verdict} (pymed {row.ours:.10g}, R {row.theirs:.10g})"
-            for row in self.failures
+            f"{row.stage}, {row.name}: {row.verdict} ({self.python_side} {row.ours:.10g}, "
+            f"R {row.theirs:.10g})"
+            for row in failures[:_ROWS_SHOWN]
         ]
-        problems = [*self.errors, *self.disagreements, *rows[:_ROWS_SHOWN]]
-        if len(rows) > _ROWS_SHOWN:
-            problems.append(f"and {len(rows) - _ROWS_SHOWN} more rows")
-        return problems
+        if len(failures) > _ROWS_SHOWN:
+            rows.append(f"and {len(failures) - _ROWS_SHOWN} more rows")
+        return [*self.findings, *rows]

@@ -1,14 +1,23 @@
 """`record`: writing golden outputs from a live R."""
 
+import math
+from functools import partial
+
+import pandas as pd
+
 import pymed
 from crosscheck.cases.case import Case, load_case
+from crosscheck.cases.custom import CustomAnalysis
 from crosscheck.cases.discovery import Paths, find_cases
 from crosscheck.common.errors import CrosscheckError, OracleUnavailable
 from crosscheck.common.files import shipped
 from crosscheck.common.progress import mixed, track
-from crosscheck.gate.differences import compare_values
-from crosscheck.gate.pymed_side import our_values
-from crosscheck.oracles.golden import read_golden, write_golden
+from crosscheck.gate.differences import all_agree, compare_values
+from crosscheck.gate.explanation import find_rerun, rerun_for_any_candidate
+from crosscheck.gate.pairing import paired_rows
+from crosscheck.gate.pymed_side import our_answer
+from crosscheck.gate.sides import ScriptPath, Sides
+from crosscheck.oracles.golden import Rerun, read_golden, write_golden
 from crosscheck.oracles.live import TIMEOUT, Answer, LiveOracle
 from crosscheck.references.check import Check, check_of
 
@@ -31,17 +40,43 @@ def _require_same_numbers(case: Case, check: Check, answer: Answer) -> None:
         )
 
 
-def _record_case(case: Case, live: LiveOracle) -> None:
-    check, data = check_of(case), case.data()
-    # Only to refuse a faulty case: R would pass over an option that it does not know.
-    our_values(check, data)
+def _require_numbers(answer: Answer) -> None:
+    for (_, name), value in answer.values.items():
+        if not math.isfinite(value):
+            raise CrosscheckError(
+                f"The R script gives {value} for {name!r}, with which nothing can agree. Mend that "
+                "number, or leave it out."
+            )
+
+
+def _answers(check: Check, data: pd.DataFrame, live: LiveOracle) -> tuple[Answer, Rerun | None]:
+    """R's answer and, if a known cause makes it wrong, its answer without that cause."""
+    if isinstance(check.analysis, CustomAnalysis):
+        answer = check.ask(live, data)
+        return answer, rerun_for_any_candidate(check, data, live, answer.values)
+    # pymed goes first, to refuse a faulty case: R would pass over an option that it does not know.
+    judge = partial(paired_rows, our_answer(check, data).values, check=check, by_candidate=False)
     answer = check.ask(live, data)
+    return answer, None if all_agree(judge(answer.values)) else find_rerun(check, data, live, judge)
+
+
+def _record_case(case: Case, sides: Sides) -> None:
+    check = check_of(case, sides.script)
+    if check.is_custom and check.script is None:
+        raise CrosscheckError("Its reference is your own R script. Name that with --r-script.")
+    answer, rerun = _answers(check, case.data(), sides.live)
+    users_script = None
+    if check.script is not None:
+        _require_numbers(answer)
+        users_script = check.script.hash, check.script.path_from(case.folder)
     if case.folder.resolve().is_relative_to(shipped("golden").resolve()):
         _require_same_numbers(case, check, answer)
-    write_golden(case, answer, check.reference.revision, check.scripts)
+    write_golden(case, answer, check.reference.revision, check.scripts, rerun, users_script)
 
 
-def record(paths: Paths = (), *, timeout: float = TIMEOUT) -> dict[str, str | None]:
+def record(
+    paths: Paths = (), *, timeout: float = TIMEOUT, r_script: ScriptPath = None
+) -> dict[str, str | None]:
     """Run R on some cases, and store its numbers beside each as a golden output.
 
     Parameters
@@ -51,6 +86,10 @@ def record(paths: Paths = (), *, timeout: float = TIMEOUT) -> dict[str, str | No
         cases.
     timeout : float, default 300
         R's time limit for one case, in seconds.
+    r_script : str or path, optional
+        Your own R script, for the cases whose reference is "custom". It defines
+        ``reference(data, analysis, options)``, which returns a named numeric vector or a data
+        frame.
 
     Returns
     -------
@@ -78,10 +117,11 @@ def record(paths: Paths = (), *, timeout: float = TIMEOUT) -> dict[str, str | No
     """
     cases = find_cases(paths)
     errors: dict[str, str | None] = dict.fromkeys(cases)
-    with LiveOracle(timeout) as live:
+    with Sides(timeout, r_script=r_script) as sides:
+        sides.require_use_of_script(cases.values())
         for name in track(mixed(cases), "Recording", len(cases)):
             try:
-                _record_case(load_case(cases[name], name), live)
+                _record_case(load_case(cases[name], name), sides)
             except OracleUnavailable as error:
                 errors[name] = f"Recording needs a live R, but {error}. See `crosscheck doctor`."
             except pymed.PymedError as error:

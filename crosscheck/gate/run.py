@@ -1,5 +1,6 @@
 """`run`: checking a folder of cases."""
 
+import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,10 +12,12 @@ import pandas as pd
 from crosscheck.cases.discovery import Paths, find_cases
 from crosscheck.common.checks import one_of
 from crosscheck.common.progress import mixed, track
+from crosscheck.gate.candidate import CandidateSource
 from crosscheck.gate.checking import ORACLES, check_case
-from crosscheck.gate.outcome import COULD_NOT_RUN, DISAGREES, Outcome
+from crosscheck.gate.outcome import AGREES, COULD_NOT_RUN, EXPLAINED, Outcome
 from crosscheck.gate.report import document as report
-from crosscheck.oracles.live import TIMEOUT, LiveOracle
+from crosscheck.gate.sides import ScriptPath, Sides
+from crosscheck.oracles.live import TIMEOUT
 from crosscheck.references.tolerances import TOLERANCES
 
 _COLUMNS = "case reference oracle stage name pymed r difference digits error tolerance verdict"
@@ -24,8 +27,10 @@ def _records(outcome: Outcome) -> Iterator[dict[str, Any]]:
     check = outcome.check
     label = None if check is None else check.reference.label
     shared = {"case": outcome.name, "reference": label, "oracle": outcome.oracle}
+    rerun = {row[:2]: row.theirs for row in outcome.explanation.rows} if outcome.explanation else {}
     for row in outcome.rows:
         assert check is not None
+        is_explained = outcome.explanation is not None and row.verdict != AGREES
         yield shared | {
             "stage": row.stage,
             "name": row.name,
@@ -35,7 +40,8 @@ def _records(outcome: Outcome) -> Iterator[dict[str, Any]]:
             "digits": row.digits,
             "error": row.error,
             "tolerance": TOLERANCES[check.tolerance].value,
-            "verdict": row.verdict,
+            "verdict": EXPLAINED if is_explained else row.verdict,
+            "r_rerun": rerun.get(row[:2], math.nan),
         }
     for error in outcome.errors:
         yield shared | {"stage": "case", "name": error, "verdict": COULD_NOT_RUN}
@@ -57,14 +63,15 @@ class Agreement:
     """
 
     _outcomes: list[Outcome]
+    _is_strict: bool = False
 
     @property
     def exit_status(self) -> int:
-        """0 if all agree, 1 if something disagrees, and otherwise 2: something could not run."""
-        verdicts = {outcome.verdict for outcome in self._outcomes}
-        if DISAGREES in verdicts:
+        """0 if all agree or are explained, 1 if one disagrees, and else 2: one could not run."""
+        failed = {own.verdict for own in self._outcomes if not own.passes(self._is_strict)}
+        if failed - {COULD_NOT_RUN}:
             return 1
-        return 2 if COULD_NOT_RUN in verdicts else 0
+        return 2 if failed else 0
 
     def tidy(self) -> pd.DataFrame:
         """Give every comparison, as in agreement.csv.
@@ -72,10 +79,13 @@ class Agreement:
         Returns
         -------
         DataFrame
-            One row for each number compared, and one for each problem that has no number.
+            One row for each number compared, and one for each problem that has no number. The
+            column ``pymed`` holds Python's numbers, even a candidate's. If a case is explained,
+            ``r_rerun`` holds those of R without the cause.
         """
         records = [record for outcome in self._outcomes for record in _records(outcome)]
-        return pd.DataFrame(records, columns=_COLUMNS.split())
+        has_rerun = any(outcome.explanation for outcome in self._outcomes)
+        return pd.DataFrame(records, columns=[*_COLUMNS.split(), *["r_rerun"] * has_rerun])
 
     def summary(self) -> str:
         """Give the verdict on each case, and say what went wrong.
@@ -90,16 +100,26 @@ class Agreement:
     def write(self, out: str | os.PathLike[str]) -> None:
         """Write agreement.html, .md, .csv and .tex, and junit.xml.
 
+        If ``GITHUB_STEP_SUMMARY`` is set, a short summary is added to that file.
+
         Parameters
         ----------
         out : str or path
             The folder to write to.
         """
-        report.write(self._outcomes, self.tidy(), Path(out))
+        report.write(self._outcomes, self.tidy(), Path(out), self._is_strict)
 
 
-def run(paths: Paths = (), *, oracle: str = "auto", timeout: float = TIMEOUT) -> Agreement:
-    """Check that pymed agrees with R on some cases.
+def run(
+    paths: Paths = (),
+    *,
+    oracle: str = "auto",
+    timeout: float = TIMEOUT,
+    candidate: CandidateSource | None = None,
+    r_script: ScriptPath = None,
+    strict: bool = False,
+) -> Agreement:
+    """Check that pymed, or your own code, agrees with R on some cases.
 
     Parameters
     ----------
@@ -110,7 +130,16 @@ def run(paths: Paths = (), *, oracle: str = "auto", timeout: float = TIMEOUT) ->
         Where R's numbers come from: a live R, or the golden outputs that it wrote earlier. "auto"
         uses a live R for each case where it has what it needs.
     timeout : float, default 300
-        R's time limit for one case, in seconds.
+        The time limit of R, and of a candidate, for one case, in seconds.
+    candidate : str or callable, optional
+        Your own function, which takes pymed's place. Give it, or its name as "module:function". It
+        is called with ``(data, analysis)`` in a process of its own, and returns a mapping of names
+        to numbers, or a data frame.
+    r_script : str or path, optional
+        Your own R script, to answer live the cases whose reference is "custom". Without it they
+        are replayed.
+    strict : bool, default False
+        Whether a case fails even if a fault of R explains its difference.
 
     Returns
     -------
@@ -126,7 +155,8 @@ def run(paths: Paths = (), *, oracle: str = "auto", timeout: float = TIMEOUT) ->
     """
     one_of("The oracle", oracle, ORACLES)
     cases = find_cases(paths)
-    with LiveOracle(timeout) as live:
+    with Sides(timeout, candidate, r_script) as sides:
+        sides.require_use_of_script(cases.values())
         tracked = track(mixed(cases), "Checking", len(cases))
-        outcomes = {name: check_case(name, cases[name], oracle, live) for name in tracked}
-    return Agreement([outcomes[name] for name in cases])
+        outcomes = {name: check_case(name, cases[name], oracle, sides) for name in tracked}
+    return Agreement([outcomes[name] for name in cases], strict)

@@ -3,18 +3,18 @@
 from collections import Counter
 from xml.etree import ElementTree
 
-from crosscheck.gate.outcome import AGREES, COULD_NOT_RUN, DISAGREES, Outcome
+from crosscheck.gate.outcome import COULD_NOT_RUN, DISAGREES, EXPLAINED, Outcome
 from crosscheck.reports import plain_text
 
 
-def junit_xml(outcomes: list[Outcome]) -> str:
+def junit_xml(outcomes: list[Outcome], strict: bool) -> str:
     verdicts = Counter(outcome.verdict for outcome in outcomes)
     root = ElementTree.Element("testsuites")
     suite = ElementTree.SubElement(
         root,
         "testsuite",
         tests=str(len(outcomes)),
-        failures=str(verdicts[DISAGREES]),
+        failures=str(verdicts[DISAGREES] + strict * verdicts[EXPLAINED]),
         errors=str(verdicts[COULD_NOT_RUN]),
         name="crosscheck",
     )
@@ -26,9 +26,11 @@ def junit_xml(outcomes: list[Outcome]) -> str:
             classname=f"crosscheck.{outcome.oracle}",
             time=f"{outcome.seconds:.3f}",
         )
-        if outcome.verdict != AGREES:
-            lines = [plain_text.printable(problem) for problem in outcome.problems]
-            tag = "failure" if outcome.verdict == DISAGREES else "error"
+        lines = [plain_text.printable(problem) for problem in outcome.problems]
+        if outcome.passes(strict) and lines:
+            ElementTree.SubElement(case, "system-out").text = "\n".join([EXPLAINED, *lines])
+        elif not outcome.passes(strict):
+            tag = "error" if outcome.verdict == COULD_NOT_RUN else "failure"
             problem = ElementTree.SubElement(case, tag, message=next(iter(lines), ""))
             problem.text = "\n".join(lines)
     ElementTree.indent(root)

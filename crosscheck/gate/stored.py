@@ -1,0 +1,73 @@
+"""A case's golden output: whether it is still valid, and whether live R has drifted from it."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from crosscheck.cases.case import Case
+from crosscheck.cases.values import Values
+from crosscheck.common.errors import CrosscheckError
+from crosscheck.common.files import beside
+from crosscheck.gate.corrections import as_of_revision, refuse_if_corrected
+from crosscheck.gate.differences import Row, all_agree, compare_values
+from crosscheck.gate.outcome import Outcome
+from crosscheck.oracles.golden import Golden, Rerun, read_golden
+from crosscheck.oracles.live import Answer
+from crosscheck.references.check import Check
+from crosscheck.references.custom import UserScript
+
+Compare = Callable[[Values, Values], list[Row]]
+
+
+def stored_output(case: Case, check: Check, outcome: Outcome, required: bool) -> Golden | None:
+    try:
+        golden = read_golden(case, check.reference.revision)
+        _require_same_script(case, check, golden)
+    except CrosscheckError as error:
+        (outcome.errors if required else outcome.warnings).append(str(error))
+        return None
+    if golden.is_edited:
+        outcome.disagreements.append(
+            "The golden output is not what R wrote: it was edited. Restore it, or record it again."
+        )
+    return golden
+
+
+def _require_same_script(case: Case, check: Check, golden: Golden) -> None:
+    """A replay needs no script. But if it is still where it was, it is read, and never run."""
+    script, recorded = check.script, beside(case.path, golden.script_path)
+    if script is None and golden.script_path and recorded.is_file():
+        script = UserScript.read(recorded)
+    if script is not None and script.hash != golden.script_hash:
+        raise CrosscheckError(
+            f"The golden output is stale: the R script {script.path.name} changed after it was "
+            "recorded. Record it again with `crosscheck record --r-script`."
+        )
+
+
+def against_golden(values: Values, golden: Golden, check: Check, compare: Compare) -> list[Row]:
+    if golden.revision == check.reference.revision or golden.is_edited:
+        return compare(values, golden.values)
+    rows = compare(as_of_revision(values, golden.revision), golden.values)
+    refuse_if_corrected(check, golden.revision, rows)
+    return rows
+
+
+def note_drift(
+    outcome: Outcome, check: Check, golden: Golden, answer: Answer, rerun: Rerun | None
+) -> None:
+    compare = partial(compare_values, tolerance_name=check.tolerance)
+    rows = against_golden(answer.values, golden, check, compare)
+    if not all_agree(rows) and (rerun or golden.rerun):
+        # Where R stops early, or loses precision, its first answer turns on the machine's rounding.
+        rows = compare((rerun or answer).values, (golden.rerun or golden).values)
+    outcome.drift = max(
+        (math.inf if math.isnan(row.error) else row.error for row in rows), default=0.0
+    )
+    moved = [row for row in rows if row.verdict != "agrees"]
+    if moved:
+        outcome.disagreements.append(
+            f"Live R has drifted from the golden output in {len(moved)} of {len(rows)} rows, "
+            f"first in {moved[0].stage}, {moved[0].name}. Compare the versions, then record it "
+            "again."
+        )
