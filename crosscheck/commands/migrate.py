@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import crosscheck
-from crosscheck.commands.shared import Out, RProfile
+from crosscheck.commands.shared import Out, RProfile, Strict
 
 
 def migrate(
@@ -20,9 +20,12 @@ def migrate(
     timeout: Annotated[
         float | None, typer.Option(min=0.001, help="The script's time limit, in seconds.")
     ] = None,
+    strict: Strict = False,
     r_profile: RProfile = False,
 ) -> None:
     """Port an R analysis to Python, and prove that the numbers are the same."""
-    migration = crosscheck.migrate(script, out=out, overwrite=overwrite, timeout=timeout)
+    migration = crosscheck.migrate(
+        script, out=out, overwrite=overwrite, timeout=timeout, strict=strict
+    )
     print(migration.summary())
     raise typer.Exit(migration.exit_status)

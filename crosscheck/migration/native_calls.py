@@ -7,7 +7,7 @@ from typing import Any
 from crosscheck.cases.ported.fits import ModelCall
 from crosscheck.cases.ported.medflex import NeModelCall
 from crosscheck.cases.ported.mediation import MediateCall
-from crosscheck.migration.code import Code, call_of
+from crosscheck.common.code import Code, call_of
 
 _FAMILIES = {
     ("gaussian", "identity"): "linear",

@@ -86,6 +86,10 @@ class Call:
             if "levels" in x
         }
 
+    def options(self) -> dict[str, Any]:
+        """The keys of a case's [reference] table that R's side needs to repeat the call."""
+        return (self.parent or self).content.get("options", {})
+
     def analysis(self) -> dict[str, Any]:
         """A case's [analysis], with the random states that its steps began in."""
         own, start = dict(self.content["analysis"]), self.start() if self.draws else {}

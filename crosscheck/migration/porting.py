@@ -1,6 +1,7 @@
 """From the captured calls to their cases, their data files and the lines that seed them."""
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import tomli_w
@@ -9,14 +10,15 @@ import pymed
 from crosscheck.cases.case import FORMAT, Case, load_case
 from crosscheck.cases.discovery import CASE_FILE
 from crosscheck.cases.values import Values
-from crosscheck.common.errors import CrosscheckError
+from crosscheck.common.errors import CrosscheckError, OracleError, OracleUnavailable
 from crosscheck.common.files import write_files
-from crosscheck.gate.differences import compare_values
-from crosscheck.gate.outcome import AGREES
+from crosscheck.gate.differences import all_agree, compare_values
+from crosscheck.gate.explanation import find_rerun, suspects
 from crosscheck.gate.pymed_side import our_values
 from crosscheck.migration.observation import Call
 from crosscheck.migration.script import Port
-from crosscheck.oracles.golden import write_golden
+from crosscheck.oracles.golden import Rerun, write_golden
+from crosscheck.oracles.live import LiveOracle
 from crosscheck.references.check import check_of
 from crosscheck.reports.plain_text import printable
 
@@ -62,25 +64,64 @@ def _write_case(call: Call, data: str, draft: Path, tolerance: str | None = None
         "read": {"verbatim": True},
         "factors": call.factors(),
         "analysis": {"function": function} | call.analysis(),
-        "reference": {"name": reference} | ({"tolerance": tolerance} if tolerance else {}),
+        "reference": {"name": reference}
+        | call.options()
+        | ({"tolerance": tolerance} if tolerance else {}),
     }
     path = draft / "cases" / call.name / CASE_FILE
     write_files({path: tomli_w.dumps(content)})
     return load_case(path)
 
 
+def _rerun(call: Call, case: Case, ours: Values, live: LiveOracle) -> Rerun | None:
+    """R's answer without a known cause, if that explains why the script's numbers differ."""
+    check, data, captured = check_of(case), case.data(), call.answer().values
+    judge = partial(compare_values, ours, tolerance_name=check.tolerance)
+    if all_agree(judge(captured)) or not suspects(check, data):
+        return None
+    # The control: unless the case gives the script's numbers, it shows nothing about them.
+    if not all_agree(compare_values(check.ask(live, data).values, captured, check.tolerance)):
+        return None
+    return find_rerun(check, data, live, judge)
+
+
+def _explained(
+    call: Call, case: Case, ours: Values, draft: Path, live: LiveOracle
+) -> tuple[Case, Rerun | None]:
+    """Without a live oracle only a polr that stopped early is recognised, by a looser tolerance."""
+    try:
+        return case, _rerun(call, case, ours, live)
+    except OracleUnavailable as error:
+        _warn(call, f"R's known faults cannot be tried, because {error}. See `crosscheck doctor`.")
+    except OracleError:
+        return case, None
+    if _polr_stopped_early(call, ours, check_of(case).tolerance):
+        _warn(
+            call,
+            "R's polr stopped short of its optimum; run to its end, it agrees with pymed. So this "
+            "case has the tolerance 'stopped early'. For a tighter one, give polr "
+            "control = list(reltol = 1e-14) and migrate again.",
+        )
+        case = _write_case(call, f"data/{case.data_path.name}", draft, "stopped early")
+    return case, None
+
+
+def _warn(call: Call, message: str) -> None:
+    print(f"Warning: {call.name}: {printable(message)}", file=sys.stderr)
+
+
 def _polr_stopped_early(call: Call, ours: Values, tolerance: str) -> bool:
     """Whether R's numbers differ from ours, although its polr fits agree once they converge."""
 
     def agree(mine: Values, theirs: Values) -> bool:
-        return all(row.verdict == AGREES for row in compare_values(mine, theirs, tolerance))
+        return all_agree(compare_values(mine, theirs, tolerance))
 
     converged = call.answer("converged").values
     fits = {key: value for key, value in ours.items() if key in converged}
     return bool(converged) and not agree(ours, call.answer().values) and agree(fits, converged)
 
 
-def port_all(calls: list[Call], draft: Path) -> tuple[list[Port], dict[str, str]]:
+def port_all(calls: list[Call], draft: Path, live: LiveOracle) -> tuple[list[Port], dict[str, str]]:
     """The ports, and the reason for each call that has none."""
     ports: list[Port] = []
     skipped: dict[str, str] = {}
@@ -98,20 +139,14 @@ def port_all(calls: list[Call], draft: Path) -> tuple[list[Port], dict[str, str]
             case = _write_case(call, data, draft)
             check = check_of(case)
             ours, warned = our_values(check, case.data())
-            if _polr_stopped_early(call, ours, check.tolerance):
-                case = _write_case(call, data, draft, "stopped early")
-                warned.append(
-                    "R's polr stopped short of its optimum; run to its end, it agrees with pymed. "
-                    "So this case has the tolerance 'stopped early'. For a tighter one, give polr "
-                    "control = list(reltol = 1e-14) and migrate again."
-                )
+            case, rerun = _explained(call, case, ours, draft, live)
         except pymed.PymedError as error:
             skipped[call.name] = str(error)
             (draft / "cases" / call.name / CASE_FILE).unlink(missing_ok=True)
             continue
         for message in warned:
-            print(f"Warning: {call.name}: {printable(message)}", file=sys.stderr)
-        write_golden(case, call.answer(), check.reference.revision, check.scripts)
+            _warn(call, message)
+        write_golden(case, call.answer(), check.reference.revision, check.scripts, rerun)
         stream = _stream_line(call, previous, draft, mixed)
         roles = call.content.get("roles", {})
         ports.append(Port(call.name, call.kind, case.analysis, data, call.factors(), stream, roles))

@@ -16,6 +16,7 @@ from crosscheck.migration.porting import (
     port_all,
 )
 from crosscheck.migration.script import python_script
+from crosscheck.oracles.live import TIMEOUT, LiveOracle
 from crosscheck.reports.plain_text import printable
 
 _REPORTS = ("agreement.html", "agreement.md", "agreement.csv", "agreement.tex", "junit.xml")
@@ -53,7 +54,7 @@ class Migration:
 
     @property
     def exit_status(self) -> int:
-        """0 if every call is ported and agrees, 1 if one disagrees, and otherwise 2."""
+        """0 if every call is ported and agrees or is explained, 1 if one disagrees, else 2."""
         status = 2 if self.agreement is None else self.agreement.exit_status
         is_incomplete = self.not_ported or self.r_error
         return 2 if status == 0 and is_incomplete else status
@@ -99,6 +100,7 @@ def migrate(
     out: str | os.PathLike[str],
     overwrite: bool = False,
     timeout: float | None = None,
+    strict: bool = False,
 ) -> Migration:
     """Run an R script, port its mediation calls to Python, and check that the numbers agree.
 
@@ -114,6 +116,8 @@ def migrate(
         Whether files that are already there may be replaced.
     timeout : float, optional
         The time limit of the script, in seconds.
+    strict : bool, default False
+        Whether a call fails even if a fault of R explains its difference.
 
     Returns
     -------
@@ -141,8 +145,8 @@ def migrate(
 
     check_free([name, *_REPORTS])
     calls, r_error = observe(source, timeout)
-    with tempfile.TemporaryDirectory() as scratch:
-        ports, skipped = port_all(calls, Path(scratch))
+    with tempfile.TemporaryDirectory() as scratch, LiveOracle(timeout or TIMEOUT) as live:
+        ports, skipped = port_all(calls, Path(scratch), live)
         files = {
             p.relative_to(scratch).as_posix(): p.read_bytes()
             for p in Path(scratch).rglob("*")
@@ -163,6 +167,8 @@ def migrate(
                 "wanted.",
                 file=sys.stderr,
             )
-    agreement = run([folder / "cases" / port.name for port in ports], oracle="golden")
+    agreement = run(
+        [folder / "cases" / port.name for port in ports], oracle="golden", strict=strict
+    )
     agreement.write(folder)
     return Migration(folder / name, agreement, skipped, r_error)

@@ -8,7 +8,7 @@ from crosscheck.cases.analysis import Analysis
 from crosscheck.cases.ported.fits import ModelCall, PolrCall
 from crosscheck.cases.ported.medflex import NeModelCall
 from crosscheck.cases.ported.mediation import MediateCall
-from crosscheck.migration.code import Code, call_of
+from crosscheck.common.code import Code, call_of
 from crosscheck.migration.native_calls import native_mediate, native_ne_model
 
 _FOLLOW_UPS = ("test_TMint", "test_modmed", "neEffdecomp", "neLht")
@@ -76,7 +76,7 @@ def _fit(model: ModelCall) -> Code:
     family = [_family(model)] if is_glm else []
     return call_of(
         f"r.{model.fit}",
-        model.formula,
+        model.coded_formula,
         *family,
         Code("data"),
         weights=model.weights,

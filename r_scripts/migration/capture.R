@@ -132,6 +132,9 @@ capture_ne_model <- function(fit, frame) {
   roles <- attr(terms(expanded), "vartype")
   given <- function(model) {
     check_class(model)
+    if (!is.null(other_contrasts(model))) stop(
+      "a working model has contrasts that rcompat lacks", call. = FALSE
+    )
     if (!is.null(model.weights(model.frame(model)))) stop(
       "a working model has weights", call. = FALSE
     )
@@ -165,9 +168,14 @@ capture_ne_model <- function(fit, frame) {
   columns <- lapply(
     setNames(nm = names), function(name) eval(as.name(name), source, environment(terms(working)))
   )
+  columns <- merged(list(), columns)
+  # medflex's answer depends on the row names, so the case keeps any that are not 1, 2, 3.
+  has_row_names <- is.data.frame(source) && .row_names_info(source) > 0
+  if (has_row_names) columns$.row <- attr(source, "row.names")
   c(
-    captured(analysis, merged(list(), columns), ne_rows(fit)),
-    list(roles = list(exposure = roles$X, mediators = roles$M), key = ne_model_key(fit))
+    captured(analysis, columns, ne_rows(fit)),
+    list(roles = list(exposure = roles$X, mediators = roles$M), key = ne_model_key(fit)),
+    if (has_row_names) list(options = list(row_names = ".row"))
   )
 }
 

@@ -10,6 +10,30 @@ lacking <- c(
   survreg = "survival", coxph = "survival", rq = "quantile", vglm = "vector generalised (VGAM)"
 )
 
+# By name, the contrasts that are not the default for their factor.
+other_contrasts <- function(fit) {
+  frame <- model.frame(fit)
+  found <- Map(function(name, given) {
+    usual <- if (is.ordered(frame[[name]])) "contr.poly" else "contr.treatment"
+    if (identical(given, usual)) return(NULL)
+    is_column <- name %in% all.vars(terms(fit))
+    known <- Find(function(kind) {
+      if (!is.matrix(given)) return(identical(given, kind))
+      isTRUE(all.equal(given, get(kind)(nrow(given)), check.attributes = FALSE))
+    }, c("contr.sum", "contr.helmert", "contr.poly", "contr.treatment"))
+    # A matrix of the user's own names the coefficients by its columns.
+    has_own_names <- is.matrix(given) && !is.null(known) && !identical(
+      colnames(given), colnames(get(known)(rownames(given) %||% nrow(given)))
+    )
+    if (!is_column || is.null(known) || has_own_names) {
+      stop(name, " has contrasts that rcompat lacks", call. = FALSE)
+    }
+    known
+  }, names(fit$contrasts), fit$contrasts)
+  found <- Filter(Negate(is.null), found)
+  if (length(found)) found
+}
+
 check_class <- function(fit) {
   kind <- class(fit)[1]
   if (!kind %in% c("lm", "glm", "polr")) {
@@ -23,10 +47,7 @@ check_class <- function(fit) {
       call. = FALSE
     )
   }
-  usual <- fit$contrasts %in% c("contr.treatment", "contr.poly")
-  if (!all(usual)) stop(
-    names(fit$contrasts)[!usual][1], " has contrasts that rcompat lacks", call. = FALSE
-  )
+  other_contrasts(fit)
   if (!is.null(fit$call$offset)) stop(
     "it has an offset argument; write offset() in the formula", call. = FALSE
   )
@@ -107,6 +128,7 @@ described_fit <- function(fit, moving = character()) {
     ) else frozen[[one_line(node)]] %||% node
   }
   spec <- list(fit = class(fit)[1], formula = one_line(rewritten(as_typed(formula(fit)))))
+  spec$contrasts <- other_contrasts(fit)
   if (spec$fit == "glm") {
     spec <- c(spec, fit$family[c("family", "link")])
     if (

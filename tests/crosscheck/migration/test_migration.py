@@ -103,7 +103,7 @@ def test_what_cannot_be_ported_is_listed_and_the_rest_is_kept(r_with, tmp_path, 
     assert migration.script.read_text() == "mine"
 
 
-def test_a_polr_that_stopped_early_is_explained(r_with, tmp_path, data, capsys):
+def test_a_polr_that_stopped_early_is_explained(r_with, tmp_path, data, capsys, monkeypatch):
     r_with("MASS")
     data.to_csv(tmp_path / "data.csv", index=False)
     (tmp_path / "ordinal.R").write_text(
@@ -114,6 +114,11 @@ def test_a_polr_that_stopped_early_is_explained(r_with, tmp_path, data, capsys):
         """
     )
     table = crosscheck.migrate(tmp_path / "ordinal.R", out=tmp_path / "out").agreement.tidy()
+    assert set(table["tolerance"]) == {1e-4}
+    assert set(table.loc[table["verdict"] == "explained", "case"]) == {"02-polr", "03-polr"}
+
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
+    table = crosscheck.migrate(tmp_path / "ordinal.R", out=tmp_path / "no-rpy2").agreement.tidy()
     assert table.groupby("case")["tolerance"].max().tolist() == [1e-4, 1e-2, 1e-2]
     assert set(table.loc[table["verdict"] != "agrees", "case"]) == {"03-polr"}
     assert "02-polr: R's polr stopped short" in capsys.readouterr().err

@@ -19,18 +19,19 @@ class Code(str):
 
 
 def call_of(function: str, *arguments: Any, **options: Any) -> Code:
-    """On one line if it fits, and otherwise with an argument to a line."""
     kept = {
         key: value
         for key, value in options.items()
         if value is not None and (key, value) not in _DEFAULTS.items()
     }
     parts = [*map(repr, arguments), *(f"{key}={value!r}" for key, value in kept.items())]
+    return laid_out(function, parts, 84)
+
+
+def laid_out(function: str, parts: list[str], width: int, last_comma: bool = True) -> Code:
+    """On one line if it fits, and otherwise with an argument to a line."""
     line = f"{function}({', '.join(parts)})"
-    if len(line) <= 84 and "\n" not in line:
+    if len(line) <= width and "\n" not in line:
         return Code(line)
-    return Code(
-        f"{function}(\n"
-        + "".join("    " + part.replace("\n", "\n    ") + ",\n" for part in parts)
-        + ")"
-    )
+    lines = ",\n".join("    " + part.replace("\n", "\n    ") for part in parts)
+    return Code(f"{function}(\n{lines}{',' * last_comma}\n)")
