@@ -19,6 +19,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+os.environ.pop("GITHUB_STEP_SUMMARY", None)
 # Several test processes share the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

@@ -2,6 +2,7 @@
 
 import base64
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -10,14 +11,22 @@ from crosscheck.reports.latex import as_latex
 from crosscheck.reports.markdown import as_markdown
 
 
-def as_html(document: Document) -> str:
+def rendered(template: Path, **content: Any) -> str:
+    """The template may extend or include those beside it, and those of this folder."""
     environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.FileSystemLoader([template.parent, Path(__file__).parent]),
+        autoescape=True,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+        undefined=jinja2.StrictUndefined,
     )
-    source = Path(__file__).with_name("page.html.jinja").read_text("utf-8")
-    template = environment.from_string(source)
-    page = template.render(document=document, encode=lambda png: base64.b64encode(png).decode())
-    return page + "\n"
+    environment.filters["base64"] = lambda png: base64.b64encode(png).decode()
+    return environment.get_template(template.name).render(**content)
+
+
+def as_html(document: Document) -> str:
+    template = Path(__file__).with_name("page.html.jinja")
+    return rendered(template, title=document.title, blocks=document.blocks)
 
 
 def files_of(document: Document, out: Path, stem: str) -> dict[Path, str | bytes]:

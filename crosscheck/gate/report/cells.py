@@ -3,27 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from crosscheck.cases.values import SEPARATOR
 from crosscheck.gate.differences import Row
-from crosscheck.gate.outcome import AGREES, Outcome
+from crosscheck.gate.outcome import AGREES, EXPLAINED, Outcome
 from crosscheck.references.tolerances import TOLERANCES
 from crosscheck.reports.document import fixed, significant, small
-from pymed.results.names import effect_name
-
-# The effects of R's mediation, under the names of its result.
-_MEDIATION_WORDS = {
-    "d0": "Indirect, control",
-    "d1": "Indirect, treated",
-    "d_avg": "Indirect, average",
-    "z0": "Direct, control",
-    "z1": "Direct, treated",
-    "z_avg": "Direct, average",
-    "n0": "Proportion mediated, control",
-    "n1": "Proportion mediated, treated",
-    "n_avg": "Proportion mediated, average",
-    "tau": "Total",
-}
-COMPARED_COLUMNS = ("pymed", "R", "Difference", "Digits", "Tolerance", "Verdict")
 
 
 def tolerance_of(outcome: Outcome) -> str:
@@ -43,21 +26,43 @@ def largest_error(rows: list[Row]) -> str:
     return small(max(errors, default=math.nan))
 
 
-def number_name(name: str) -> str:
-    """With its effect in words, and with the category where mediation gives only its number."""
-    code, *rest = name.split(SEPARATOR)
-    if code not in _MEDIATION_WORDS:
-        return ", ".join([effect_name(code), *rest])
-    rest = [f"category {part}" if part.isdecimal() else part for part in rest]
-    return ", ".join([f"{_MEDIATION_WORDS[code]} ({code})", *rest])
+def short_reference(outcome: Outcome) -> str:
+    return reference_of(outcome).partition(",")[0]
 
 
-def compared(row: Row, outcome: Outcome) -> list[str]:
-    """One cell for each of COMPARED_COLUMNS."""
+def error_ratio(outcome: Outcome) -> float:
+    """The largest error over the tolerance. It is infinite if some number could not be compared."""
+    errors = [math.inf if math.isnan(row.error) else row.error for row in outcome.rows]
+    if outcome.check is None or not errors:
+        return math.inf
+    return max(errors) / TOLERANCES[outcome.check.tolerance].value
+
+
+def provenance(outcome: Outcome) -> str:
+    """Where a case's numbers came from, and what they were held to."""
+    assert outcome.check is not None
+    name = outcome.check.tolerance
+    sources = {"live": "from live R", "golden": "replayed from its golden output"}
+    versions = ", ".join(f"{package} {version}" for package, version in outcome.versions.items())
+    source = f", {sources[outcome.oracle]} ({versions})" if outcome.oracle in sources else ""
+    drift = (
+        ""
+        if outcome.drift is None
+        else f" R's drift from its golden output is {small(outcome.drift)}."
+    )
+    return (
+        f"Reference: {reference_of(outcome)}{source}.{drift} Tolerance: {name}, "
+        f"{tolerance_of(outcome)}. {TOLERANCES[name].reason}"
+    )
+
+
+def compared(row: Row) -> list[str]:
+    """The two numbers, their difference, the digits that they share and the verdict."""
     numbers = [significant(row.ours, 8), significant(row.theirs, 8), small(row.ours - row.theirs)]
-    return [*numbers, fixed(row.digits, 1), tolerance_of(outcome), row.verdict]
+    return [*numbers, fixed(row.digits, 1), row.verdict]
 
 
 def failing_verdicts(rows: Sequence[Sequence[str]]) -> frozenset[tuple[int, int]]:
     """The cells to flag, in a table whose last column is the verdict."""
-    return frozenset((index, len(row) - 1) for index, row in enumerate(rows) if row[-1] != AGREES)
+    failing = [index for index, row in enumerate(rows) if row[-1] not in (AGREES, EXPLAINED)]
+    return frozenset((index, len(rows[index]) - 1) for index in failing)

@@ -1,75 +1,64 @@
-"""The numbers themselves: the main effects of every case, and each case stage by stage."""
+"""The numbers of one case, under names that a reader can follow."""
 
+import math
 from collections import defaultdict
 
-from crosscheck.cases.values import first_part
 from crosscheck.gate.differences import Row
-from crosscheck.gate.outcome import AGREES, Outcome
+from crosscheck.gate.names import number_name
+from crosscheck.gate.outcome import AGREES, EXPLAINED, Outcome
 from crosscheck.gate.report import cells
-from crosscheck.reports.document import Block, Paragraph, Table
+from crosscheck.reports.document import Block, Paragraph, Table, significant
 
-# The direct, indirect and total effect, under the names of pymed, mediation and medflex.
-_MAIN_EFFECTS = (
-    ("pnde", "z0", "pure direct effect", "natural direct effect"),
-    ("tnie", "d1", "total indirect effect", "natural indirect effect"),
-    ("te", "tau", "total effect"),
-)
-_MOST_FAILURES_SHOWN = 40
+_MOST_FAILURES = 8
+_MOST_EFFECTS = 30
 
 
-def _main_rows(outcome: Outcome) -> list[Row]:
-    """Each main effect on its first scale. A sensitivity analysis has none."""
-    effects = [row for row in outcome.rows if row.stage == "effects" and "rho =" not in row.name]
-    main = []
-    for names in _MAIN_EFFECTS:
-        main += [row for row in effects if first_part(row.name) in names][:1]
-    return main
+def _by_stage(rows: list[Row]) -> list[list[Row]]:
+    stages: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        stages[row.stage].append(row)
+    return list(stages.values())
 
 
-def main_effects(outcomes: list[Outcome]) -> list[Table]:
-    """A table for each data set, with the effects by each method."""
-    by_data: dict[str, list[list[str]]] = defaultdict(list)
-    for outcome in outcomes:
-        if outcome.case is None or outcome.case.known_fault:
-            continue
-        for row in _main_rows(outcome):
-            keys = [outcome.name, outcome.oracle, cells.number_name(row.name)]
-            by_data[outcome.case.data_path.name].append(keys + cells.compared(row, outcome))
-    columns = ("Method", "Oracle", "Effect", *cells.COMPARED_COLUMNS)
-    return [
-        Table(
-            f"Effects by method on {data}.",
-            columns,
-            rows,
-            keys=3,
-            grouped=2,
-            flagged=cells.failing_verdicts(rows),
-        )
-        for data, rows in by_data.items()
-    ]
+def _table(outcome: Outcome, caption: str, shown: list[Row]) -> Table:
+    columns = ["Stage", "Number", outcome.python_side, "R", "Difference", "Digits", "Verdict"]
+    rows = [[row.stage, number_name(row.stage, row.name), *cells.compared(row)] for row in shown]
+    if outcome.explanation is not None:
+        rerun = {row[:2]: row.theirs for row in outcome.explanation.rows}
+        columns.insert(4, "R without the cause")
+        for line, row in zip(rows, shown, strict=True):
+            line.insert(4, significant(rerun.get(row[:2], math.nan), 8))
+            line[-1] = AGREES if row.verdict == AGREES else EXPLAINED
+    return Table(caption, columns, rows, keys=2, grouped=1, flagged=cells.failing_verdicts(rows))
+
+
+def numbers(outcome: Outcome, with_effects: bool) -> Table | None:
+    """The numbers that differ. If none does, each stage's worst, and perhaps all the effects."""
+    if not outcome.rows:
+        return None
+    if outcome.failures:
+        stages = _by_stage(outcome.failures_in_order)
+        shown = [row for own in stages for row in own[:_MOST_FAILURES]]
+        caption = f"{len(outcome.failures):,} of {len(outcome.rows):,} numbers differ."
+        more = " These are some from each stage." * (len(shown) < len(outcome.failures))
+        return _table(outcome, caption + more, shown)
+    which = "These are the least close of each stage."
+    shown = [max(own, key=lambda row: row.error) for own in _by_stage(outcome.rows)]
+    effects = [row for row in outcome.rows if row.stage == "effects"][:_MOST_EFFECTS]
+    if with_effects and effects:
+        shown = [*effects, *(row for row in shown if row.stage != "effects")]
+        which = "After the effects comes the least close number of each other stage."
+    return _table(outcome, f"All {len(outcome.rows):,} numbers agree. {which}", shown)
 
 
 def of_case(outcome: Outcome) -> list[Block]:
-    """The rows that fail, or if none does, each stage's worst row."""
-    problems = (*outcome.errors, *outcome.disagreements)
-    blocks: list[Block] = [Paragraph(f"{outcome.name}: {problem}") for problem in problems]
-    if outcome.case is None or not outcome.rows:
-        return blocks
-    stages: dict[str, list[Row]] = defaultdict(list)
-    for row in outcome.rows:
-        stages[row.stage].append(row)
-    shown = outcome.failures[:_MOST_FAILURES_SHOWN]
-    if not shown:
-        shown = [max(rows, key=lambda row: row.error) for rows in stages.values()]
-    rows = []
-    for row in shown:
-        keys = [row.stage, str(len(stages[row.stage])), cells.number_name(row.name)]
-        rows.append(keys + cells.compared(row, outcome))
-    caption = (
-        f"{outcome.name}: {outcome.case.title.rstrip('.')}. Reference: "
-        f"{cells.reference_of(outcome)}; oracle: {outcome.oracle}."
-    )
-    which = "Failing row" if outcome.failures else "Worst row"
-    columns = ("Stage", "Numbers", which, *cells.COMPARED_COLUMNS)
-    flagged, is_folded = cells.failing_verdicts(rows), outcome.verdict == AGREES
-    return [*blocks, Table(caption, columns, rows, keys=3, flagged=flagged, folded=is_folded)]
+    title = f" {outcome.case.title.rstrip('.')}." if outcome.case else ""
+    facts = f"{outcome.name}: {outcome.verdict}.{title}"
+    if outcome.check is not None:
+        facts += (
+            f" Reference: {cells.reference_of(outcome)}; oracle: {outcome.oracle}; tolerance: "
+            f"{cells.tolerance_of(outcome)}."
+        )
+    blocks: list[Block] = [Paragraph(text) for text in (facts, *outcome.findings)]
+    table = numbers(outcome, with_effects=False)
+    return blocks if table is None else [*blocks, table]

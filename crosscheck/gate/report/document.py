@@ -1,6 +1,8 @@
 """The agreement report as a whole, in files and on the terminal."""
 
+import os
 import platform
+import warnings
 from importlib import metadata
 from pathlib import Path
 
@@ -9,11 +11,17 @@ import pandas as pd
 import pymed
 from crosscheck.common.files import write_files
 from crosscheck.gate.outcome import AGREES, Outcome
-from crosscheck.gate.report import details, known_differences, overview
+from crosscheck.gate.report import details, known_differences, methods, overview
 from crosscheck.gate.report.junit import junit_xml
+from crosscheck.gate.report.page import as_page
 from crosscheck.references.tolerances import TOLERANCES
-from crosscheck.reports import formats, plain_text
+from crosscheck.reports import plain_text
 from crosscheck.reports.document import Block, Document, Heading, Paragraph, Table
+from crosscheck.reports.latex import as_latex
+from crosscheck.reports.markdown import as_markdown
+
+_MOST_IN_SUMMARY = 10
+_LONGEST_FINDING = 600
 
 
 def _tolerances(outcomes: list[Outcome]) -> Table:
@@ -43,21 +51,45 @@ def _versions(outcomes: list[Outcome]) -> Table:
     return Table("Software behind these numbers.", columns, rows, keys=3, grouped=1)
 
 
-def document(outcomes: list[Outcome]) -> Document:
-    blocks: list[Block] = [Paragraph(" ".join(overview.headline(outcomes)))]
-    blocks += [Heading("Overview"), overview.by_reference(outcomes), overview.by_case(outcomes)]
-    if effects := details.main_effects(outcomes):
-        blocks += [Heading("Effects"), *effects]
-    blocks.append(Heading("Details"))
-    blocks.append(Paragraph("Each case, stage by stage. agreement.csv holds every number."))
-    for outcome in sorted(outcomes, key=lambda outcome: outcome.verdict == AGREES):
-        blocks += details.of_case(outcome)
+def _closing(outcomes: list[Outcome]) -> list[Block]:
+    """The sections after the cases, which every format shares."""
+    blocks: list[Block] = []
+    if tables := methods.comparisons(outcomes):
+        blocks += [Heading("Methods side by side"), *tables]
     known = known_differences.mishandled_inputs(outcomes), known_differences.conventions(outcomes)
     if tables := [table for table in known if table.rows]:
         blocks += [Heading("Known differences"), *tables]
     blocks += [Heading("Tolerances"), _tolerances(outcomes)]
-    blocks += [Heading("Versions"), _versions(outcomes)]
-    return Document("Agreement of pymed with R", blocks)
+    return [*blocks, Heading("Versions"), _versions(outcomes)]
+
+
+def _opening(outcomes: list[Outcome]) -> list[Block]:
+    ordered = overview.worst_first(outcomes)
+    blocks: list[Block] = [Paragraph(" ".join(overview.headline(outcomes)))]
+    blocks += [Heading("Overview"), overview.by_reference(outcomes), overview.by_case(ordered)]
+    blocks.append(Heading("Details"))
+    blocks.append(Paragraph("Failures come first. agreement.csv holds every number."))
+    return blocks + [block for outcome in ordered for block in details.of_case(outcome)]
+
+
+def _add_to_step_summary(title: str, outcomes: list[Outcome]) -> None:
+    """GitHub Actions shows that file on the page of a run. Other steps may have written to it."""
+    path = os.environ.get("GITHUB_STEP_SUMMARY")
+    if not path:
+        return
+    troubled = [own for own in overview.worst_first(outcomes) if own.verdict != AGREES]
+    blocks: list[Block] = [Paragraph(" ".join(overview.headline(outcomes)))]
+    for outcome in troubled[:_MOST_IN_SUMMARY]:
+        findings = " ".join(outcome.findings)[:_LONGEST_FINDING]
+        blocks.append(Paragraph(f"{outcome.name}: {outcome.verdict}. {findings}"))
+    if len(troubled) > _MOST_IN_SUMMARY:
+        blocks.append(Paragraph(f"agreement.html has {len(troubled) - _MOST_IN_SUMMARY} more."))
+    blocks.append(overview.by_reference(outcomes))
+    try:
+        with open(path, "a", encoding="utf-8") as file:
+            file.write("\n" + as_markdown(Document(title, blocks)))
+    except OSError as error:
+        warnings.warn(f"GITHUB_STEP_SUMMARY cannot be written: {error}.", stacklevel=1)
 
 
 def terminal_summary(outcomes: list[Outcome]) -> str:
@@ -73,8 +105,16 @@ def terminal_summary(outcomes: list[Outcome]) -> str:
     return "\n\n".join(parts)
 
 
-def write(outcomes: list[Outcome], table: pd.DataFrame, out: Path) -> None:
-    files = formats.files_of(document(outcomes), out, "agreement")
+def write(outcomes: list[Outcome], table: pd.DataFrame, out: Path, strict: bool) -> None:
+    title = f"Agreement of {outcomes[0].candidate or 'pymed'} with R"
+    closing = _closing(outcomes)
+    document = Document(title, [*_opening(outcomes), *closing])
+    files: dict[Path, str | bytes] = {
+        out / "agreement.html": as_page(title, outcomes, closing),
+        out / "agreement.md": as_markdown(document),
+        out / "agreement.tex": as_latex(document),
+    }
     files[out / "agreement.csv"] = pymed.io.to_csv(table)
-    files[out / "junit.xml"] = junit_xml(outcomes)
+    files[out / "junit.xml"] = junit_xml(outcomes, strict)
     write_files(files)
+    _add_to_step_summary(title, outcomes)

@@ -2,8 +2,8 @@
 
 import math
 
+from crosscheck.gate.names import number_name
 from crosscheck.gate.outcome import Outcome
-from crosscheck.gate.report import cells
 from crosscheck.reports.document import (
     Table,
     significant,
@@ -34,7 +34,7 @@ def conventions(outcomes: list[Outcome]) -> Table:
     rows = []
     for outcome in outcomes:
         if known := outcome.known_difference:
-            number = f"{known.stage}, {cells.number_name(known.name)}"
+            number = f"{known.stage}, {number_name(known.stage, known.name)}"
             values = [significant(known.as_r), significant(known.ours)]
             rows.append([outcome.name, number, *values, known.reason])
     caption = (

@@ -1,9 +1,18 @@
 """How many cases agree: in a sentence, by reference, and case by case."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 
-from crosscheck.gate.outcome import AGREES, COULD_NOT_RUN, DISAGREES, Outcome
+from crosscheck.gate.outcome import (
+    AGREES,
+    COULD_NOT_RUN,
+    DISAGREES,
+    EXPLAINED,
+    WORST_FIRST,
+    Outcome,
+)
 from crosscheck.gate.report import cells
+from crosscheck.oracles.installation import find_rscript
 from crosscheck.reports.document import Table, small
 
 
@@ -12,34 +21,52 @@ def headline(outcomes: list[Outcome]) -> list[str]:
     oracles = Counter(outcome.oracle for outcome in outcomes)
     numbers = sum(len(outcome.rows) for outcome in outcomes)
     tally = f"{verdicts[AGREES]} of {len(outcomes)} cases agree with R, on {numbers:,} numbers"
-    if verdicts[DISAGREES]:
-        tally += f"; {verdicts[DISAGREES]} disagree"
-    if verdicts[COULD_NOT_RUN]:
-        tally += f"; {verdicts[COULD_NOT_RUN]} could not run"
-    is_ours = Counter(outcome.check.reference.is_ours for outcome in outcomes if outcome.check)
+    if count := verdicts[EXPLAINED]:
+        tally += f"; {count} {'is' if count == 1 else 'are'} explained by a fault of R"
+    if count := verdicts[DISAGREES]:
+        tally += f"; {count} disagree{'s' * (count == 1)}"
+    if count := verdicts[COULD_NOT_RUN]:
+        tally += f"; {count} could not run"
     reasons = Counter(outcome.replayed_because for outcome in outcomes if outcome.replayed_because)
+    live_versions = {own.versions.get("R") for own in outcomes if own.oracle == "live"}
     return [
         f"{tally}.",
         f"Live R answered {oracles['live']}, and {oracles['golden']} were replayed from golden "
         "outputs.",
-        f"In {is_ours[False]} the reference is a package that others wrote, and in {is_ours[True]} "
-        "it is an R script by pymed's authors.",
+        *(f"The live R is {version} ({find_rscript()})." for version in live_versions),
+        *_whose_code(outcomes),
         *(f"{count} could not use live R, because {reason}." for reason, count in reasons.items()),
     ]
 
 
+def _whose_code(outcomes: list[Outcome]) -> Iterator[str]:
+    checks = [outcome.check for outcome in outcomes if outcome.check]
+    is_ours = Counter(check.reference.is_ours for check in checks if not check.is_custom)
+    if is_ours:
+        yield (
+            f"In {is_ours[False]} the reference is a package that others wrote, and in "
+            f"{is_ours[True]} it is an R script by pymed's authors."
+        )
+    if custom := len(checks) - is_ours.total():
+        yield f"In {custom} the reference is your own R script."
+    if candidate := outcomes[0].candidate:
+        yield f"Python's numbers come from {candidate}, and not from pymed."
+
+
+def worst_first(outcomes: list[Outcome]) -> list[Outcome]:
+    return sorted(outcomes, key=lambda outcome: WORST_FIRST.index(outcome.verdict))
+
+
 def by_reference(outcomes: list[Outcome]) -> Table:
-    groups: dict[tuple[str, str, str], list[Outcome]] = defaultdict(list)
+    groups: dict[tuple[int, str, str, str], list[Outcome]] = defaultdict(list)
     for outcome in outcomes:
         key = cells.reference_of(outcome), cells.tolerance_of(outcome), outcome.oracle
-        groups[key].append(outcome)
+        groups[WORST_FIRST.index(outcome.verdict), *key].append(outcome)
     rows = []
-    for (reference, tolerance, oracle), group in sorted(groups.items()):
+    for (rank, reference, tolerance, oracle), group in sorted(groups.items()):
         numbers = [row for outcome in group for row in outcome.rows]
-        verdicts = {outcome.verdict for outcome in group}
-        worst = min(verdicts, key=[DISAGREES, COULD_NOT_RUN, AGREES].index)
-        counts = [str(len(group)), f"{len(numbers):,}"]
-        rows.append([reference, oracle, *counts, cells.largest_error(numbers), tolerance, worst])
+        figures = [str(len(group)), f"{len(numbers):,}", cells.largest_error(numbers), tolerance]
+        rows.append([reference, oracle, *figures, WORST_FIRST[rank]])
     columns = ("Reference", "Oracle", "Cases", "Numbers", "Largest error", "Tolerance", "Verdict")
     flagged = cells.failing_verdicts(rows)
     return Table("By reference and tolerance.", columns, rows, keys=2, grouped=1, flagged=flagged)
@@ -49,7 +76,7 @@ def by_case(outcomes: list[Outcome]) -> Table:
     rows = [
         [
             outcome.name,
-            cells.reference_of(outcome).partition(",")[0],
+            cells.short_reference(outcome),
             outcome.oracle,
             str(len(outcome.rows)),
             cells.largest_error(outcome.rows),

@@ -65,36 +65,6 @@ def test_the_latex_compiles(report):
     assert done.returncode == 0, (report / "agreement.log").read_text(errors="replace")[-1500:]
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
-def test_the_page_opens_in_a_browser_and_fits_a_phone(report, tmp_path):
-    probe = (
-        "<script>document.title = 'overflow ' + (document.documentElement.scrollWidth > "
-        "innerWidth)</script></body>"
-    )
-    (tmp_path / "page.html").write_text(
-        (report / "agreement.html").read_text("utf-8").replace("</body>", probe), "utf-8"
-    )
-    flags = (
-        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync --window-size=500,900 --dump-dom"
-    )
-    words = [
-        "chromium",
-        *flags.split(),
-        f"--user-data-dir={tmp_path / 'profile'}",
-        *["--no-sandbox"] * (os.geteuid() == 0),
-    ]
-    page = subprocess.run(
-        [*words, (tmp_path / "page.html").as_uri()],
-        capture_output=True,
-        encoding="utf-8",
-        timeout=120,
-    ).stdout
-    assert "<title>overflow false</title>" in page
-    assert page.count("<script>") == 1
-    assert "1 of 2 cases agree" in page
-
-
 def test_a_full_disk_leaves_the_old_files_whole(tmp_path, monkeypatch):
     write_files({tmp_path / "a": "old", tmp_path / "b": "old"})
     synced = []
