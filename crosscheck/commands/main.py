@@ -9,6 +9,7 @@ from crosscheck.commands.bench import bench
 from crosscheck.commands.calibrate import calibrate
 from crosscheck.commands.compare import compare
 from crosscheck.commands.doctor import doctor
+from crosscheck.commands.init import init
 from crosscheck.commands.migrate import migrate
 from crosscheck.commands.record import record
 from crosscheck.commands.run import run
@@ -16,7 +17,7 @@ from crosscheck.commands.shared import say
 from crosscheck.commands.study import study
 from pymed.commands.program import program
 
-COMMANDS = (run, record, doctor, compare, study, calibrate, migrate, bench)
+COMMANDS = (init, run, record, doctor, compare, study, calibrate, migrate, bench)
 
 app = program(
     "Check Python against R. Exit status: 0 all agree, 1 something disagrees, 2 could not run.",
