@@ -8,7 +8,7 @@ NEWEST_R ?= no
 ORACLE ?= auto
 BIN := $(VENV)/bin
 
-.PHONY: check check-newest-r test lint docs calibrate-quick planted-faults setup test-lowest
+.PHONY: check check-newest-r test lint lint-workflows docs calibrate-quick planted-faults setup test-lowest
 
 check: setup
 	$(BIN)/crosscheck run --oracle $(ORACLE)
@@ -25,6 +25,11 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lint-workflows:
+	test -x .venv-actionlint/bin/actionlint || \
+		micromamba create -qy --prefix "$(CURDIR)/.venv-actionlint" -c conda-forge actionlint
+	.venv-actionlint/bin/actionlint .github/workflows/*.yml crosscheck/starter/workflow.yml
 
 docs: setup
 	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs build/docs

@@ -22,6 +22,33 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: .ci/run
 
+  replay:
+    # These systems have no R here, so every case is replayed from its golden output.
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-latest, macos-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 30
+    env:
+      R_HOME: no-r-here
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - run: python -m pip install -e ".[dev]"
+      - run: python -m crosscheck run --oracle golden
+      - run: python -m pytest -n auto tests/crosscheck/gate tests/project/test_stored.py
+
+  workflows:
+    runs-on: ubuntu-latest
+    timeout-minutes: 5
+    steps:
+      - uses: actions/checkout@v4
+      - uses: mamba-org/setup-micromamba@v2
+      - run: make lint-workflows
+
   lowest-versions:
     runs-on: ubuntu-latest
     timeout-minutes: 20

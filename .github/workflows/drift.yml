@@ -12,14 +12,19 @@ jobs:
   live:
     runs-on: ubuntu-latest
     timeout-minutes: 60
+    strategy:
+      fail-fast: false
+      matrix:
+        target: [check, check-newest-r]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: "3.13"
-      - run: make check ORACLE=live
+      - uses: mamba-org/setup-micromamba@v2
+      - run: make ${{ matrix.target }} ORACLE=live
       - uses: actions/upload-artifact@v4
         if: always()
         with:
-          name: agreement
+          name: agreement-${{ matrix.target }}
           path: crosscheck-report
