@@ -38,7 +38,7 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch, capsys, request
         elif language == "console":
             for line in block.replace("\\\n", " ").splitlines():
                 if line.startswith("$ crosscheck record"):
-                    request.getfixturevalue("r_with")("mediation", "sandwich")
+                    request.getfixturevalue("r_with")(*["mediation"] * ("--r-script" not in line))
                 done = command(*shlex.split(line.removeprefix("$ ")))
                 assert done.returncode == 0, done.stdout + done.stderr
                 output += done.stdout
