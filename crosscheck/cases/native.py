@@ -98,7 +98,9 @@ class NativeAnalysis(Analysis):
             return result_values.under_error_correlation(result)
         shown = result.four_way() if self.four_way else result
         values = result_values.estimates(shown.differences() if self.differences else shown)
-        values[ROWS_USED, "analysis"] = result.rows_used
+        # R's side counts the rows of all the imputations together.
+        if not isinstance(self.missing, Imputation):
+            values[ROWS_USED, "analysis"] = result.rows_used
         if self.omnibus:
             values |= result_values.omnibus(result)
         if self.coefficient_tests:
