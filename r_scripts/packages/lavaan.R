@@ -104,11 +104,16 @@ reference <- function(data, analysis, options) {
 
   model <- path_model(equations, data, mediators)
   labels <- paste0("effect", seq_len(nrow(table)))
-  fit <- lavaan::sem(
+  # lavaan 0.7 moved the settings of its Gauss-Newton search.
+  tight <- list(optim.gn.tol.x = 1e-11)
+  if ("gn.args" %in% names(lavaan::lavOptions())) {
+    tight <- list(gn.args = list(tol_x = 1e-11, tol_g = 1e-11))
+  }
+  fit <- do.call("sem", envir = asNamespace("lavaan"), c(tight, list(
     paste(c(model$lines, paste(labels, ":=", table$value)), collapse = "\n"), model$data,
     meanstructure = TRUE, se = "robust.huber.white", information = "observed",
-    optim.method = "GN", optim.gn.tol.x = 1e-11
-  )
+    optim.method = "GN"
+  )))
   found <- lavaan::parameterEstimates(fit)
   found <- found[match(labels, found$label), ]
   names <- path_names(table)
