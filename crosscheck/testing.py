@@ -91,7 +91,9 @@ def case_tests(
     def test(case: str, request: pytest.FixtureRequest, tmp_path: Path) -> None:
         outcome = check_case(case, cases[case], oracle, sides)
         request.node.user_properties.append(("oracle", outcome.oracle))
-        if outcome.replayed_because:
+        # To leave out one's own script is to ask for a replay.
+        is_replay_wanted = outcome.check and outcome.check.is_custom and r_script is None
+        if outcome.replayed_because and not is_replay_wanted:
             warnings.warn(
                 f"Replayed from golden outputs, because {outcome.replayed_because}.", stacklevel=1
             )

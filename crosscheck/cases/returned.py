@@ -23,6 +23,8 @@ _STAGES: dict[str, tuple[str, ...]] = {
     "conf_high": ("limits", "high"),
     **{column: (stage,) for column, stage in result_values.STAGE_OF_COLUMN.items()},
 }
+# pymed's own tables may have these, and no reference gives them.
+_UNCOMPARED = ("conf_low_mc_error", "conf_high_mc_error")
 _ROW_NAME = "row name"
 Numbers = Iterator[tuple[tuple[str, str], Any]]
 
@@ -38,8 +40,7 @@ def values_of(returned: Any, who: str, stands_in: bool = False) -> Values:
         returned = pd.DataFrame(returned.to_dict(as_series=False))
     if isinstance(returned, pd.DataFrame):
         if stands_in and "effect" in returned:
-            known = [str(name).replace(".", "_") in (*_LABELS, *_STAGES) for name in returned]
-            returned = returned.loc[:, known]
+            returned = _known_columns(returned, who)
         numbers = list(_of_table(returned, who))
     elif isinstance(returned, Mapping | pd.Series):
         numbers = [(("effects", _label(name)), number) for name, number in returned.items()]
@@ -54,9 +55,22 @@ def values_of(returned: Any, who: str, stands_in: bool = False) -> Values:
     if count > 1:
         raise CrosscheckError(
             f"{who} returned {count} numbers named {name!r}. Numbers are matched by name, so give "
-            "each its own. In a data frame, only columns of text name the rows."
+            "each its own. In a data frame, only columns of text name the rows, so turn a key that "
+            "is a number into text."
         )
     return {key: _number(number, key[1], who) for key, number in numbers}
+
+
+def _known_columns(table: pd.DataFrame, who: str) -> pd.DataFrame:
+    """Other text only describes a row. Other numbers must not pass unchecked."""
+    is_known = [str(name).replace(".", "_") in (*_LABELS, *_STAGES) for name in table]
+    others = table.loc[:, np.logical_not(is_known)].select_dtypes("number").columns
+    if unchecked := [str(name) for name in others if name not in _UNCOMPARED]:
+        raise CrosscheckError(
+            f"{who} returned the column {unchecked[0]!r}, for which R has no numbers. Leave it "
+            f"out, or give it one of these names: {', '.join(_STAGES)}."
+        )
+    return table.loc[:, is_known]
 
 
 def _number(value: Any, name: str, who: str) -> float:

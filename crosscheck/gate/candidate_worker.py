@@ -36,11 +36,13 @@ def _loaded(source: str | bytes) -> Callable[..., Any]:
             return pickle.loads(source)
         module, _, name = source.partition(":")
         return reduce(getattr, name.split("."), importlib.import_module(module))  # type: ignore[return-value]
-    except BaseException as error:
+    except (ImportError, AttributeError) as error:
         raise CrosscheckError(
             f"it cannot be loaded: {_described(error)}. Check its name, and that its module is "
             "installed or in the working folder"
         ) from None
+    except BaseException as error:
+        raise CrosscheckError(f"it cannot be loaded: {_described(error)}") from None
 
 
 def _answer(

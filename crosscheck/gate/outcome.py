@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from crosscheck.cases.case import Case
+from crosscheck.cases.custom import CustomAnalysis
 from crosscheck.cases.values import Values
 from crosscheck.gate.differences import Row
 from crosscheck.gate.explanation import Explanation
@@ -35,6 +36,8 @@ class Outcome:
     versions: dict[str, str] = field(default_factory=dict)
     # Why live R was not used, although it was wanted.
     replayed_because: str = ""
+    # The user's R script was not found, so it may have changed unnoticed.
+    lacks_script: bool = False
     drift: float | None = None
     unlike_traces: list[Row] = field(default_factory=list)
     explanation: Explanation | None = None
@@ -98,13 +101,23 @@ class Outcome:
         example = ""
         if wrong is not None:
             example = (
-                f' Among the {wrong.stage}, the right value of "{number_name(*wrong[:2])}" is '
+                f' Among the {wrong.stage}, the right value of "{self.name_of(wrong)}" is '
                 f"{right[wrong[:2]]:.7g}, where R first gave {wrong.theirs:.7g}."
             )
         return (
             f"{self.explanation.fault} With {self.explanation.experiment}, R agrees on every "
             f"number at the usual tolerance.{example} Remedy in R: {self.explanation.remedy}"
         )
+
+    def _both_values(self, row: Row) -> str:
+        sides = {self.python_side: row.ours, "R": row.theirs}
+        sides.pop(row.verdict.removeprefix("missing in "), None)
+        return ", ".join(f"{side} {value:.10g}" for side, value in sides.items())
+
+    def name_of(self, row: Row) -> str:
+        """In words, unless the user chose the name."""
+        is_users = self.case is not None and isinstance(self.case.analysis, CustomAnalysis)
+        return row.name if is_users else number_name(row.stage, row.name)
 
     @property
     def findings(self) -> list[str]:
@@ -119,8 +132,7 @@ class Outcome:
         """The findings, and the first numbers that differ unless those are explained."""
         failures = [] if self.explanation else self.failures_in_order
         rows = [
-            f"{row.stage}, {row.name}: {row.verdict} ({self.python_side} {row.ours:.10g}, "
-            f"R {row.theirs:.10g})"
+            f"{row.stage}, {row.name}: {row.verdict} ({self._both_values(row)})"
             for row in failures[:_ROWS_SHOWN]
         ]
         if len(failures) > _ROWS_SHOWN:

@@ -11,7 +11,7 @@ from crosscheck.common.files import beside
 from crosscheck.gate.corrections import as_of_revision, refuse_if_corrected
 from crosscheck.gate.differences import Row, all_agree, compare_values
 from crosscheck.gate.outcome import Outcome
-from crosscheck.oracles.golden import Golden, Rerun, read_golden
+from crosscheck.oracles.golden import Golden, Rerun, read_golden, remedy
 from crosscheck.oracles.live import Answer
 from crosscheck.references.check import Check
 from crosscheck.references.custom import UserScript
@@ -22,7 +22,7 @@ Compare = Callable[[Values, Values], list[Row]]
 def stored_output(case: Case, check: Check, outcome: Outcome, required: bool) -> Golden | None:
     try:
         golden = read_golden(case, check.reference.revision)
-        _require_same_script(case, check, golden)
+        _require_same_script(case, check, golden, outcome)
     except CrosscheckError as error:
         (outcome.errors if required else outcome.warnings).append(str(error))
         return None
@@ -33,15 +33,16 @@ def stored_output(case: Case, check: Check, outcome: Outcome, required: bool) ->
     return golden
 
 
-def _require_same_script(case: Case, check: Check, golden: Golden) -> None:
+def _require_same_script(case: Case, check: Check, golden: Golden, outcome: Outcome) -> None:
     """A replay needs no script. But if it is still where it was, it is read, and never run."""
     script, recorded = check.script, beside(case.path, golden.script_path)
     if script is None and golden.script_path and recorded.is_file():
         script = UserScript.read(recorded)
+    outcome.lacks_script = check.is_custom and script is None
     if script is not None and script.hash != golden.script_hash:
         raise CrosscheckError(
             f"The golden output is stale: the R script {script.path.name} changed after it was "
-            "recorded. Record it again with `crosscheck record --r-script`."
+            f"recorded. {remedy(case)}"
         )
 
 

@@ -18,7 +18,6 @@ from crosscheck.common.toml import check_format
 from crosscheck.oracles.live import Answer
 
 FORMAT = 1
-_REMEDY = "Record it from a live R with `crosscheck record`."
 _RERUN_FILE = "rerun.csv"
 _COLUMNS = ["stage", "name", "value"]
 _R_TOKENS = re.compile(r'"(?:\\.|[^"\\])*"|#.*|[^\s"#]')
@@ -47,6 +46,11 @@ class Golden:
     rerun: Rerun | None
     script_hash: str
     script_path: str
+
+
+def remedy(case: Case) -> str:
+    script = " --r-script YOUR_SCRIPT.R" * (case.reference.name == "custom")
+    return f"Record it from a live R with `crosscheck record {case.folder}{script}`."
 
 
 def script_hash(paths: list[Path]) -> str:
@@ -142,7 +146,7 @@ def _revision(provenance: dict[str, Any]) -> int | None:
 def read_golden(case: Case, newest_revision: int) -> Golden:
     expected, record = case.folder / "expected.csv", case.folder / "provenance.json"
     if not (expected.is_file() and record.is_file()):
-        raise CrosscheckError(f"There is no golden output in {case.folder}. {_REMEDY}")
+        raise CrosscheckError(f"There is no golden output in {case.folder}. {remedy(case)}")
     try:
         provenance = json.loads(pymed.io.read_text(record))
         check_format(provenance["format"], FORMAT, record)
@@ -162,12 +166,12 @@ def read_golden(case: Case, newest_revision: int) -> Golden:
         script = str(stored["script"]), str(provenance.get("script", ""))
     except (ValueError, KeyError, TypeError, csv.Error) as error:
         raise CrosscheckError(
-            f"The golden output in {case.folder} is damaged ({error}). {_REMEDY}"
+            f"The golden output in {case.folder} is damaged ({error}). {remedy(case)}"
         ) from None
     if changed or revision is None:
         raise CrosscheckError(
             f"The golden output is stale: the {' and the '.join(changed or ['R script'])} changed "
-            f"after it was recorded. {_REMEDY}"
+            f"after it was recorded. {remedy(case)}"
         )
     if revision > newest_revision:
         raise CrosscheckError(

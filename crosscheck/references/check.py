@@ -53,7 +53,7 @@ class Check:
             scripts.append(script_paths("common/experiments")[-1])
         if self.is_custom:
             if self.script is None:
-                raise OracleUnavailable("no --r-script was given")
+                raise OracleUnavailable("no R script was named, with --r-script or r_script=")
             analysis = self.analysis.table()
             return live.ask_script(self.script.text, scripts, data, analysis, options, removed)
 

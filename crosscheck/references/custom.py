@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -21,7 +22,26 @@ CUSTOM = Reference(
     packages=(),
     tolerance=lambda analysis: "custom",
 )
-_TOKENS = re.compile(r"""(["'`])(?:\\.|(?!\1).)*\1|(?:\s|#[^\n]*)+""", re.DOTALL)
+_OPERATOR = r"%[^%\n]*%|<<-|->>|<-|->|[<>=!]=|&&|\|[|>]|:::?|[-+*/^<>=!&|~:$@,]"
+_TOKEN = re.compile(rf"""(["'`])(?:\\.|(?!\1).)*\1|#[^\n]*|{_OPERATOR}|[\w.]+|\n|\S""", re.DOTALL)
+
+
+def _essential_tokens(code: str) -> Iterator[str]:
+    """Without comments, spaces, and the line breaks that end no statement."""
+    brackets, previous, is_new_line = ["{"], "{", False
+    for token in (match[0] for match in _TOKEN.finditer(code)):
+        if token == "\n" or token.startswith("#"):
+            is_new_line = True
+            continue
+        goes_on = previous == "{" or token == "}" or re.fullmatch(_OPERATOR, previous)
+        if is_new_line and brackets[-1] == "{" and not goes_on:
+            yield "\n"
+        if token in ("(", "[", "{"):
+            brackets.append(token)
+        elif token in (")", "]", "}") and len(brackets) > 1:
+            brackets.pop()
+        previous, is_new_line = token, False
+        yield token
 
 
 @dataclass(frozen=True)
@@ -37,14 +57,7 @@ class UserScript:
 
     @property
     def hash(self) -> str:
-        """Comments, blank lines and the width of a space do not count."""
-
-        def essence(match: re.Match[str]) -> str:
-            if match[1]:
-                return match[0]
-            return "\n" if "\n" in match[0] else " "
-
-        return digest(_TOKENS.sub(essence, self.text).strip())
+        return digest(" ".join(_essential_tokens(self.text)))
 
     def path_from(self, folder: Path) -> str:
         """Without any part of the machine's own folders."""

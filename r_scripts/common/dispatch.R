@@ -85,12 +85,21 @@ columns_of <- function(found) {
   c(list(columns = names(plain)), stats::setNames(plain, paste("column", seq_along(plain))))
 }
 
+parsed <- function(text) tryCatch(
+  parse(text = text, keep.source = FALSE, encoding = "UTF-8"),
+  error = function(error) {
+    first_line <- sub("\n.*", "", conditionMessage(error))
+    place <- sub("^<text>:([0-9]+):[0-9]+", "at line \\1", first_line)
+    stop("your script cannot be read, ", place, call. = FALSE)
+  }
+)
+
 run_script <- function(text, folder, files, columns, analysis, options, removed) {
   env <- loaded(files)
   setwd(folder)
   found <- tryCatch(
     quietly({
-      code <- parse(text = text, keep.source = FALSE, encoding = "UTF-8")
+      code <- parsed(text)
       eval(code, globalenv())
       reference <- get0("reference", globalenv(), mode = "function", inherits = FALSE)
       if (is.null(reference)) stop(

@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 
 from crosscheck.gate.differences import Row
-from crosscheck.gate.names import number_name
 from crosscheck.gate.outcome import AGREES, EXPLAINED, Outcome
 from crosscheck.gate.report import cells
 from crosscheck.reports.document import Block, Paragraph, Table, significant
@@ -22,7 +21,7 @@ def _by_stage(rows: list[Row]) -> list[list[Row]]:
 
 def _table(outcome: Outcome, caption: str, shown: list[Row]) -> Table:
     columns = ["Stage", "Number", outcome.python_side, "R", "Difference", "Digits", "Verdict"]
-    rows = [[row.stage, number_name(row.stage, row.name), *cells.compared(row)] for row in shown]
+    rows = [[row.stage, outcome.name_of(row), *cells.compared(row)] for row in shown]
     if outcome.explanation is not None:
         rerun = {row[:2]: row.theirs for row in outcome.explanation.rows}
         columns.insert(4, "R without the cause")

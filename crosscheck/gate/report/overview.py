@@ -31,6 +31,7 @@ def headline(outcomes: list[Outcome]) -> list[str]:
     live_versions = {own.versions.get("R") for own in outcomes if own.oracle == "live"}
     return [
         f"{tally}.",
+        *["An explained case passes, unless the check is strict."] * bool(verdicts[EXPLAINED]),
         f"Live R answered {oracles['live']}, and {oracles['golden']} were replayed from golden "
         "outputs.",
         *(f"The live R is {version} ({find_rscript()})." for version in live_versions),
@@ -49,6 +50,8 @@ def _whose_code(outcomes: list[Outcome]) -> Iterator[str]:
         )
     if custom := len(checks) - is_ours.total():
         yield f"In {custom} the reference is your own R script."
+    if lost := sum(outcome.lacks_script for outcome in outcomes):
+        yield f"In {lost} that script was not found, so a change in it would go unnoticed."
     if candidate := outcomes[0].candidate:
         yield f"Python's numbers come from {candidate}, and not from pymed."
 

@@ -45,6 +45,8 @@ def test_the_example_replays_without_r_or_the_script(without_r):
     done = command("crosscheck", "run", "cases", "--candidate", CANDIDATE)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "1 were replayed" in done.stdout
+    assert "script was not found" in done.stdout
+    assert "Indirect through" not in Path("crosscheck-report/agreement.html").read_text("utf-8")
     tests = subprocess.run([sys.executable, "-m", "pytest"], capture_output=True, text=True)
     assert "1 passed" in tests.stdout
 
@@ -78,6 +80,8 @@ def test_one_part_in_ten_thousand_fails_the_recorded_gate(r_with):
         ("ours.R", "direct <- second", "direct < - second", True),
         ("ours.R", "# The R side", "\n\n#  Another comment", False),
         ("ours.R", "  first <-", "\r\n\tfirst   <-", False),
+        ("ours.R", "first <- coef(lm(", "first<-\n coef(\n lm (", False),
+        ("ours.R", "]] * second", "]]\n * second", True),
         ("cases/linear/data.csv", "age,", "years,", True),
         ("cases/linear/case.toml", '["age"]', "[]", True),
     ],
@@ -170,6 +174,7 @@ def test_numbers_are_joined_by_name_in_any_shape(r_with, in_r, in_python):
         ("data.frame(x = numeric())", "no numbers"),
         ("library(nosuchpackage)", "nosuchpackage is not installed"),
         ("stop('no good')", "no good"),
+        ("\n\nc(1 2)", "cannot be read, at line 3"),
         ("}; rm(reference); {", "must define reference"),
     ],
 )
@@ -219,6 +224,7 @@ def main_effects(data, analysis, factor=1.0, effects=("pnde", "tnie", "te")):
         (lambda *given: main_effects(*given, effects=["te"]), 1),
         (lambda *given: main_effects(*given) | {"tnei | ratio": 1.0}, 1),
         (lambda *given: {"pnde": 1.0}, 2),
+        (lambda *given: tidy(*given).rename(columns={"std_error": "se"}), 2),
     ],
 )
 def test_a_candidate_stands_in_for_pymed(candidate, status):
