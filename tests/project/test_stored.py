@@ -20,6 +20,16 @@ def test_a_case_still_agrees_with_its_golden_output(stored):
     assert agreement.exit_status == 0, agreement.summary()
 
 
+def test_an_explained_case_is_still_explained(stored):
+    assert "1 is explained" in crosscheck.run(stored / "explained", oracle="golden").summary()
+
+
+def test_a_custom_case_still_knows_its_script(stored):
+    candidate = "crosscheck.starter.ourpackage.effects:estimate"
+    agreement = crosscheck.run(stored / "custom", oracle="golden", candidate=candidate)
+    assert (agreement.exit_status, "not found" in agreement.summary()) == (0, False)
+
+
 def test_a_checkpoint_resumes_without_new_work(stored, tmp_path, monkeypatch):
     shutil.copytree(stored / "checkpoint", tmp_path / "checkpoint")
     monkeypatch.setattr(execution, "_locally", lambda *_: pytest.fail("A block was run again."))
