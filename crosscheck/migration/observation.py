@@ -109,9 +109,15 @@ class Call:
         return Answer(dict(zip(keys, numbers, strict=True)), self.content["versions"])
 
 
-def _run_r(command: list[str], folder: Path, log_path: Path, timeout: float | None) -> str | None:
+def _run_r(
+    command: list[str],
+    variables: dict[str, str],
+    folder: Path,
+    log_path: Path,
+    timeout: float | None,
+) -> str | None:
     """Why R stopped early, if it did. What it printed is passed on to the standard error stream."""
-    environment = users_environment(command[0])
+    environment = users_environment(command[0]) | variables
     # In the C locale R cannot read accented names; any locale that the user has set is kept.
     has_locale = any(environment.get(name) for name in ("LC_ALL", "LC_CTYPE", "LANG"))
     if not has_locale and os.name != "nt":
@@ -139,16 +145,16 @@ def observe(script: Path, timeout: float | None) -> tuple[list[Call], str | None
         raise OracleUnavailable("migrate runs the script, so it needs R. See `crosscheck doctor`.")
     folder = shipped("r_scripts").resolve()
     with tempfile.TemporaryDirectory() as scratch:
-        command = [
-            rscript,
-            str(folder / "migration" / "observe.R"),
-            str(folder),
-            str(script.resolve()),
-            scratch,
-        ]
-        stopped = _run_r(command, script.parent, Path(scratch, "log"), timeout)
-        end = Path(scratch, "end.json")
-        error = json.loads(end.read_bytes())["error"] if end.exists() else stopped
+        observing = {
+            "R_PROFILE_USER": str(folder / "migration" / "observe.R"),
+            "CROSSCHECK_PROFILE": os.environ.get("R_PROFILE_USER", ""),
+            "CROSSCHECK_R_SCRIPTS": str(folder),
+            "CROSSCHECK_OUT": scratch,
+        }
+        command = [rscript, str(script.resolve())]
+        error = _run_r(command, observing, script.parent, Path(scratch, "log"), timeout)
+        if error and (noted := Path(scratch, "error.json")).exists():
+            error = json.loads(noted.read_bytes())["error"]
         contents = [
             json.loads(path.read_text("utf-8", "replace"))
             for path in sorted(Path(scratch).glob("call-*.json"))

@@ -1,8 +1,15 @@
-# Runs a user's script unchanged, and writes down each mediation call as it happens.
-# Usage: Rscript observe.R R_SCRIPTS_FOLDER SCRIPT OUT_FOLDER
+# Writes down each mediation call of a user's script as it happens.
+# It is loaded as R's profile, so Rscript runs the script itself, with no argument of ours.
 
 local({
-  paths <- commandArgs(trailingOnly = TRUE)
+  names <- c(scripts = "CROSSCHECK_R_SCRIPTS", out = "CROSSCHECK_OUT", profile = "CROSSCHECK_PROFILE")
+  paths <- lapply(names, Sys.getenv)
+  # Neither the script nor an R that it starts should see these.
+  Sys.unsetenv(c(names, "R_PROFILE_USER"))
+  if (nzchar(paths$profile)) Sys.setenv(R_PROFILE_USER = paths$profile)
+  profiles <- if (nzchar(paths$profile)) paths$profile else c(".Rprofile", "~/.Rprofile")
+  for (file in utils::head(Filter(file.exists, profiles), 1)) source(file)
+
   # Above the base environment, so that nothing the script defines can hide a function used here.
   kit <- new.env(parent = asNamespace("stats"))
   files <- c(
@@ -10,7 +17,7 @@ local({
     "migration/capture_fits", "migration/capture"
   )
   for (file in files) {
-    sys.source(file.path(paths[1], paste0(file, ".R")), kit, keep.source = FALSE)
+    sys.source(file.path(paths$scripts, paste0(file, ".R")), kit, keep.source = FALSE)
   }
   seen <- new.env()
   seen$count <- 0
@@ -20,9 +27,9 @@ local({
   state <- function() get0(".Random.seed", globalenv(), inherits = FALSE)
 
   save <- function(name, content) {
-    draft <- file.path(paths[3], "draft")
+    draft <- file.path(paths$out, "draft")
     writeLines(enc2utf8(kit$json(content)), draft, useBytes = TRUE)
-    invisible(file.rename(draft, file.path(paths[3], paste0(name, ".json"))))
+    invisible(file.rename(draft, file.path(paths$out, paste0(name, ".json"))))
   }
 
   enter <- function() {
@@ -90,12 +97,7 @@ local({
     trace("set.seed", exit = bquote(.(note_seed)(seed)), print = FALSE, where = baseenv())
   )
 
-  failure <- tryCatch(
-    {
-      source(paths[2], print.eval = TRUE)
-      NULL
-    },
-    error = function(error) conditionMessage(error)
-  )
-  save("end", list(error = failure))
+  note_error <- function(error) save("error", list(error = conditionMessage(error)))
+  # Only an error that the script does not catch gets this far.
+  globalCallingHandlers(error = note_error)
 })

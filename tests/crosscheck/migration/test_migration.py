@@ -124,6 +124,21 @@ def test_a_polr_that_stopped_early_is_explained(r_with, tmp_path, data, capsys, 
     assert "02-polr: R's polr stopped short" in capsys.readouterr().err
 
 
+def test_a_script_sees_what_rscript_would_show_it(r_with, tmp_path, monkeypatch):
+    r_with("MASS")
+    monkeypatch.delenv("R_PROFILE_USER", raising=False)
+    (tmp_path / ".Rprofile").write_text("from_profile <- 7\n")
+    text = """if (sys.nframe() == 0) MASS::polr(Sat ~ Infl, MASS::housing, Freq, Hess = TRUE)
+        try(stop("caught"), silent = TRUE)
+        file <- sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+        seen <- c(length(commandArgs(TRUE)), basename(file), from_profile)
+        writeLines(c(seen, Sys.getenv("R_PROFILE_USER", "unset")), "seen.txt")
+        """
+    (tmp_path / "mine.R").write_text(text)
+    assert crosscheck.migrate(tmp_path / "mine.R", out=tmp_path / "out").exit_status == 0
+    assert (tmp_path / "seen.txt").read_text().split() == ["0", "mine.R", "7", "unset"]
+
+
 def test_without_r(without_r, tmp_path):
     with pytest.raises(crosscheck.CrosscheckError, match="needs R"):
         crosscheck.migrate(SCRIPTS / "jobs.R", out=tmp_path / "out")
