@@ -86,6 +86,12 @@ class Glm(Fitted):
 
     def refit(self, counts: Array) -> Refits:
         solution = irls(self.likelihood, self.glm_family, self.control, self.prior, counts)
+        if (~solution.converged & ~solution.failed).any():
+            warn(
+                f"In some replicates, glm did not converge for {self.design.formula.text}. As in R "
+                "they are kept, so the limits are unreliable, and may differ from R's by rounding "
+                "alone. pymed.mediate fits every replicate to convergence."
+            )
         coefficients = solution.parameters @ self.likelihood.transform.T
         spread, failed = self._spread(solution, counts), np.flatnonzero(solution.failed)
         coefficients[failed], spread[failed] = self.estimates, self.spread

@@ -16,6 +16,8 @@ from pymed.common.numeric import Array
 from pymed.rcompat.mediation.mediate import simulate_effects
 from pymed.rcompat.mediation.result import Mediation, limits_of, p_values_of, require_mediation
 
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True, repr=False)
 class HTest:
@@ -44,6 +46,10 @@ def _difference(
     (first, left), (second, right) = one, other
     count = min(len(first._draws[left]), len(second._draws[right]))
     estimate = first._estimates[left] - second._estimates[right]
+    # An effect that the models make equal on both sides differs by rounding alone.
+    estimate = np.where(
+        np.abs(estimate) < _ROUNDING * np.abs(first._estimates[left]), 0.0, estimate
+    )
     draws = first._draws[left][:count] - second._draws[right][:count]
     parts = (estimate, p_values_of(draws, estimate), limits_of(draws, level))
     statistic, p_value, limits = map(first._shaped, parts)

@@ -22,9 +22,9 @@ from pymed import rcompat as r
 differential = runpy.run_path(str(ROOT / "scripts" / "differential.py"))
 
 
-@pytest.mark.parametrize("seed", [*range(10), 53, 102, 164, 183])
-def test_a_random_analysis_agrees_with_r(r_with, seed):
-    assert differential["problem"](seed, r_with("mediation")) is None
+@pytest.mark.parametrize("seed", [*range(10), 34, 818, 20051, 20286])
+def test_a_random_analysis_agrees_with_r_or_is_explained(r_with, seed):
+    assert differential["problem"](seed, r_with("mediation", "medflex", "lme4")) is None
 
 
 def test_the_bootstrap_beyond_32768_rows(r_with, data):
@@ -180,3 +180,19 @@ def test_the_random_state_can_be_saved_and_restored():
     state, expected = r.get_random_seed(), r.rnorm(5)
     r.set_random_seed(state)
     assert r.rnorm(5).tolist() == expected.tolist()
+
+
+def test_replicates_that_do_not_converge_are_named(data):
+    first = r.lm("m ~ a", data)
+    with pytest.warns(pymed.PymedWarning, match="did not converge in 2"):
+        second = r.glm("yb ~ a + m", r.binomial, data, control={"maxit": 2})
+    with pytest.warns(pymed.PymedWarning, match="In some replicates, glm did not converge"):
+        r.mediate(first, second, treat="a", mediator="m", boot=True, sims=50)
+
+
+def test_effects_that_the_models_make_equal_do_not_differ(data):
+    models = r.lm("m ~ a + c", data), r.lm("y ~ a + m + c", data)
+    r.set_seed(1)
+    out = r.mediate(*models, treat="a", mediator="m", boot=True, sims=50)
+    tests = r.test_modmed(out, {"c": 0.7}, {"c": -1.3})
+    assert [(test.statistic, test.p_value) for test in tests] == [(0, 1)] * 2
