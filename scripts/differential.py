@@ -13,11 +13,15 @@ from collections import Counter
 from pathlib import Path
 
 import tomli_w
-from random_cases import random_case
 
 from crosscheck.gate.checking import check_case
 from crosscheck.gate.outcome import EXPLAINED, Outcome
 from crosscheck.gate.sides import Sides
+from crosscheck.oracles.live import LiveOracle
+
+# The tests run this file by its path, from another folder.
+sys.path.insert(0, str(Path(__file__).parent))
+from random_cases import random_case  # noqa: E402
 
 
 def outcome_of(seed: int, sides: Sides) -> Outcome:
@@ -30,6 +34,19 @@ def outcome_of(seed: int, sides: Sides) -> Outcome:
         return check_case(f"seed {seed}", path, "live", sides)
 
 
+def r_stopped(outcome: Outcome) -> bool:
+    return any(error.startswith("R failed") for error in outcome.errors)
+
+
+def problem(seed: int, live: LiveOracle) -> str | None:
+    """What is wrong with the first analysis from this seed on that R can run."""
+    sides = Sides()
+    sides.live = live
+    outcomes = (outcome_of(own, sides) for own in range(seed, seed + 10))
+    outcome = next(own for own in outcomes if not r_stopped(own))
+    return None if outcome.passes(strict=False) else "\n".join(outcome.problems)
+
+
 def main(count: int = 500, first: int = 0) -> int:
     verdicts, causes, stops, failed = Counter[str](), Counter[str](), Counter[str](), 0
     with Sides() as sides:
@@ -37,7 +54,7 @@ def main(count: int = 500, first: int = 0) -> int:
             if verdicts.total() == count:
                 break
             outcome = outcome_of(seed, sides)
-            if outcome.errors and outcome.errors[0].startswith("R failed"):
+            if r_stopped(outcome):
                 stops[outcome.errors[0].partition(" : ")[2][:70] or outcome.errors[0][:70]] += 1
                 continue
             verdicts[outcome.verdict] += 1

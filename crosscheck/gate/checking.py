@@ -44,10 +44,9 @@ def _live_answer(
         return check.ask(sides.live, data)
     except OracleUnavailable as error:
         if oracle == "live":
-            advice = (
-                "See `crosscheck doctor`." if check.script or not check.is_custom else "Give it."
-            )
-            raise OracleUnavailable(f"No live reference: {error}. {advice}") from None
+            lacks_script = check.is_custom and check.script is None
+            advice = "" if lacks_script else " See `crosscheck doctor`."
+            raise OracleUnavailable(f"No live reference: {error}.{advice}") from None
         outcome.replayed_because = str(error)
         return None
 

@@ -125,6 +125,8 @@ class Outcome:
         findings = [*self.errors, *self.disagreements]
         if self.parting is not None:
             findings += [self.parting.text, self.explanation_text or self.unexplained]
+        if self.parting is not None and self.explanation is None:
+            findings += [f"Warning: {warning}" for warning in self.warnings[:_ROWS_SHOWN]]
         return [finding for finding in findings if finding]
 
     @property

@@ -118,7 +118,8 @@ def _may_have_ties(check: Check, data: pd.DataFrame) -> bool:
     if not isinstance(analysis, MediateCall):
         return False
     first = analysis.model_m
-    return first.fit == "polr" or first.family in ("binomial", "poisson")
+    is_discrete = first.fit == "polr" or first.family in ("binomial", "poisson")
+    return is_discrete or analysis.test_modmed is not None or bool(analysis.test_TMint)
 
 
 def _resamples_a_binary_mediator(check: Check, data: pd.DataFrame) -> bool:
@@ -187,9 +188,9 @@ CAUSES = {
         _has_offset,
     ),
     "ties": Cause(
-        "With a discrete mediator, an effect is exactly zero in some draws, and mediate's p-value "
-        "counts those by the sign of their rounding error.",
-        "those draws counted as zero",
+        "An estimate or a draw is exactly zero, and mediation's p-value counts it by the sign of "
+        "its rounding error.",
+        "such numbers counted as zero",
         "Go by the limits, which are not affected.",
         _may_have_ties,
     ),

@@ -91,6 +91,23 @@ with_scaled_steps <- function(deriv12) function(fun, x, ...) {
   list(gradient = found$gradient / scales, Hessian = found$Hessian / outer(scales, scales))
 }
 
+# lme4 gives up a Hessian that solve() takes for singular, as it does one in very unequal units.
+with_scaled_solve <- function(solve) function(a, b, ...) {
+  if (!missing(b)) return(solve(a, b, ...))
+  if (is.matrix(a) && isSymmetric(unname(a))) scaled_inverse(a) else solve(a, ...)
+}
+
+# It also gives one up if rounding makes an eigenvalue negative. Scaling keeps their true signs.
+with_scaled_signs <- function(eigen) function(x, symmetric, only.values = FALSE, ...) {
+  x <- as.matrix(x)
+  if (only.values && all(diag(x) > 0)) x <- cov2cor(x)
+  eigen(x, if (missing(symmetric)) isSymmetric(x) else symmetric, only.values, ...)
+}
+
+in_lme4 <- function(name, change) {
+  if (exists("fit_mixed")) changing("lme4", name, change) else identity
+}
+
 # The symmetric root, by Jacobi's rotations, which keep small eigenvalues (Demmel and Veselic 1992).
 accurate_root <- function(sigma) {
   vectors <- diag(nrow(sigma))
@@ -150,8 +167,10 @@ with_offset_column <- function(model.matrix) function(object, data, ...) {
 
 with_unit_coefficient <- function(rmvnorm) function(...) cbind(rmvnorm(...), offset = 1)
 
-with_exact_ties <- function(pval) function(x, ...) {
-  pval(replace(x, which(abs(x) < 1e-12 * max(abs(x[is.finite(x)]))), 0), ...)
+with_exact_ties <- function(pval) function(x, estimate) {
+  rounding <- 1e-12 * max(abs(x[is.finite(x)]))
+  exact <- function(values) replace(values, which(abs(values) < rounding), 0)
+  pval(exact(x), exact(estimate))
 }
 
 with_exact_halves <- function(rbinom) function(n, size, prob) {
@@ -217,7 +236,9 @@ experiments <- list(
   units = all_of(
     changing("MASS", "optim", with_scaled_hessian),
     changing("MASS", "ginv", function(ginv) function(X, ...) scaled_inverse(X)),
-    if (exists("fit_mixed")) changing("lme4", "deriv12", with_scaled_steps) else identity,
+    in_lme4("deriv12", with_scaled_steps),
+    in_lme4("solve", with_scaled_solve),
+    in_lme4("eigen", with_scaled_signs),
     in_mediate("rmvnorm", with_accurate_root)
   ),
   "row names" = on_data(function(data) `rownames<-`(data, NULL)),
