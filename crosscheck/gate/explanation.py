@@ -25,6 +25,11 @@ class Explanation(NamedTuple):
     rows: list[Row]
 
     @property
+    def r_values(self) -> Values:
+        """R's numbers without the causes."""
+        return {(row.stage, row.name): row.theirs for row in self.rows}
+
+    @property
     def fault(self) -> str:
         return " ".join(CAUSES[name].fault for name in self.causes)
 

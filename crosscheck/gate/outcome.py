@@ -93,7 +93,7 @@ class Outcome:
     def explanation_text(self) -> str:
         if self.explanation is None:
             return ""
-        right = {row[:2]: row.theirs for row in self.explanation.rows}
+        right = self.explanation.r_values
         mended = [row for row in self.failures_in_order if row[:2] in right]
         effects = [row for row in mended if row.stage == "effects" and not math.isnan(row.error)]
         numbers = [row for row in mended if not math.isnan(row.theirs)]

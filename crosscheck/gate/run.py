@@ -27,7 +27,7 @@ def _records(outcome: Outcome) -> Iterator[dict[str, Any]]:
     check = outcome.check
     label = None if check is None else check.reference.label
     shared = {"case": outcome.name, "reference": label, "oracle": outcome.oracle}
-    rerun = {row[:2]: row.theirs for row in outcome.explanation.rows} if outcome.explanation else {}
+    rerun = outcome.explanation.r_values if outcome.explanation else {}
     for row in outcome.rows:
         assert check is not None
         is_explained = outcome.explanation is not None and row.verdict != AGREES

@@ -23,7 +23,7 @@ def _table(outcome: Outcome, caption: str, shown: list[Row]) -> Table:
     columns = ["Stage", "Number", outcome.python_side, "R", "Difference", "Digits", "Verdict"]
     rows = [[row.stage, outcome.name_of(row), *cells.compared(row)] for row in shown]
     if outcome.explanation is not None:
-        rerun = {row[:2]: row.theirs for row in outcome.explanation.rows}
+        rerun = outcome.explanation.r_values
         columns.insert(4, "R without the cause")
         for line, row in zip(rows, shown, strict=True):
             line.insert(4, significant(rerun.get(row[:2], math.nan), 8))

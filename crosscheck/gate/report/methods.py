@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from crosscheck.cases.native import InverseOdds, Mediate, NativeAnalysis, NaturalEffects
 from crosscheck.cases.ported.mediation import MediateCall
-from crosscheck.cases.values import SEPARATOR
+from crosscheck.cases.values import MAIN_EFFECTS, SEPARATOR
 from crosscheck.gate.differences import Row
 from crosscheck.gate.outcome import Outcome
 from crosscheck.gate.report import cells
@@ -15,7 +15,7 @@ from pymed.formulas.formula import parse_formula
 
 # Cases that differ in any of these ask different questions, or ask them of different people.
 _QUESTION_KEYS = ("event", "at", "covariates", "sampling", "missing", "intermediate")
-_EFFECTS = {"pnde": 0, "z0": 0, "tnie": 1, "d1": 1, "te": 2, "tau": 2}
+_EFFECTS = {name: place for place, names in enumerate(MAIN_EFFECTS) for name in names}
 
 
 class Question(NamedTuple):
