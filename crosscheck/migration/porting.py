@@ -75,9 +75,12 @@ def _write_case(call: Call, data: str, draft: Path, tolerance: str | None = None
 
 def _rerun(call: Call, case: Case, ours: Values, live: LiveOracle) -> Rerun | None:
     """R's answer without a known cause, if that explains why the script's numbers differ."""
-    check, data, captured = check_of(case), case.data(), call.answer().values
+    check, captured = check_of(case), call.answer().values
     judge = partial(compare_values, ours, tolerance_name=check.tolerance)
-    if all_agree(judge(captured)) or not suspects(check, data):
+    if all_agree(judge(captured)):
+        return None
+    data = case.data()
+    if not suspects(check, data):
         return None
     # The control: unless the case gives the script's numbers, it shows nothing about them.
     if not all_agree(compare_values(check.ask(live, data).values, captured, check.tolerance)):
