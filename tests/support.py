@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+import crosscheck
 import pymed
 
 ROOT = Path(__file__).parents[1]
@@ -50,6 +51,11 @@ def value(result, effect, scale=None, column="estimate"):
 
 def assert_same(one, other, columns=NUMBERS, rtol=1e-8):
     np.testing.assert_allclose(one.tidy()[columns], other.tidy()[columns], rtol=rtol, atol=1e-11)
+
+
+def run_study(text, folder, **options):
+    (folder / "study.toml").write_text(text)
+    return crosscheck.study(folder / "study.toml", out=folder / "out", workers=1, **options)
 
 
 def command(program, *arguments, **options):

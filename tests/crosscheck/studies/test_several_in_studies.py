@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from scipy import special
+from support import run_study
 
 import crosscheck
 from crosscheck.studies.spec import load_study
@@ -48,11 +49,6 @@ options = { outcome = "y ~ a + m1 + m2", mediator = ["m1 ~ a", "m2 ~ a + m1"] }
 )
 
 
-def run(text, folder, **options):
-    (folder / "study.toml").write_text(text)
-    return crosscheck.study(folder / "study.toml", out=folder / "out", workers=1, **options)
-
-
 def truths_that_are_recovered(table):
     assert (table["failed"] == 0).all()
     assert (table["bias"].abs() < 4 * table["bias_mcse"]).all()
@@ -61,7 +57,7 @@ def truths_that_are_recovered(table):
 
 
 def test_a_hidden_variable_makes_parallel_mediators_dependent(tmp_path):
-    truth = truths_that_are_recovered(run(PARALLEL, tmp_path))
+    truth = truths_that_are_recovered(run_study(PARALLEL, tmp_path))
     expected = {
         "indirect m1": 0.5 * 0.6,
         "indirect m2": (0.3 + 0.4 * 0.6) * 0.4,
@@ -81,7 +77,7 @@ def test_the_truths_of_a_sequence_are_those_of_a_direct_sum(tmp_path):
             total += chance_1 * chance_2 * special.expit(-0.7 + 0.7 * m1 + 0.9 * m2)
         return total
 
-    truth = truths_that_are_recovered(run(SEQUENCE, tmp_path))
+    truth = truths_that_are_recovered(run_study(SEQUENCE, tmp_path))
     assert list(truth) == ["pnde", "tnie", "te", "indirect m1", "indirect m2"]
     assert truth["indirect m1"] == pytest.approx(risk(1, 1) - risk(0, 1), abs=1e-4)
     assert truth["indirect m2"] == pytest.approx(risk(0, 1) - risk(0, 0), abs=1e-4)
@@ -90,7 +86,7 @@ def test_the_truths_of_a_sequence_are_those_of_a_direct_sum(tmp_path):
 
 def test_r_checks_the_same_samples(tmp_path, r_with):
     r_with("sandwich")
-    run(SEQUENCE, tmp_path, replicates=2, with_r=2)
+    run_study(SEQUENCE, tmp_path, replicates=2, with_r=2)
     assert (tmp_path / "out" / "agreement-with-r.csv").read_text().count("agrees") == 2
 
 
@@ -107,4 +103,4 @@ def test_r_checks_the_same_samples(tmp_path, r_with):
 )
 def test_a_design_that_cannot_be_is_refused(tmp_path, text, old, new, message):
     with pytest.raises(crosscheck.CrosscheckError, match=message):
-        run(text.replace(old, new), tmp_path)
+        run_study(text.replace(old, new), tmp_path)

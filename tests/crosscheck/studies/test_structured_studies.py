@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import integrate
+from support import run_study
 
 import crosscheck
 from crosscheck.studies.event_times import SURVIVAL_FAMILIES, EventTime
@@ -66,11 +67,6 @@ mediator = "m ~ a + c + (0 + a | group)"
 """
 
 
-def run(text, folder, **options):
-    (folder / "study.toml").write_text(text)
-    return crosscheck.study(folder / "study.toml", out=folder / "out", workers=1, **options)
-
-
 def assert_recovers_the_truth(table):
     assert (table["failed"] == 0).all()
     assert (table["bias"].abs() < 4 * table["bias_mcse"]).all()
@@ -78,7 +74,7 @@ def assert_recovers_the_truth(table):
 
 
 def test_a_survival_study_recovers_its_truth_at_each_scenarios_time(tmp_path):
-    table = run(SURVIVAL, tmp_path)
+    table = run_study(SURVIVAL, tmp_path)
     assert_recovers_the_truth(table)
     truth = table.query("effect == 'tnie'").groupby(["scale", "scenario"])["truth"].first()
     assert truth["log_time_ratio"].tolist() == pytest.approx([-0.32, -0.32])
@@ -98,7 +94,7 @@ def test_each_time_is_drawn_with_its_true_risk_and_restricted_mean(family):
 
 
 def test_a_multilevel_study_counts_the_covariance_of_the_slopes(tmp_path):
-    table = run(GROUPED, tmp_path)
+    table = run_study(GROUPED, tmp_path)
     assert_recovers_the_truth(table)
     assert table.set_index("effect")["truth"]["tnie"] == pytest.approx(0.5 * 0.4 + 0.5 * 0.6**2)
     design = load_study(tmp_path / "study.toml").scenarios[0].design
@@ -112,7 +108,7 @@ def test_a_multilevel_study_counts_the_covariance_of_the_slopes(tmp_path):
 
 def test_r_checks_the_same_samples(tmp_path, r_with):
     r_with("survival")
-    run(SURVIVAL, tmp_path, replicates=2, with_r=1)
+    run_study(SURVIVAL, tmp_path, replicates=2, with_r=1)
     verdicts = (tmp_path / "out" / "agreement-with-r.csv").read_text()
     assert (verdicts.count("agrees"), verdicts.count("not compared")) == (4, 2)
 
@@ -134,4 +130,4 @@ def test_r_checks_the_same_samples(tmp_path, r_with):
 )
 def test_a_design_that_cannot_be_is_refused(tmp_path, text, old, new, message):
     with pytest.raises(crosscheck.CrosscheckError, match=message):
-        run(text.replace(old, new), tmp_path)
+        run_study(text.replace(old, new), tmp_path)
