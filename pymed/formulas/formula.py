@@ -10,6 +10,7 @@ from functools import lru_cache
 
 from pymed.common import size_limits
 from pymed.common.errors import FormulaError, LimitError
+from pymed.formulas.counts import Counts, counts_of
 from pymed.formulas.evaluation import check_functions, function_name
 from pymed.formulas.expression import Call, Literal, Name, Node, Parser, Token, deparse, names_in
 from pymed.formulas.follow_up import FollowUp, follow_up_of, is_call_of
@@ -32,7 +33,10 @@ class RandomTerm:
 
 @dataclass(frozen=True)
 class Formula:
-    """`follow_up` and `strata` belong to a survival model, and `random` to a multilevel one."""
+    """`follow_up` and `strata` belong to a survival model, and `random` to a multilevel one.
+
+    `counts` belong to a binomial model, whose left side is cbind(successes, failures).
+    """
 
     text: str
     response: Node
@@ -43,6 +47,7 @@ class Formula:
     follow_up: FollowUp | None = None
     strata: tuple[Node, ...] = ()
     random: tuple[RandomTerm, ...] = ()
+    counts: Counts | None = None
 
     @property
     def variables(self) -> list[Node]:
@@ -67,7 +72,8 @@ class Formula:
 
     @property
     def responses(self) -> list[str]:
-        return self.follow_up.outcomes if self.follow_up else names_in(self.response)
+        parts = self.follow_up or self.counts
+        return parts.outcomes if parts else names_in(self.response)
 
     @property
     def names(self) -> list[str]:
@@ -87,10 +93,12 @@ def parse_formula(
     *,
     survival: bool = False,
     multilevel: bool = False,
+    counts: bool = False,
 ) -> Formula:
     """Parse an R formula. A `.` stands for each of `columns` that is not in the response.
 
-    It may have Surv() only if the caller allows `survival`, and random terms only if `multilevel`.
+    It may have Surv() only if the caller allows `survival`, random terms only if `multilevel`, and
+    cbind() only if `counts`.
     """
     if not isinstance(text, str):
         raise FormulaError(f"{option} must be a formula such as 'y ~ a + age', not {text!r}.")
@@ -100,6 +108,11 @@ def parse_formula(
             f"{option} cannot have Surv() on its left side. A time to an event can be the outcome "
             "of pymed.mediate, of inverse_odds, of natural_effects with weighting=, or of "
             "rcompat's coxph and survreg."
+        )
+    if formula.counts and not counts:
+        raise FormulaError(
+            f"{option} cannot have cbind() on its left side. Counts of successes and failures can "
+            "be the outcome of pymed.mediate. Elsewhere, give each trial a row of its own."
         )
     if formula.random and not multilevel:
         raise FormulaError(
@@ -228,8 +241,8 @@ class _RightSide:
 def _parse(text: str, columns: tuple[str, ...]) -> Formula:
     parser = Parser(text)
     response = parser.expression()
-    follow_up = follow_up_of(response)
-    if follow_up is None:
+    follow_up, counts = follow_up_of(response), counts_of(response)
+    if follow_up is None and counts is None:
         check_functions(response)
     parser.expect("~")
     if not names_in(response):
@@ -270,6 +283,7 @@ def _parse(text: str, columns: tuple[str, ...]) -> Formula:
         follow_up=follow_up,
         strata=strata,
         random=tuple(dict.fromkeys(random)),
+        counts=counts,
     )
 
 
