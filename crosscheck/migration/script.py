@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from crosscheck.cases.analysis import Analysis
-from crosscheck.cases.ported.fits import ModelCall, PolrCall
+from crosscheck.cases.ported.fits import ModelCall
 from crosscheck.cases.ported.medflex import NeModelCall
 from crosscheck.cases.ported.mediation import MediateCall
+from crosscheck.cases.ported.steps import PortedAnalysis
 from crosscheck.common.code import Code, call_of
+from crosscheck.common.languages import PYTHON
 from crosscheck.migration.native_calls import native_mediate, native_ne_model
 
 _FOLLOW_UPS = ("test_TMint", "test_modmed", "neEffdecomp", "neLht")
@@ -67,22 +69,12 @@ class Lines(NamedTuple):
     native: list[str]
 
 
-def _family(model: ModelCall | NeModelCall) -> Code:
+def _family(model: NeModelCall) -> Code:
     return call_of(f"r.{model.family}", model.link)
 
 
 def _fit(model: ModelCall) -> Code:
-    is_glm = model.fit == "glm"
-    family = [_family(model)] if is_glm else []
-    return call_of(
-        f"r.{model.fit}",
-        model.coded_formula,
-        *family,
-        Code("data"),
-        weights=model.weights,
-        method=model.method,
-        control=model.control if is_glm else None,
-    )
+    return model.code(PYTHON)
 
 
 def _what_medsens_uses(call: MediateCall) -> MediateCall:
@@ -157,8 +149,10 @@ def _lines_for(port: Port, previous: Port | None) -> Lines:
         return _mediate(port, call, previous)
     if isinstance(call, NeModelCall):
         return _ne_model(port, call)
-    assert isinstance(call, PolrCall)
-    return Lines([f"out = {_fit(call.model)}", "print(r.summary(out))"], [])
+    assert isinstance(call, PortedAnalysis)
+    steps = call.steps(PYTHON)
+    lines = [f"{step.name} = {step.code}" for step in steps]
+    return Lines([port.stream, *lines, f"print(r.summary({steps[-1].name}))"], [])
 
 
 def _loading(port: Port) -> str:

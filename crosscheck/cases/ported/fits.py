@@ -5,9 +5,11 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from crosscheck.cases.analysis import Analysis
+from crosscheck.cases.ported.steps import DATA, RESULT, PortedAnalysis, Step
 from crosscheck.cases.values import ROWS_USED, Values, joined, named, named_coefficients
 from crosscheck.common.checks import one_of
+from crosscheck.common.code import Code
+from crosscheck.common.languages import Language
 from crosscheck.common.toml import Section
 from crosscheck.common.typed import given_fields
 from pymed import rcompat
@@ -86,6 +88,18 @@ class ModelCall:
             values = {(stage, own.replace(coded, plain)): x for (stage, own), x in values.items()}
         return values
 
+    def code(self, language: Language) -> Code:
+        options = given_fields(self, "fit", "formula", "link")
+        options["family"] = language.family(self.family, self.link)
+        if language.is_r and self.weights:
+            options["weights"] = Code(self.weights)
+        if language.is_r and self.fit == "polr":
+            options["Hess"] = True
+        if not language.is_r:
+            options |= {"contrasts": None, "control": self.control if self.fit == "glm" else None}
+        formula = self.formula if language.is_r else self.coded_formula
+        return language.shared(self.fit, language.formula(formula), data=DATA, **options)
+
     def fitted(self, data: pd.DataFrame) -> Any:
         if self.contrasts:
             return replace(self, formula=self.coded_formula, contrasts=None).fitted(data)
@@ -101,8 +115,11 @@ class ModelCall:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FitCall(Analysis):
+class FitCall(PortedAnalysis):
     model: ModelCall
+
+    def steps(self, language: Language) -> list[Step]:
+        return [Step(RESULT, self.model.code(language))]
 
     def values(self, data: pd.DataFrame, *, follows_r: bool) -> Values:
         return self.model.values("model", self.model.fitted(data))

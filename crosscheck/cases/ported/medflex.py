@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from crosscheck.cases.analysis import Analysis
 from crosscheck.cases.options import Seeded
 from crosscheck.cases.ported.fits import FamilyName, ModelCall, glm_family
+from crosscheck.cases.ported.steps import RESULT, PortedAnalysis, Step
 from crosscheck.cases.values import (
     Values,
     named,
@@ -16,7 +16,9 @@ from crosscheck.cases.values import (
     named_hypotheses,
     named_limits,
 )
+from crosscheck.common.code import Code
 from crosscheck.common.errors import CrosscheckError
+from crosscheck.common.languages import Language
 from crosscheck.common.typed import given_fields
 from pymed import rcompat
 
@@ -45,7 +47,7 @@ class ExpansionCall:
 
 
 @dataclass(frozen=True, kw_only=True)
-class NeModelCall(Seeded, Analysis):
+class NeModelCall(Seeded, PortedAnalysis):
     function = "rcompat.neModel"
 
     formula: str
@@ -58,6 +60,28 @@ class NeModelCall(Seeded, Analysis):
     xRef: Any = None
     covLev: Any = None
     linfct: str | list[str] | None = None
+
+    def steps(self, language: Language) -> list[Step]:
+        expansion = self.expData
+        working = expansion.object.code(language)
+        model = language.shared(
+            "neModel",
+            language.formula(self.formula),
+            family=language.family(self.family, self.link),
+            expData=Code("expanded"),
+            xFit=self.xFit and self.xFit.code(language),
+            se=self.se,
+            nBoot=self.nBoot,
+        )
+        effects = language.shared("neEffdecomp", RESULT, xRef=self.xRef, covLev=self.covLev)
+        steps = [
+            Step("expanded", language.shared(expansion.step, working, **expansion.arguments)),
+            Step(RESULT, model, self),
+            Step("effects", effects),
+        ]
+        if self.linfct:
+            steps.append(Step("tests", language.shared("neLht", RESULT, linfct=self.linfct)))
+        return steps
 
     def fitted(self, data: pd.DataFrame) -> Any:
         expanded = self.expData.expanded(data)

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crosscheck.cases.analysis import Analysis
 from crosscheck.cases.options import STREAM_KEYS, Seeded
 from crosscheck.cases.ported.fits import ModelCall
+from crosscheck.cases.ported.steps import RESULT, PortedAnalysis, Step
 from crosscheck.cases.values import Values, joined, named, named_limits
+from crosscheck.common.code import Code
+from crosscheck.common.languages import Language
 from crosscheck.common.typed import given_fields
 from pymed import rcompat
 
@@ -49,7 +51,7 @@ class ModerationTest(FollowUp):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MediateCall(Seeded, Analysis):
+class MediateCall(Seeded, PortedAnalysis):
     function = "rcompat.mediate"
 
     model_m: ModelCall
@@ -79,6 +81,24 @@ class MediateCall(Seeded, Analysis):
         """Those of `rcompat.mediate`, after the two models."""
         follow_ups = ("medsens", "test_modmed", "test_TMint")
         return given_fields(self, "model_m", "model_y", *STREAM_KEYS, *follow_ups)
+
+    def steps(self, language: Language) -> list[Step]:
+        models = Code("model_m"), Code("model_y")
+        steps = [
+            Step("model_m", self.model_m.code(language)),
+            Step("model_y", self.model_y.code(language)),
+            Step(RESULT, language.shared("mediate", *models, **self.arguments), self),
+        ]
+        if (then := self.medsens) is not None:
+            code = language.shared("medsens", RESULT, **then.arguments)
+            steps.append(Step("sensitivity", code, then))
+        if (test := self.test_modmed) is not None:
+            steps.append(
+                Step("tests", language.shared("test_modmed", RESULT, **test.arguments), test)
+            )
+        if self.test_TMint:
+            steps.append(Step("test", language.shared("test_TMint", RESULT)))
+        return steps
 
     def values(self, data: pd.DataFrame, *, follows_r: bool) -> Values:
         models = self.model_m.fitted(data), self.model_y.fitted(data)
