@@ -22,13 +22,6 @@ from crosscheck.oracles.live import LiveOracle
 from crosscheck.references.check import check_of
 from crosscheck.reports.plain_text import printable
 
-_CASES = {
-    "mediate": ("rcompat.mediate", "mediation"),
-    "medsens": ("rcompat.mediate", "mediation"),
-    "neModel": ("rcompat.neModel", "medflex"),
-    "polr": ("rcompat.polr", "polr"),
-}
-
 
 def _stream_line(call: Call, previous: Call | None, draft: Path, mixed: bool) -> str:
     """`mixed`: some call uses the old sampler, and the choice of sampler lasts."""
@@ -56,7 +49,7 @@ def _data_file(call: Call, stored: dict[str, str], draft: Path) -> str:
 
 
 def _write_case(call: Call, data: str, draft: Path, tolerance: str | None = None) -> Case:
-    function, reference = _CASES[(call.parent or call).kind]
+    function, reference = (call.parent or call).content["case"]
     content = {
         "format": FORMAT,
         "title": f"Call {call.number} of the R script, to {call.kind}",

@@ -12,13 +12,13 @@ local({
 
   # Above the base environment, so that nothing the script defines can hide a function used here.
   kit <- new.env(parent = asNamespace("stats"))
-  files <- c(
-    "common/common", "common/fits", "packages/mediation", "packages/medflex",
-    "migration/capture_fits", "migration/capture"
-  )
-  for (file in files) {
+  kit$uses <- function(file) {
     sys.source(file.path(paths$scripts, paste0(file, ".R")), kit, keep.source = FALSE)
   }
+  own <- c("json", "capture", "capture_terms", "capture_fits")
+  captures <- sub("[.]R$", "", list.files(file.path(paths$scripts, "migration", "captures")))
+  files <- c("common/common", "common/fits", file.path("migration", c(own, file.path("captures", captures))))
+  for (file in files) kit$uses(file)
   seen <- new.env()
   seen$count <- 0
   seen$open <- list()
@@ -32,63 +32,56 @@ local({
     invisible(file.rename(draft, file.path(paths$out, paste0(name, ".json"))))
   }
 
-  enter <- function() {
+  # Arguments come first, because one of them may draw at random or be an analysis itself.
+  enter <- function(entry, frame) {
+    names <- setdiff(names(formals(sys.function(match(TRUE, vapply(sys.frames(), identical, NA, frame))))), entry$lazy)
+    supplied <- Filter(function(name) !eval(call("missing", as.name(name)), frame), setdiff(names, "..."))
+    given <- mget(supplied, frame)
+    if ("..." %in% names) given <- c(given, eval(quote(list(...)), frame))
     # Without a state R would seed itself from the clock; this is that same step, taken early.
     if (is.null(state())) stats::runif(1)
-    seen$open <- c(list(state()), seen$open)
+    seen$open <- c(list(list(frame = frame, given = given, before = state(), entry = entry)), seen$open)
   }
 
-  leave <- function(kind, frame, result) {
-    before <- seen$open[[1]]
+  leave <- function(entry, frame, result) {
+    if (!length(seen$open) || !identical(seen$open[[1]]$frame, frame)) return()
+    call <- seen$open[[1]]
+    before <- call$before
     seen$open <- seen$open[-1]
-    if (length(seen$open) || seen$busy || is.null(result)) return()
+    is_inner <- !all(vapply(seen$open, function(outer) outer$entry$transparent, NA))
+    if (is_inner || seen$busy || is.null(result)) return()
     after <- state()
+    seed <- if (identical(before, seen$seeded)) seen$seed
+    call$stream <- list(before = I(before), after = I(after), seed = seed)
     seen$busy <- TRUE
     on.exit({
       seen$busy <- FALSE
       assign(".Random.seed", after, globalenv())
     })
     found <- tryCatch(
-      suppressWarnings(suppressMessages(kit$captures[[kind]](result, frame))),
+      suppressWarnings(suppressMessages(entry$capture(result, call))),
       error = function(error) list(reason = conditionMessage(error))
     )
     if (is.null(found)) return()
-    seed <- if (identical(before, seen$seeded)) seen$seed
     seen$count <- seen$count + 1
-    stream <- list(before = I(before), after = I(after), seed = seed)
+    if (is.null(found$stream)) found$stream <- call$stream
     versions <- kit$versions_of(c("mediation", "medflex", "MASS"))
     save(
       sprintf("call-%06d", seen$count),
-      c(list(kind = kind, stream = stream, versions = versions), found)
+      c(list(kind = entry$kind, versions = versions), found)
     )
   }
 
-  # `first` is run as the call starts: a model that is fitted inside the call may draw at random,
-  # and some functions overwrite their arguments.
-  watch <- function(package, name, first = NULL, kind = name) {
-    force(name)
+  lapply(kit$watched, function(entry) {
     start <- function(...) {
       suppressMessages(trace(
-        name, call("{", first, as.call(list(enter))),
-        exit = bquote(.(leave)(.(kind), environment(), returnValue(NULL))),
-        print = FALSE, where = asNamespace(package)
+        entry$name, bquote(.(function(frame) enter(entry, frame))(environment())),
+        exit = bquote(.(function(...) leave(entry, ...))(environment(), returnValue(NULL))),
+        print = FALSE, where = asNamespace(entry$package)
       ))
     }
-    if (isNamespaceLoaded(package)) start() else setHook(packageEvent(package, "onLoad"), start)
-  }
-  watch("mediation", "mediate", quote(list(model.m, model.y)))
-  watch("mediation", "medsens", quote(x))
-  watch("mediation", "multimed")
-  watch("mediation", "mediate.sed")
-  watch("medflex", "neModel")
-  watch("MASS", "polr")
-  for (class in c("mediate", "mediate.order")) {
-    watch("mediation", paste0("test.TMint.", class), quote(x), "test_TMint")
-    watch("mediation", paste0("test.modmed.", class), quote(object), "test_modmed")
-  }
-  given <- quote(.given <- list(model, if (!missing(xRef)) xRef, if (!missing(covLev)) covLev))
-  watch("medflex", "neEffdecomp.neModel", given, "neEffdecomp")
-  watch("medflex", "neLht.neModel", quote(.given <- list(model, ...)), "neLht")
+    if (isNamespaceLoaded(entry$package)) start() else setHook(packageEvent(entry$package, "onLoad"), start)
+  })
   note_seed <- function(seed) {
     seen$seed <- if (is.numeric(seed)) as.integer(seed)
     seen$seeded <- state()

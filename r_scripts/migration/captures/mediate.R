@@ -1,0 +1,84 @@
+# mediation::mediate, and what may follow it.
+
+uses("packages/mediation")
+
+mediate_case <- c("rcompat.mediate", "mediation")
+
+described_mediate <- function(out, frame = NULL) {
+  for (fit in out[c("model.m", "model.y")]) check_class(fit)
+  moving <- c(out$treat, out$mediator)
+  models <- lapply(out[c("model.m", "model.y")], described_fit, moving)
+  columns <- merged(models[[1]]$columns, models[[2]]$columns)
+  values <- c(out$control.value, out$treat.value)
+  exposure <- model.frame(out$model.m)[[out$treat]]
+  known <- levels(if (is.character(exposure)) factor(exposure) else exposure)
+  if (!is.null(known)) values <- if (all(values %in% known)) as.character(values) else known[1:2]
+  analysis <- list(
+    model_m = models[[1]]$spec, model_y = models[[2]]$spec, treat = out$treat,
+    mediator = out$mediator,
+    sims = out$sims, boot = out$boot, boot_ci_type = if (out$boot) out$boot.ci.type,
+    covariates = plain_values(
+      as.list(out$covariates)[intersect(names(out$covariates), names(columns))]
+    ),
+    conf_level = out$conf.level, control_value = values[[1]], treat_value = values[[2]]
+  )
+  if (!out$boot && isTRUE(out$robustSE)) {
+    analysis$robustSE <- TRUE
+    if (!is.null(frame)) analysis$type <- eval(quote(list(...)), frame)[["type"]]
+  }
+  if (!out$boot && !is.null(out$cluster)) {
+    cluster <- out$cluster
+    if (length(cluster) != out$nobs) cluster <- cluster[as.integer(models[[1]]$rows)]
+    columns$.cluster <- as.integer(factor(cluster))
+    analysis$cluster <- ".cluster"
+  }
+  list(analysis = analysis, columns = columns, fits = lapply(models, `[[`, "fit"))
+}
+
+mediate_key <- function(out) key_of(out$d1, out$d1.ci, out$z0.ci)
+
+capture_mediate <- function(out, call) {
+  own <- described_mediate(out, call$frame)
+  out[names(own$fits)] <- own$fits
+  ordinal <- Filter(function(fit) inherits(fit, "polr"), out[c("model.m", "model.y")])
+  c(
+    captured(mediate_case, own$analysis, own$columns, mediate_rows(out)),
+    list(
+      uses = I(vapply(ordinal, fit_key, "", USE.NAMES = FALSE)), key = mediate_key(out),
+      converged = converged_rows(
+        list(mediator = own$analysis$model_m, outcome = own$analysis$model_y), own$columns
+      )
+    )
+  )
+}
+
+capture_medsens <- function(out, call) {
+  own <- described_mediate(call$frame$x)
+  own$analysis$medsens <- list(
+    rho_by = out$rho.by, sims = out$sims, eps = call$frame$eps, effect_type = out$effect.type
+  )
+  captured(mediate_case, own$analysis, own$columns, medsens_rows(out))
+}
+
+capture_tm_int <- function(test, call) {
+  if (call$frame$conf.level != call$frame$x$conf.level) stop("it has its own conf.level", call. = FALSE)
+  if (inherits(call$frame$x, "mediate.order")) stop("its outcome is ordinal", call. = FALSE)
+  follow_up(mediate_key(call$frame$x), list(test_TMint = TRUE), test_rows(list(test)))
+}
+
+capture_modmed <- function(tests, call) {
+  if (inherits(call$frame$object, "mediate.order")) stop("its outcome is ordinal", call. = FALSE)
+  options <- list(
+    covariates_1 = plain_values(as.list(call$frame$covariates.1)),
+    covariates_2 = plain_values(as.list(call$frame$covariates.2)),
+    sims = call$frame$sims, conf_level = call$frame$conf.level
+  )
+  follow_up(mediate_key(call$frame$object), list(test_modmed = options), test_rows(tests))
+}
+
+watch("mediation", "mediate", capture_mediate)
+watch("mediation", "medsens", capture_medsens)
+for (class in c("mediate", "mediate.order")) {
+  watch("mediation", paste0("test.TMint.", class), capture_tm_int, "test_TMint")
+  watch("mediation", paste0("test.modmed.", class), capture_modmed, "test_modmed")
+}

@@ -1,0 +1,21 @@
+# R's values as JSON, in base R alone, because a user's R may have no package for it.
+
+json <- function(x) {
+  if (is.null(x)) return("null")
+  if (is.list(x)) {
+    parts <- vapply(x, json, "", USE.NAMES = FALSE)
+    if (is.null(names(x))) return(paste0("[", paste(parts, collapse = ","), "]"))
+    keys <- vapply(names(x), json, "")
+    return(paste0("{", paste(keys, parts, sep = ":", collapse = ",", recycle0 = TRUE), "}"))
+  }
+  text <- if (is.numeric(x)) sub("Inf", "Infinity", sprintf("%.17g", as.numeric(x))) else tolower(x)
+  if (is.character(x)) {
+    text <- gsub('(["\\\\])', "\\\\\\1", enc2utf8(x))
+    for (code in 1:31) text <- gsub(intToUtf8(code), sprintf("\\u%04x", code), text, fixed = TRUE)
+    text <- paste0('"', text, '"')
+  }
+  text[is.na(x)] <- "null"
+  if (
+    length(x) == 1 && !inherits(x, "AsIs")
+  ) text else paste0("[", paste(text, collapse = ","), "]")
+}
