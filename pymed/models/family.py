@@ -47,6 +47,12 @@ class Family(ABC):
     kind: Literal["continuous", "positive", "count", "binary", "ordinal", "nominal", "survival"]
     dispersion: str | None = None
     concave = True
+    mean_has_dispersion = False
+
+    @property
+    def spelling(self) -> str:
+        """The name, with any settings that are not its defaults, as an option would take it."""
+        return self.name
 
     @property
     def has_levels(self) -> bool:
@@ -82,6 +88,10 @@ class Family(ABC):
     def mean(self, eta: Array) -> Array:
         """The quantities to average, from linear predictors (predictor, batch, row)."""
         return self.link.mean(eta)
+
+    def mean_given(self, eta: Array, log_dispersion: Array) -> Array:
+        """The same for any family, including one whose `mean_has_dispersion`."""
+        return self.mean(eta)
 
     def probabilities(self, eta: Array) -> list[Array]:
         """The probability of each level, for a family that has levels."""

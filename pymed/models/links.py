@@ -1,7 +1,7 @@
 """Inverse link functions with their first two derivatives."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -105,6 +105,8 @@ LOG = Link("log", np.exp, np.exp, np.exp, np.log, lambda eta: -np.expm1(eta))
 IDENTITY = Link(
     "identity", lambda eta: eta, np.ones_like, np.zeros_like, lambda mean: mean, lambda eta: 1 - eta
 )
+# For a response that is seen only in part, so that its mean is not the linear predictor.
+LATENT = replace(IDENTITY, name="latent")
 INVERSE = Link(
     "inverse",
     lambda eta: 1 / eta,
@@ -121,7 +123,7 @@ SQRT = Link(
     np.sqrt,
     lambda eta: 1 - eta**2,
 )
-_LINKS = (LOGIT, PROBIT, CLOGLOG, LOGLOG, CAUCHIT, LOG, IDENTITY, INVERSE, SQRT)
+_LINKS = (LOGIT, PROBIT, CLOGLOG, LOGLOG, CAUCHIT, LOG, IDENTITY, LATENT, INVERSE, SQRT)
 
 
 def link_named(name: str) -> Link:
