@@ -5,17 +5,72 @@ from typing import Any
 
 import numpy as np
 
-from pymed.common.errors import OptionError, check_choice, check_count
+from pymed.common.errors import OptionError, check_count
 from pymed.common.numeric import Array
-from pymed.rcompat.stream.generator import KNOWN_DIGITS, SAMPLER_CODES, STATE_WORDS, STREAM
+from pymed.rcompat.stream.engines import ENGINES, Engine, LEcuyer, MersenneTwister
+from pymed.rcompat.stream.generator import KNOWN_DIGITS, SAMPLER_CODES, STREAM
+
+# R's names, in the order of their codes in the first number of .Random.seed.
+_GENERATORS = (
+    "Wichmann-Hill",
+    "Marsaglia-Multicarry",
+    "Super-Duper",
+    "Mersenne-Twister",
+    "Knuth-TAOCP",
+    "user-supplied",
+    "Knuth-TAOCP-2002",
+    "L'Ecuyer-CMRG",
+)
+_NORMAL_KINDS = (
+    "Buggy Kinderman-Ramage",
+    "Ahrens-Dieter",
+    "Box-Muller",
+    "user-supplied",
+    "Inversion",
+    "Kinderman-Ramage",
+)
+_FOLLOWED = (
+    "pymed follows R's generators Mersenne-Twister and L'Ecuyer-CMRG, with normals by inversion. "
+    "In R, call RNGkind('default', 'default')."
+)
 
 
-def RNGkind(*, sample_kind: str) -> None:
-    """Choose how rows are drawn, until another choice is made.
+def _in_full(option: str, given: Any, names: Sequence[str], default: str) -> str:
+    """R takes the start of a name too, as in "L'Ecuyer"."""
+    if given in names:
+        return str(given)
+    begun = [name for name in (*names, "default") if given and name.startswith(str(given))]
+    if len(begun) != 1:
+        raise OptionError(f"{option}={given!r} is not one of R's. Its default is {default!r}.")
+    return default if begun == ["default"] else begun[0]
+
+
+def _engine_named(kind: str) -> Engine:
+    name = _in_full("kind", kind, _GENERATORS, MersenneTwister.name)
+    if name not in ENGINES:
+        raise OptionError(f"The generator {name} is not offered. {_FOLLOWED}")
+    return ENGINES[name]()
+
+
+def _require_inversion(normal_kind: str) -> None:
+    name = _in_full("normal_kind", normal_kind, _NORMAL_KINDS, "Inversion")
+    if name != "Inversion":
+        raise OptionError(f"The normal kind {name} is not offered. {_FOLLOWED}")
+
+
+def RNGkind(
+    kind: str | None = None, normal_kind: str | None = None, sample_kind: str | None = None
+) -> None:
+    """Choose the generator, or how rows are drawn, until another choice is made.
 
     Parameters
     ----------
-    sample_kind : str
+    kind : str, optional
+        The generator: "Mersenne-Twister", which is R's default, or "L'Ecuyer-CMRG". As in R, it is
+        seeded by the next number of the generator before it.
+    normal_kind : str, optional
+        Only R's default, "Inversion", is offered.
+    sample_kind : str, optional
         R's way of drawing rows: "Rejection", or "Rounding" for results from before R 3.6.
 
     Examples
@@ -24,13 +79,27 @@ def RNGkind(*, sample_kind: str) -> None:
     >>> r.RNGkind(sample_kind="Rounding")
     >>> r.get_random_seed()[0]
     403
-    >>> r.RNGkind(sample_kind="Rejection")
+    >>> r.RNGkind("L'Ecuyer-CMRG", sample_kind="Rejection")
+    >>> r.get_random_seed()[0]
+    10407
+    >>> r.RNGkind("default")
     """
-    check_choice("sample_kind", sample_kind, SAMPLER_CODES)
-    STREAM.sample_kind = sample_kind
+    engine = None if kind is None else _engine_named(kind)
+    if normal_kind is not None:
+        _require_inversion(normal_kind)
+    if sample_kind is not None:
+        STREAM.sample_kind = _in_full("sample_kind", sample_kind, [*SAMPLER_CODES], "Rejection")
+    if engine is not None:
+        engine.seed(int(STREAM.uniform(1)[0] * (2**32 - 1)))
+        STREAM.engine = engine
 
 
-def set_seed(seed: int, *, sample_kind: str | None = None) -> None:
+def set_seed(
+    seed: int,
+    kind: str | None = None,
+    normal_kind: str | None = None,
+    sample_kind: str | None = None,
+) -> None:
     """Start the random stream where R's ``set.seed`` would.
 
     As in R, there is one stream for the whole program.
@@ -39,9 +108,8 @@ def set_seed(seed: int, *, sample_kind: str | None = None) -> None:
     ----------
     seed : int
         The seed.
-    sample_kind : str, optional
-        R's way of drawing rows: "Rejection", or "Rounding" for results from before R 3.6. The
-        choice lasts.
+    kind, normal_kind, sample_kind : str, optional
+        As in `RNGkind`. Each choice lasts.
 
     Examples
     --------
@@ -51,9 +119,8 @@ def set_seed(seed: int, *, sample_kind: str | None = None) -> None:
     array([0.2655087, 0.3721239])
     """
     check_count("seed", int(seed) if isinstance(seed, float) else seed, 1 - 2**31, 2**31 - 1)
-    if sample_kind is not None:
-        RNGkind(sample_kind=sample_kind)
-    STREAM.seed(int(seed))
+    RNGkind(kind, normal_kind, sample_kind)
+    STREAM.engine.seed(int(seed))
 
 
 def get_random_seed() -> list[int]:
@@ -62,7 +129,7 @@ def get_random_seed() -> list[int]:
     Returns
     -------
     list of int
-        The 626 numbers of R's ``.Random.seed``.
+        R's ``.Random.seed``: 626 numbers for Mersenne-Twister, and 7 for L'Ecuyer-CMRG.
 
     Examples
     --------
@@ -80,7 +147,8 @@ def set_random_seed(state: Sequence[int]) -> None:
     Parameters
     ----------
     state : list of int
-        R's ``.Random.seed``, or the result of `get_random_seed`.
+        R's ``.Random.seed``, or the result of `get_random_seed`. As in R, its first number sets
+        the generator and the way of drawing rows.
 
     Examples
     --------
@@ -91,16 +159,88 @@ def set_random_seed(state: Sequence[int]) -> None:
     >>> r.runif(1).item() == first
     True
     """
-    kinds = {code: name for name, code in SAMPLER_CODES.items()}
-    later_kinds, code = divmod(int(state[0]), KNOWN_DIGITS) if len(state) else (0, 0)
-    is_known = code in kinds and later_kinds >= 0
-    if len(state) != STATE_WORDS + 2 or not is_known or not 0 <= state[1] <= STATE_WORDS:
+    STREAM.engine, STREAM.sample_kind = _decoded(state)
+    STREAM.later_kinds = int(state[0]) // KNOWN_DIGITS
+
+
+def _decoded(state: Sequence[int]) -> tuple[Engine, str]:
+    """The generator at a `.Random.seed`, and its way of drawing rows."""
+    unknown = OptionError(f"This is not a .Random.seed of R's. {_FOLLOWED}")
+    numbers = np.asarray(state)
+    if numbers.ndim != 1 or not len(numbers) or numbers.dtype.kind not in "iuf":
+        raise unknown
+    if (numbers != numbers.round()).any() or np.abs(numbers).max() >= 2**32 or numbers[0] < 0:
+        raise unknown
+    kinds, *words = numbers.astype(np.int64).tolist()
+    sampler, normal, generator = kinds % KNOWN_DIGITS // 10_000, kinds // 100 % 100, kinds % 100
+    if sampler > 1 or normal >= len(_NORMAL_KINDS) or generator >= len(_GENERATORS):
+        raise unknown
+    engine = _engine_named(_GENERATORS[generator])
+    _require_inversion(_NORMAL_KINDS[normal])
+    if not engine.accepts(words):
+        raise unknown
+    engine.restore(words)
+    return engine, "Rejection" if sampler else "Rounding"
+
+
+def _jumped(seed: Sequence[int], doublings: int) -> list[int]:
+    engine, _ = _decoded(seed)
+    if not isinstance(engine, LEcuyer):
         raise OptionError(
-            "This is not a .Random.seed of R's Mersenne-Twister with normals by inversion, the "
-            "only generator that pymed follows. In R, call RNGkind('default', 'default')."
+            "Only L'Ecuyer-CMRG has streams. Call set_seed(1, kind=\"L'Ecuyer-CMRG\") before "
+            "get_random_seed()."
         )
-    STREAM.sample_kind, STREAM.later_kinds = kinds[code], later_kinds
-    STREAM.restore(state[2:], int(state[1]))
+    engine.jump(doublings)
+    return [int(seed[0]), *engine.state()]
+
+
+def nextRNGStream(seed: Sequence[int]) -> list[int]:
+    """Give the start of the next stream, as ``parallel::nextRNGStream`` does.
+
+    R gives each of its workers such a stream. They lie 2^127 numbers apart (L'Ecuyer, Simard, Chen
+    and Kelton 2002).
+
+    Parameters
+    ----------
+    seed : list of int
+        A state of L'Ecuyer-CMRG, from `get_random_seed`.
+
+    Returns
+    -------
+    list of int
+        A state for `set_random_seed`.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> r.nextRNGStream([10407, 1, 2, 3, 4, 5, 6])[:3]
+    [10407, -447371532, 542750874]
+    """
+    return _jumped(seed, 127)
+
+
+def nextRNGSubStream(seed: Sequence[int]) -> list[int]:
+    """Give the start of the next substream, as ``parallel::nextRNGSubStream`` does.
+
+    Substreams lie 2^76 numbers apart (L'Ecuyer, Simard, Chen and Kelton 2002).
+
+    Parameters
+    ----------
+    seed : list of int
+        A state of L'Ecuyer-CMRG, from `get_random_seed`.
+
+    Returns
+    -------
+    list of int
+        A state for `set_random_seed`.
+
+    Examples
+    --------
+    >>> from pymed import rcompat as r
+    >>> r.nextRNGSubStream([10407, 1, 2, 3, 4, 5, 6])[:3]
+    [10407, -972087994, 835460660]
+    """
+    return _jumped(seed, 76)
 
 
 def runif(n: int, min: Any = 0.0, max: Any = 1.0) -> Array:

@@ -1,7 +1,6 @@
-"""R's random stream: Mersenne Twister, with normals by inversion."""
+"""R's random stream: one of two generators, with normals by inversion."""
 
-import secrets
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,47 +8,27 @@ from scipy import special
 
 from pymed.common.numeric import Array
 from pymed.rcompat.stream import samplers
-from pymed.rcompat.stream.roots import (
-    symmetric_root,
-)
+from pymed.rcompat.stream.engines import Engine, MersenneTwister
+from pymed.rcompat.stream.roots import symmetric_root
 
-STATE_WORDS = 624
 # The first number of .Random.seed ends in two digits for the generator. Before them come two for
 # the normal kind, one for the sampler, and in later Rs more for kinds that no draw of ours uses.
-SAMPLER_CODES = {"Rounding": 403, "Rejection": 10403}
+SAMPLER_CODES = {"Rounding": 400, "Rejection": 10400}
 KNOWN_DIGITS = 100_000
 
 
 class Stream:
     def __init__(self) -> None:
-        self._bits = np.random.MT19937(secrets.randbits(64))
+        self.engine: Engine = MersenneTwister()
         self.sample_kind = "Rejection"
         self.later_kinds = 0
 
-    def seed(self, seed: int) -> None:
-        words = [seed % 2**32]
-        for _ in range(51 + STATE_WORDS):
-            words.append((69069 * words[-1] + 1) % 2**32)
-        self.restore(words[-STATE_WORDS:], STATE_WORDS)
-
-    def restore(self, words: Sequence[int], position: int) -> None:
-        key = np.array(words, dtype=np.int64).astype(np.uint32)
-        self._bits.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": position}}
-
     def state(self) -> list[int]:
-        state = self._bits.state["state"]
-        return [
-            SAMPLER_CODES[self.sample_kind] + KNOWN_DIGITS * self.later_kinds,
-            int(state["pos"]),
-            *state["key"].astype(np.int32).tolist(),
-        ]
-
-    def _words(self, count: int) -> Array:
-        return np.random.Generator(self._bits).integers(2**32, size=count, dtype=np.uint32)
+        kinds = self.engine.code + SAMPLER_CODES[self.sample_kind] + KNOWN_DIGITS * self.later_kinds
+        return [kinds, *self.engine.state()]
 
     def uniform(self, shape: int | tuple[int, ...]) -> Array:
-        values = self._words(int(np.prod(shape))) * 2.0**-32
-        return np.maximum(values, 0.5 / (2**32 - 1), out=values).reshape(shape)
+        return self.engine.uniform(int(np.prod(shape))).reshape(shape)
 
     def normal(self, shape: tuple[int, ...]) -> Array:
         pairs, grid = self.uniform((*shape, 2)), samplers.NORMAL_GRID
@@ -72,7 +51,7 @@ class Stream:
             if self.sample_kind == "Rounding":
                 values = size * self.uniform(tries)
             else:
-                halves = self._words(tries * (1 + bits // 16)) >> 16
+                halves = self.engine.leading_bits(tries * (1 + bits // 16))
                 values = (halves[::2] << 16 | halves[1::2] if bits >= 16 else halves) & (
                     2**bits - 1
                 )
@@ -83,7 +62,7 @@ class Stream:
 
     def one_by_one(self, sampler: Callable[[samplers.Uniforms, Any], float], inputs: Any) -> Array:
         """Run a sampler on each input, and leave the stream just after what it used."""
-        start, used = self._bits.state, 0
+        start, used = self.engine.state(), 0
 
         def uniforms() -> Iterator[float]:
             nonlocal used
@@ -94,8 +73,8 @@ class Stream:
 
         source = uniforms().__next__
         values = [sampler(source, parameter) for parameter in inputs]
-        self._bits.state = start
-        self._words(used)
+        self.engine.restore(start)
+        self.uniform(used)
         return np.array(values, dtype=float)
 
     def poisson(self, means: Array) -> Array:
