@@ -10,6 +10,7 @@ from support import GOLDEN, shipped_case
 
 from crosscheck.common.errors import OracleUnavailable
 from crosscheck.oracles.live import LiveOracle
+from pymed import rcompat
 
 settings.register_profile(
     "seeded",
@@ -22,6 +23,13 @@ settings.load_profile("seeded")
 os.environ.pop("GITHUB_STEP_SUMMARY", None)
 # Several test processes share the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(autouse=True)
+def _default_generator():
+    """As in R, a choice of generator lasts, so no test may leave one to the next."""
+    yield
+    rcompat.RNGkind("default", sample_kind="default")
 
 
 @pytest.fixture(scope="session")

@@ -88,7 +88,7 @@ def _proportions() -> Iterator[Cell]:
 
 def _ported(data: pd.DataFrame, seed: int) -> pd.DataFrame:
     data = data.assign(m=1e10 * data["m"])
-    rcompat.set_seed(seed, sample_kind="Rejection")
+    rcompat.set_seed(seed, "default", sample_kind="default")
     models = rcompat.lm("m ~ a + c", data), rcompat.lm("y ~ a + m + c", data)
     out = rcompat.mediate(*models, sims=2 * DRAWS, treat="a", mediator="m")
     records = [

@@ -118,7 +118,9 @@ class NativeAnalysis(Analysis):
         self.inference.start_stream()
         draws = pymed.Bootstrap.draws if self.inference.draws is None else self.inference.draws
         counts = rcompat.boot_counts(len(data), draws)
-        unseeded = replace(self.inference, seed=None, sample_kind=None, random_state=None)
+        unseeded = replace(
+            self.inference, seed=None, rng_kind=None, sample_kind=None, random_state=None
+        )
         return replace(self, inference=replace(unseeded, replicate_weights=counts))
 
 

@@ -13,7 +13,7 @@ from crosscheck.common.typed import given_fields
 from pymed import rcompat
 
 InferenceKind = Literal["delta", "bootstrap", "quasi_bayes"]
-STREAM_KEYS = ("seed", "sample_kind", "random_state")
+STREAM_KEYS = ("seed", "rng_kind", "sample_kind", "random_state")
 OPTION_CLASSES: dict[str, Callable[..., Any]] = {
     "delta": pymed.Delta,
     "bootstrap": pymed.Bootstrap,
@@ -30,6 +30,7 @@ class Seeded:
     """Where R's random stream starts: at a seed, or at the numbers of a `.Random.seed`."""
 
     seed: Any = None
+    rng_kind: str | None = None
     sample_kind: str | None = None
     random_state: str | None = None
 
@@ -46,7 +47,8 @@ class Seeded:
             words = self.random_state.split()
             rcompat.set_random_seed([int(word) for word in words if word.lstrip("-").isdecimal()])
         elif self.seed is not None:
-            rcompat.set_seed(self.seed, sample_kind=self.sample_kind or "Rejection")
+            kind, sample_kind = self.rng_kind or "default", self.sample_kind or "default"
+            rcompat.set_seed(self.seed, kind, sample_kind=sample_kind)
         else:
             raise CrosscheckError(
                 "This analysis draws at random, so it needs a seed. Add seed = 1."

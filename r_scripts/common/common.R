@@ -193,7 +193,8 @@ complex_jacobian <- function(f, x) sapply(
 )
 
 start_stream <- function(spec) {
-  suppressWarnings(RNGkind("Mersenne-Twister", "Inversion", spec[["sample_kind"]] %||% "Rejection"))
+  kind <- spec[["rng_kind"]] %||% "Mersenne-Twister"
+  suppressWarnings(RNGkind(kind, "Inversion", spec[["sample_kind"]] %||% "Rejection"))
   traced$is_seeded <- !is.null(spec[["seed"]] %||% spec[["random_state"]])
   if (!is.null(spec[["seed"]])) set.seed(spec[["seed"]])
   if (!is.null(spec[["random_state"]])) {

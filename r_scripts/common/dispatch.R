@@ -46,6 +46,8 @@ quietly <- function(code) {
 }
 
 run_reference <- function(files, columns, analysis, options, removed) {
+  # One R answers many cases, and none may inherit another's generator.
+  RNGkind("default", "default", "default")
   env <- loaded(files)
   data <- data_of(columns)
   if (!is.null(options[["row_names"]])) rownames(data) <- data[[options[["row_names"]]]]

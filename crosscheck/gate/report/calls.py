@@ -14,7 +14,8 @@ def _seeding(call: Seeded, language: Language) -> list[str]:
         return ["# The stream goes on from the case's random_state."]
     if call.seed is None:
         return []
-    return [language.shared("set_seed", call.seed, sample_kind=call.sample_kind)]
+    kinds = {"kind": call.rng_kind, "sample_kind": call.sample_kind}
+    return [language.shared("set_seed", call.seed, **kinds)]
 
 
 def _ported(check: Check, language: Language) -> list[str]:
