@@ -2,7 +2,6 @@
 
 import numbers
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,6 +11,7 @@ import pandas as pd
 
 from pymed.common.errors import DataError, OptionError, listed, suggestion
 from pymed.common.numeric import Array
+from pymed.data.spelling import in_order_of_r, spelled_alike
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _NUMBER_LIKE = re.compile(r"[\s'(<>=$€£+\-−]*[.,]?\d[\d.,\s]*([eE][-+]?\d+)?[\s%)$€£]*")
@@ -86,15 +86,6 @@ def label(value: Any) -> str:
         scientific = np.format_float_scientific(rounded, trim="-", exp_digits=2)
         return fixed if len(fixed) <= len(scientific) else scientific
     return str(value)
-
-
-def collation_key(text: str) -> tuple[Any, ...]:
-    """Sort as R does in an English locale: letters first, then accents, then lower case first."""
-    decomposed = unicodedata.normalize("NFD", text)
-    letters = "".join(c for c in decomposed if not unicodedata.combining(c)).casefold()
-    marks = " _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$"
-    primary = [marks.index(c) if c in marks else len(marks) + ord(c) for c in letters]
-    return primary, decomposed.casefold(), decomposed.swapcase()
 
 
 def is_missing(column: Column) -> Array:
@@ -194,7 +185,7 @@ def _from_text(series: "pd.Series[Any]", name: str) -> Factor:
     if answers := no_and_yes(list(texts)):
         return replace(factor.with_levels(answers), directed=True)
     doubt = _doubt(list(texts), codes, name)
-    return replace(factor.with_levels(sorted(texts, key=collation_key)), doubt=doubt)
+    return replace(factor.with_levels(in_order_of_r(texts)), doubt=doubt)
 
 
 def _doubt(texts: list[str], codes: Array, name: str) -> str:
@@ -212,17 +203,13 @@ def _doubt(texts: list[str], codes: Array, name: str) -> str:
 
 def doubt_about_spelling(texts: Sequence[str], name: str) -> str:
     remedy = f"or write factor({name}) if these are its categories."
-    spellings: dict[str, list[str]] = {}
-    for text in texts:
-        spellings.setdefault("".join(text.casefold().split()), []).append(text)
-    for key, alike in spellings.items():
-        if len(alike) > 1:
-            return (
-                f"Column {name!r} has {listed(alike)}, which differ only in case or spaces. Make "
-                f"them one, {remedy}"
-            )
-        if not key:
-            return f"Column {name!r} has blank text. Set it to missing, {remedy}"
+    if alike := spelled_alike(texts):
+        return (
+            f"Column {name!r} has {listed(alike)}, which differ only in case or spaces, "
+            f"punctuation or the width of their letters. Make them one, {remedy}"
+        )
+    if not all(map(str.strip, texts)):
+        return f"Column {name!r} has blank text. Set it to missing, {remedy}"
     return ""
 
 
