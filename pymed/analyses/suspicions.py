@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pymed.analyses.odd_values import odd_values
 from pymed.common.errors import listed
 from pymed.common.numeric import Array
 from pymed.data.columns import Factor, Table
@@ -14,15 +15,12 @@ from pymed.formulas.formula import Formula
 _ROWS = 400
 _FEWEST_ROWS = 30
 _FEWEST_EXCEPTIONS = 8
-_MISSING_CODES = {-999, -99, -9, -8, -7, 7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 999, 9999}
-_MISSING_WORDS = frozenset({"NA", "<NA>", "nan", "NaN"})
 
 
 def suspicions(table: Table, moving: Sequence[str], responses: Sequence[str]) -> list[str]:
     """`moving` are the exposure and the mediators, which effects set to other values."""
     return [
-        *_missing_codes(table),
-        *_missing_words(table),
+        *odd_values(table),
         *_derived_covariates(table, moving, responses),
     ]
 
@@ -36,28 +34,6 @@ def summed_response(formula: Formula) -> list[str]:
         f"The left side {deparse(node)} is taken as one response, the sum. For several responses, "
         f"run one analysis for each. If you mean the sum, write I({deparse(node)})."
     ]
-
-
-def _missing_words(table: Table) -> Iterator[str]:
-    for name, column in table.items():
-        if isinstance(column, Factor) and (words := _MISSING_WORDS.intersection(column.levels)):
-            yield (
-                f"{name!r} has the text {listed(sorted(words))}, which is used as a category. If "
-                "it means that the value is missing, set it to missing."
-            )
-
-
-def _missing_codes(table: Table) -> Iterator[str]:
-    for name, column in table.items():
-        if isinstance(column, Factor) or len(np.unique(column[:50])) > 6:
-            continue
-        values = set(np.unique(column[~np.isnan(column)]).tolist())
-        codes = sorted(int(value) for value in values & _MISSING_CODES)
-        if codes and values - _MISSING_CODES in ({0, 1}, {1, 2}):
-            yield (
-                f"{name!r} has two values and also {listed(codes)}, which is used as a number. If "
-                "it is a code for missing, set it to missing, as with na_values= when reading."
-            )
 
 
 def _derived_covariates(
