@@ -69,7 +69,9 @@ def mediate(
     outcome : str
         The outcome's formula in R's syntax, such as ``"y ~ a * m + age"``. Write any product or
         transform of the exposure or mediator here, and not as a column of the data. For a time to
-        an event, the left side is ``Surv(time, event)`` or ``Surv(start, stop, event)``.
+        an event, the left side is ``Surv(time, event)`` or ``Surv(start, stop, event)``. For k
+        successes in n trials it is ``cbind(k, n - k)``, with any family for two values, and the
+        effects are on the probability of success in one trial.
     mediator : str or list of str
         The mediator's formula, such as ``"m ~ a + age"``. For rows in groups, either formula may
         have lme4's random terms, such as ``(1 | school)`` or ``(1 + a | school)``.
@@ -191,7 +193,9 @@ def mediate(
         )
 
     def specification_for(columns: list[str]) -> Specification:
-        of_outcome = parse_formula(outcome, columns, "outcome", survival=True, multilevel=True)
+        of_outcome = parse_formula(
+            outcome, columns, "outcome", survival=True, multilevel=True, counts=True
+        )
         of_mediators = [parse_formula(x, columns, "mediator", multilevel=True) for x in formulas]
         return _kind_of_specification(of_outcome, of_mediators, families, times, ties)(
             outcome=of_outcome,

@@ -53,15 +53,14 @@ class MediationFormula(Estimator):
         if self.integration.shared_errors:
             yield self.integration.shared_errors, None
         for model in self.regressions:
-            if reason := model.family.doubt_about_variance(model.response.values):
+            if reason := model.doubt_about_variance():
                 yield reason, model
 
     def inference_cautions(self, cov: str | None) -> list[str]:
         if cov != "model":
             return super().inference_cautions(cov)
         for reason, model in self._doubts_about_model_covariance():
-            # The data can show that counts are Poisson after all.
-            if model is None or model.family.name != "poisson" or model.poisson_misfit():
+            if model is None or not model.shows_its_variance():
                 return [
                     f"cov='model' gives wrong standard errors, because {reason}. Leave out cov."
                 ]

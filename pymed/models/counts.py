@@ -51,10 +51,21 @@ class Poisson(LogLinear):
 
 def poisson_misfit(y: Array, mean: Array, weights: Array) -> float | None:
     """Pearson's ratio of the variance to the mean, if it is clearly far from the Poisson's 1."""
+    return _clear_misfit((y - mean) ** 2 / mean, 1 / mean, weights)
+
+
+def binomial_misfit(share: Array, risk: Array, trials: Array, weights: Array) -> float | None:
+    """The same for shares of successes. A row without trials must have no weight."""
+    trials, spread = np.maximum(trials, 1), np.maximum(risk * (1 - risk), 1e-300)
+    kurtosis = (1 - 6 * spread) / (trials * spread)
+    return _clear_misfit(trials * (share - risk) ** 2 / spread, kurtosis, weights)
+
+
+def _clear_misfit(squares: Array, kurtosis: Array, weights: Array) -> float | None:
+    """Under the model, a squared Pearson residual has the mean 1 and the variance 2 + kurtosis."""
     shares = weights / weights.sum()
-    ratio = shares @ ((y - mean) ** 2 / mean)
-    # Under the Poisson, each row's squared residual over its mean has the variance 2 + 1 / mean.
-    error = np.sqrt(shares**2 @ (2 + 1 / mean))
+    ratio = shares @ squares
+    error = np.sqrt(shares**2 @ (2 + kurtosis))
     is_clear = abs(ratio - 1) > max(_HARMLESS_DISPERSION, _DISPERSION_ERRORS * error)
     return float(ratio) if is_clear else None
 

@@ -16,10 +16,14 @@ Derivatives = tuple[list[Array], dict[tuple[int, int], Array]]
 
 @dataclass(frozen=True)
 class Response:
-    """Numbers, or codes into `levels`. A time to an event is a record in each row."""
+    """Numbers, or codes into `levels`. A time to an event is a record in each row.
+
+    With a number of `trials` in each row, the values are the shares of them that succeeded.
+    """
 
     values: Array
     levels: tuple[Any, ...] = ()
+    trials: Array | None = None
 
 
 @dataclass

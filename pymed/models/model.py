@@ -10,7 +10,7 @@ from pymed.common.numeric import Array, invert_each, triangular_root
 from pymed.data.columns import as_factor, two_values
 from pymed.formulas.design import Design
 from pymed.models.continuous import Linear
-from pymed.models.counts import Poisson, poisson_misfit
+from pymed.models.counts import Poisson, binomial_misfit, poisson_misfit
 from pymed.models.family import Curvature, Family, Response
 from pymed.models.firth import FirthLikelihood
 from pymed.models.fit import Fit
@@ -41,6 +41,9 @@ class Model(Fit):
         firth: bool = False,
     ) -> None:
         self.role, self.design, self.family, self.response = role, design, family, response
+        if response.trials is not None:
+            # A binomial likelihood is that of the share, counted once for each trial.
+            weights = response.trials if weights is None else weights * response.trials
         self.likelihood: Likelihood
         if isinstance(family, Cox):
             self.likelihood = PartialLikelihood(role, design, family, response, weights)
@@ -57,7 +60,7 @@ class Model(Fit):
 
     @property
     def family_name(self) -> str:
-        return self.family.name
+        return self.family.spelling
 
     @property
     def _option(self) -> str:
@@ -66,7 +69,7 @@ class Model(Fit):
 
     @property
     def description(self) -> str:
-        details = [self.family.name]
+        details = [self.family.spelling]
         if len(self.response.levels) == 2 and self.family.kind != "ordinal":
             details.append(f"event {self.response.levels[1]!r}")
         if isinstance(self.family, Cox):
@@ -261,6 +264,8 @@ class Model(Fit):
         problem = "It predicts the response perfectly in some rows"
         if self.family.kind == "survival":
             problem = "Some of its values have no events, or have all the earliest ones"
+        elif self.family.name == "tobit":
+            problem = "Every row with some of its values is censored"
         return SeparationError(
             f"Cannot fit the {cause}. {problem}, so its "
             f"estimate is infinite. To go on, {remedy}. Drop the term only if it is no confounder."
@@ -351,6 +356,21 @@ class Model(Fit):
             return None
         mean = self.family.mean(self.likelihood.evaluate_indices(self.parameters[None])[0][0])
         return poisson_misfit(self.response.values, mean, self.weights)
+
+    def doubt_about_variance(self) -> str:
+        """Why the model's own covariance may not hold, or nothing."""
+        if self.response.trials is not None and self.response.trials.max() > 1:
+            return "a binomial model takes a row's trials to be independent, and they seldom are"
+        return self.family.doubt_about_variance(self.response.values)
+
+    def shows_its_variance(self) -> bool:
+        """Whether the data show counts to be Poisson or binomial after all."""
+        trials = self.response.trials
+        if trials is None:
+            return isinstance(self.family, Poisson) and not self.poisson_misfit()
+        risk = self.family.mean(self.predictors(self.parameters[None]))[0, 0]
+        of_rows = self.weights / np.maximum(trials, 1)
+        return binomial_misfit(self.response.values, risk, trials, of_rows) is None
 
     def density_cautions(self) -> list[str]:
         """For a model whose whole distribution is used, and not only its mean."""

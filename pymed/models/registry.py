@@ -81,6 +81,16 @@ def survival_family(option: str, name: Family | str | None, allowed: Collection[
     return SURVIVAL_FAMILIES[name or "cox"]
 
 
+def binomial_family(option: str, name: object) -> Family:
+    allowed = [own for own, family in FAMILIES.items() if family.kind == "binary"]
+    if name is not None and name not in allowed:
+        raise OptionError(
+            f"{option}={name!r} does not suit a cbind() outcome.{suggestion(name, allowed, 0.85)} "
+            f"Use one of {listed(allowed)}."
+        )
+    return FAMILIES[str(name or "logit")]
+
+
 def _check_name(option: str, name: object, allowed: dict[str, Family]) -> None:
     """A family whose name is merely alike is another model, so only a typing error gets a hint."""
     if isinstance(name, str) and name in allowed:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from pymed.analyses import follow_up
+from pymed.analyses import follow_up, trials
 from pymed.common.errors import OptionError
 from pymed.common.numeric import Array
 from pymed.common.options import Inference, Missing, Sampling
@@ -14,8 +14,15 @@ from pymed.formulas.design import Design
 from pymed.formulas.evaluation import Evaluator
 from pymed.formulas.expression import deparse
 from pymed.formulas.formula import Formula
+from pymed.models.binomial import successes_in_trials
 from pymed.models.family import Family, Response
-from pymed.models.registry import FAMILIES, choose_family, code_response, survival_family
+from pymed.models.registry import (
+    FAMILIES,
+    binomial_family,
+    choose_family,
+    code_response,
+    survival_family,
+)
 from pymed.models.survival.risk_sets import event_and_hazard
 from pymed.models.survival.times import follow_up_times
 
@@ -52,6 +59,8 @@ class Specification(ABC):
         """Refuse what these models cannot be combined with."""
         if self.formulas[0].follow_up:
             follow_up.check_options(inference, sampling)
+        if self.formulas[0].counts:
+            trials.check_sampling(sampling)
 
     def sampled(self, table: Table, sample: Sample, inference: Inference) -> Sample:
         """The sampling design, with any groups that the formulas name."""
@@ -59,6 +68,8 @@ class Specification(ABC):
 
     def outcome_for_imputing(self, table: Table) -> Array | None:
         """Columns that stand for the outcome in the imputation models, if its own do not suit."""
+        if self.formulas[0].counts:
+            return trials.for_imputing(self.formulas[0], table)
         if not self.formulas[0].follow_up:
             return None
         return event_and_hazard(follow_up.observed_times(self.formulas[0], table, self.event))
@@ -103,6 +114,8 @@ def specify(
     if formula.follow_up:
         # Only `mediate` has the parametric families, and it passes the family itself.
         return design, survival_family(option, family, ["cox"]), follow_up_times(design, event)
+    if formula.counts:
+        return design, binomial_family(option, family), successes_in_trials(design, event)
     column: Column = design.checked(formula.response)
     chosen = choose_family(option, family, column, allowed)
     name = deparse(formula.response)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymed.analyses import trials
 from pymed.analyses.specifications.regressions import (
     Regressions,
     binary_as_normal,
@@ -131,6 +132,8 @@ class MediationSpecification(Regressions):
             facts["Method"] += f", scale {estimator.probit_scale:.4g}"
         self._describe_question(estimator, table, at)
         self._describe_mediators(estimator, table)
+        if self.outcome.counts:
+            trials.describe(estimator, estimator.regressions)
         if self.among_controls:
             facts["Note"] = (
                 "Without a prevalence, risks are not identified, so differences are left out. The "
@@ -152,7 +155,7 @@ class MediationSpecification(Regressions):
         cautions += binary_as_normal(self.mediator_name, table, outcome, mediator)
 
     def _not_rare(self, outcome: Model) -> list[str]:
-        share = np.average(outcome.response.values > 0, weights=outcome.weights)
+        share = np.average(np.minimum(outcome.response.values, 1), weights=outcome.weights)
         if share <= RARE:
             return []
         return [

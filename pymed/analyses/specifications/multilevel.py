@@ -44,6 +44,11 @@ class MultilevelSpecification(Regressions):
                 "groups. Put the groups' column there. A random slope goes before it, as in "
                 f"(1 + {self.exposure} | group)."
             )
+        if self.outcome.counts:
+            raise OptionError(
+                "pymed cannot combine cbind() with a random term. Give each trial a row of its "
+                f"own, or {_WITHOUT_RANDOM_TERMS}."
+            )
         for is_given, reason in [
             (self.outcome.follow_up, "A time to an event would need a frailty model"),
             (self.intermediate, "intermediate= would need random effects for the confounder"),
