@@ -38,7 +38,7 @@ def _predictor(
     )
 
 
-def _cell(families: tuple[str, ...], outcome: str, in_sequence: bool) -> Cell:
+def cell_with_mediators(families: tuple[str, ...], outcome: str, in_sequence: bool) -> Cell:
     named = dict(zip(("m", "m2", "m3", "m4"), families, strict=False))
     equations, formulas = {}, []
     for place, (name, family) in enumerate(named.items()):
@@ -72,7 +72,7 @@ def _cell(families: tuple[str, ...], outcome: str, in_sequence: bool) -> Cell:
         times=HORIZON if is_timed else None,
     )
     effects = ("pnde", "tnie", "te", *(f"indirect {name}" for name in named))
-    if not in_sequence and outcome != "linear":
+    if not in_sequence and outcome not in ("linear", "quantile"):
         effects = (*effects, "dependence")
     kind = "sequence" if in_sequence else "parallel"
     name = f"mediators in {kind}, {' and '.join(families)} to {outcome}"
@@ -81,7 +81,7 @@ def _cell(families: tuple[str, ...], outcome: str, in_sequence: bool) -> Cell:
 
 def _with_product(families: tuple[str, str], outcome: str) -> Cell:
     """The exposure raises the mediators' correlation, and so the mean of their product."""
-    cell = _cell(families, outcome, in_sequence=False)
+    cell = cell_with_mediators(families, outcome, in_sequence=False)
     plain = cell.world.y
 
     def predictor(v: Any) -> Array:
@@ -96,11 +96,11 @@ def _with_product(families: tuple[str, str], outcome: str) -> Cell:
 def _skewed_cells(in_sequence: bool) -> Iterator[Cell]:
     """A copula is far from pymed's form of dependence here, so that row is judged apart."""
     for first, second in (("poisson", "linear"), ("gamma", "logit"), ("negbin", "logit")):
-        cell = _cell((first, second), "logit", in_sequence)
+        cell = cell_with_mediators((first, second), "logit", in_sequence)
         effects = tuple(effect for effect in cell.effects if effect != "dependence")
         yield replace(cell, effects=effects).varied(cell.name, at={"c": 1})
         if not in_sequence:
-            cell = _cell((first, "linear"), "logit", in_sequence)
+            cell = cell_with_mediators((first, "linear"), "logit", in_sequence)
             linear = replace(cell, world=LinearWorld(**vars(cell.world)))
             yield linear.varied(f"{cell.name}, linear dependence", at={"c": 1})
 
@@ -129,7 +129,7 @@ def _between_paths(cell: Cell) -> Cell:
 
 def _moderated(outcome: str, count: int) -> Cell:
     """The covariate doubles the exposure's effect on the first mediator."""
-    cell = _cell(("linear", "logit")[:count], outcome, in_sequence=False)
+    cell = cell_with_mediators(("linear", "logit")[:count], outcome, in_sequence=False)
     assert isinstance(cell.analysis, Mediate)
     world = replace(cell.world, m=Equation(LAWS["linear"], lambda v: 0.5 * v.a * (1 + v.c)))
     effects = ("tnie", "te", "indirect m")[: count + 1]
@@ -157,36 +157,43 @@ def _under(cell: Cell, kind: InferenceKind) -> Cell:
 
 
 def hard_several_cells() -> Iterator[Cell]:
-    yield replace(_cell(("linear", "linear"), "linear", in_sequence=False), replicates=1000)
-    yield replace(_cell(("linear", "linear", "logit"), "logit", in_sequence=False), replicates=600)
+    yield replace(
+        cell_with_mediators(("linear", "linear"), "linear", in_sequence=False), replicates=1000
+    )
+    yield replace(
+        cell_with_mediators(("linear", "linear", "logit"), "logit", in_sequence=False),
+        replicates=600,
+    )
     yield replace(_with_product(("linear", "linear"), "linear"), replicates=600)
-    yield _cell(("logit", "linear"), "logit", in_sequence=True)
+    yield cell_with_mediators(("logit", "linear"), "logit", in_sequence=True)
 
 
 def several_cells() -> Iterator[Cell]:
     for in_sequence in (False, True):
-        yield _cell(("linear",) * 4, "logit", in_sequence)
-        yield _cell(("logit", "probit", "logit"), "logit", in_sequence)
-        yield _cell(("linear", "logit"), "poisson", in_sequence)
-        yield _cell(("ordinal_logit", "linear"), "probit", in_sequence)
-        yield _cell(("multinomial", "logit"), "ordinal_logit", in_sequence)
-        yield _cell(("logit", "linear"), "multinomial", in_sequence)
-        yield _cell(("logit", "linear"), "cox", in_sequence)
-        yield _cell(("linear", "linear"), "weibull", in_sequence)
+        yield cell_with_mediators(("linear",) * 4, "logit", in_sequence)
+        yield cell_with_mediators(("logit", "probit", "logit"), "logit", in_sequence)
+        yield cell_with_mediators(("linear", "logit"), "poisson", in_sequence)
+        yield cell_with_mediators(("ordinal_logit", "linear"), "probit", in_sequence)
+        yield cell_with_mediators(("multinomial", "logit"), "ordinal_logit", in_sequence)
+        yield cell_with_mediators(("logit", "linear"), "multinomial", in_sequence)
+        yield cell_with_mediators(("logit", "linear"), "cox", in_sequence)
+        yield cell_with_mediators(("linear", "linear"), "weibull", in_sequence)
         yield from _skewed_cells(in_sequence)
-        mixed = _cell(("logit", "linear"), "logit", in_sequence)
+        mixed = cell_with_mediators(("logit", "linear"), "logit", in_sequence)
         yield from (_under(mixed, "bootstrap"), _under(mixed, "quasi_bayes"), _between_paths(mixed))
-    yield _between_paths(_cell(("linear", "linear", "linear"), "linear", in_sequence=False))
+    yield _between_paths(
+        cell_with_mediators(("linear", "linear", "linear"), "linear", in_sequence=False)
+    )
     yield _with_product(("logit", "logit"), "logit")
     yield _with_product(("logit", "linear"), "logit")
-    yield _under(_cell(("linear", "linear"), "cox", in_sequence=False), "bootstrap")
+    yield _under(cell_with_mediators(("linear", "linear"), "cox", in_sequence=False), "bootstrap")
     for outcome in ("linear", "logit", "cox"):
         yield from (_moderated(outcome, 1), _moderated(outcome, 2))
     yield from (
         _under(_moderated("cox", 1), "quasi_bayes"),
         _under(_moderated("logit", 2), "bootstrap"),
     )
-    yield from _design_cells(_cell(("linear", "logit"), "logit", in_sequence=False))
+    yield from _design_cells(cell_with_mediators(("linear", "logit"), "logit", in_sequence=False))
 
 
 def _design_cells(cell: Cell) -> Iterator[Cell]:
