@@ -16,6 +16,7 @@ from pymed.common.errors import (
     PymedWarning,
     SeparationError,
 )
+from pymed.common.family_options import Quantile, Tobit
 from pymed.common.options import Bootstrap, CaseControl, Delta, Impute, Imputed, QuasiBayes, Survey
 from pymed.io import read_data
 from pymed.results.result import Result
@@ -33,10 +34,12 @@ __all__ = [
     "OptionError",
     "PymedError",
     "PymedWarning",
+    "Quantile",
     "QuasiBayes",
     "Result",
     "SeparationError",
     "Survey",
+    "Tobit",
     "__version__",
     "choices",
     "inverse_odds",

@@ -74,6 +74,64 @@ class Continuous(Law):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Skewed(Continuous):
+    """Log-normal errors whose `tau` quantile is zero, so that `mean` gives that quantile.
+
+    The logarithm of their spread has the slope `growth` in the predictor.
+    """
+
+    tau: float = 0.5
+    growth: float = 0.0
+
+    def draw(self, eta: Array, noise: Array) -> Array:
+        errors = (np.exp(0.4 * noise) - np.exp(0.4 * special.ndtri(self.tau))) / 0.4
+        return eta + np.exp(self.growth * eta) * errors
+
+
+@dataclass(frozen=True, kw_only=True)
+class Censored(Law):
+    """A normal variable with an SD of 1, held within limits."""
+
+    lower: float = 0.0
+    upper: float = np.inf
+
+    def draw(self, eta: Array, noise: Array) -> Array:
+        return np.clip(eta + noise, self.lower, self.upper)
+
+    def support(self, eta: Array) -> Support:
+        raise NotImplementedError("A censored variable is only ever an outcome.")
+
+    def mean(self, eta: Array) -> Array:
+        """The limits times their probabilities, and the part between them."""
+        lower, upper = np.clip([self.lower, self.upper], -1e9, 1e9)
+        below, above = special.ndtr(lower - eta), special.ndtr(eta - upper)
+        densities = [np.exp(-((x - eta) ** 2) / 2) / np.sqrt(2 * np.pi) for x in (lower, upper)]
+        between = eta * (1 - below - above) + densities[0] - densities[1]
+        return lower * below + between + upper * above
+
+
+@dataclass(frozen=True, kw_only=True)
+class Risk(Law):
+    """A row's own risk: beta about its `curve`, so that two of its trials have a `correlation`."""
+
+    curve: Callable[[Array], Array]
+    correlation: float
+
+    def draw(self, eta: Array, noise: Array) -> Array:
+        mean = self.mean(eta)
+        if not self.correlation:
+            return mean
+        size, mean = 1 / self.correlation - 1, np.clip(mean, 1e-9, 1 - 1e-9)
+        return special.betaincinv(size * mean, size * (1 - mean), special.ndtr(noise))
+
+    def support(self, eta: Array) -> Support:
+        raise NotImplementedError("A risk is only ever an outcome.")
+
+    def mean(self, eta: Array) -> Array:
+        return self.curve(eta)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Count(Law):
     """Negative binomial, with the variance mean + mean^2 / size. An infinite size is Poisson."""
 
@@ -224,6 +282,8 @@ LAWS: dict[str, Law] = {
     "ordinal_logit": _ordinal(special.expit, 1.6),
     "ordinal_probit": _ordinal(special.ndtr, 1.0),
     "multinomial": Levels(shares=_multinomial_shares, unit=1.8, centre=1.0, spread=0.9),
+    "tobit": Censored(intercept=0.1),
+    "quantile": Skewed(),
     "cauchy": Continuous(errors=_cauchy_errors),
     # A world replaces this with the one that suits its outcome's slope.
     "bridge": bridge(1.0),

@@ -102,7 +102,7 @@ def pairs_of(s: Settings) -> Iterator[Pair]:
 def integration_nodes(mediator: str, outcome: str) -> int:
     """About how many values of the mediator `mediate` evaluates the outcome at."""
     law = LAWS[mediator]
-    if outcome == "linear" or not isinstance(law, Continuous | Count):
+    if outcome in ("linear", "quantile") or not isinstance(law, Continuous | Count):
         return 2
     nodes = 15 if isinstance(law, Continuous) and not law.is_logged else 120
     return nodes * (2 if is_categorical(LAWS[outcome]) else 1)

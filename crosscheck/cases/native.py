@@ -1,5 +1,6 @@
 """Analyses by pymed's own estimators. Their fields are the estimators' arguments."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -25,6 +26,7 @@ OUTPUT_KEYS = (
     "coefficient_tests",
     "as_medflex",
 )
+_SETTINGS = re.compile(r"(?:(?<=^tobit)|(?<=^quantile))\(.*\)$")
 
 
 def _listed(texts: str | list[str]) -> list[str]:
@@ -61,9 +63,16 @@ class NativeAnalysis(Analysis):
 
     @property
     def families(self) -> list[tuple[str, str]]:
-        """The families that the analysis names, with the option that names each."""
+        """The families that the analysis names, with the option that names each.
+
+        Settings, as in "tobit(upper=10)", are left out.
+        """
         options = [pair for pair in given_fields(self).items() if pair[0].endswith("family")]
-        return [(option, name) for option, names in options for name in _listed(names)]
+        return [
+            (option, _SETTINGS.sub("", name))
+            for option, names in options
+            for name in _listed(names)
+        ]
 
     @property
     def formulas(self) -> list[Formula]:

@@ -11,7 +11,13 @@ from pymed.analyses.specifications.natural_effects import FINAL_FAMILIES
 from pymed.common import options
 from pymed.common.errors import OptionError
 from pymed.estimators.methods import METHODS
-from pymed.models.registry import FAMILIES, GLM_FAMILIES, MEDIATOR_FAMILIES, SURVIVAL_FAMILIES
+from pymed.models.registry import (
+    FAMILIES,
+    GLM_FAMILIES,
+    MEDIATOR_FAMILIES,
+    OUTCOME_FAMILIES,
+    SURVIVAL_FAMILIES,
+)
 from pymed.models.survival.cox import TIES
 
 _SHARED: dict[str, Any] = {
@@ -21,7 +27,7 @@ _SHARED: dict[str, Any] = {
 }
 _CHOICES: dict[Callable[..., Any], dict[str, Any]] = {
     mediate: {
-        "outcome_family": FAMILIES | SURVIVAL_FAMILIES,
+        "outcome_family": OUTCOME_FAMILIES | SURVIVAL_FAMILIES,
         "mediator_family": MEDIATOR_FAMILIES,
         "intermediate_family": FAMILIES,
         "method": METHODS,

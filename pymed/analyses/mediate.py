@@ -21,6 +21,7 @@ from pymed.common.errors import (
     check_choice,
     check_flag,
 )
+from pymed.common.family_options import Quantile, Tobit
 from pymed.common.options import CaseControl, Inference, Missing, Sampling, as_names
 from pymed.estimators.methods import GAYNOR_SCALE, METHODS
 from pymed.formulas.formula import Formula, parse_formula
@@ -34,7 +35,7 @@ def mediate(
     outcome: str,
     mediator: str | Sequence[str],
     exposure: str,
-    outcome_family: str | None = None,
+    outcome_family: str | Tobit | Quantile | None = None,
     mediator_family: str | Sequence[str | None] | None = None,
     control: Any = None,
     treated: Any = None,
@@ -86,6 +87,8 @@ def mediate(
         linear for numbers, ordinal_logit for an ordered categorical and multinomial for any other.
         A time to an event takes "cox", which is its default, "weibull", "exponential", "lognormal"
         or "loglogistic". Several mediators take one family for all, or a list with one for each.
+        The outcome alone may also be "tobit", for a number that is censored at zero, or "quantile",
+        for its median. `Tobit` and `Quantile` set other limits and quantiles.
     control, treated : optional
         The exposure values to compare. `treated` may be a list. By default the higher of two
         numbers is compared with the lower, and each level of a categorical with its first. For any

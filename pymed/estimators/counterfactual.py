@@ -207,4 +207,5 @@ class Predicted:
             quick = self.logistic(setting)
             if quick is not None:
                 return quick
-        return (curve or family.mean)(self.eta(setting))
+        eta = self.eta(setting)
+        return curve(eta) if curve else family.mean_given(eta, self.dispersion)

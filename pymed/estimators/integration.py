@@ -17,6 +17,7 @@ from pymed.estimators.counterfactual import Predicted, Predictor, Setting
 from pymed.estimators.distribution import Levels, Numbers
 from pymed.estimators.methods import Method
 from pymed.formulas.expression import names_in
+from pymed.models.tobit import CensoredNormal
 
 _PROBE_ROWS = 24
 
@@ -261,6 +262,8 @@ class Integration(Integrator):
         for cell, centre, spread in self.normal_predictors(state, held, natural):
             if family.link.name == "identity":
                 yield cell, centre
+            elif isinstance(family, CensoredNormal):
+                yield cell, family.mean_over(centre, spread, state.predicted[0].dispersion)
             else:
                 yield cell, self.method.over_errors(family, errors, centre, spread, state.scale)
 

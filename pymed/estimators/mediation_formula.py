@@ -156,7 +156,9 @@ class MediationFormula(Estimator):
             for group in range(len(predictor.groups))
             for k in range(len(self.regressions[index].likelihood.maps))
         ]
-        dispersed = [i for i, p in enumerate(self.predictors) if i and p.model.family.dispersion]
+        outcome, *others = (predictor.model.family for predictor in self.predictors)
+        matters = [outcome.mean_has_dispersion, *(family.dispersion for family in others)]
+        dispersed = [index for index, does in enumerate(matters) if does]
         jacobian = np.zeros((self.means.size, len(self.parameters)))
         by_scale = directional_derivatives(self._scale, point, np.eye(len(point))).T
         count = len(directions) + len(dispersed) + len(by_scale)

@@ -1,9 +1,11 @@
-"""The names that R and statsmodels give to pymed's families."""
+"""Other spellings of pymed's families: R's, statsmodels', and a name with settings."""
 
 import re
+from dataclasses import fields
 from typing import Any
 
 from pymed.common.errors import OptionError, warn
+from pymed.common.family_options import WITH_SETTINGS, FamilyOption
 
 _BINARY = {link: link for link in ("logit", "probit", "cloglog", "cauchit")}
 _BINARY |= {"log": "log_binomial", "identity": "linear", "cauchy": "cauchit"}
@@ -30,12 +32,22 @@ _FITTING_FUNCTIONS = {
     "coxph": "cox",
     "phreg": "cox",
     "survreg": "weibull",
+    "rq": "quantile",
+    "quantreg": "quantile",
 }
+_WITH_SETTINGS = re.compile(rf"\s*({'|'.join(WITH_SETTINGS)})\s*\((.*)\)\s*", re.IGNORECASE)
+_SETTING = re.compile(
+    r"\s*(?:(\w+)\s*=)?\s*(None|[-+]?(?:[Ii]nf|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?))\s*"
+)
 _WITH_LINK = re.compile(r"""\s*([\w. -]+?)\s*(?:\(\s*(?:link\s*=\s*)?["']?(\w*)["']?\s*\))?\s*""")
 
 
 def family_name(option: str, given: Any) -> Any:
     """pymed's name for a family of R's or statsmodels'. Anything else is returned as it is."""
+    if isinstance(given, str) and (match := _WITH_SETTINGS.fullmatch(given)):
+        return _with_settings(option, match[1].casefold(), match[2])
+    if any(given is kind for kind in WITH_SETTINGS.values()):
+        return given()
     name, link = _name_and_link(given)
     key = re.sub(r"[\W_]", "", name).casefold()
     if key in _FITTING_FUNCTIONS and not link:
@@ -56,6 +68,23 @@ def family_name(option: str, given: Any) -> Any:
     if hasattr(given, "alpha"):
         warn(f"{option}: pymed estimates the dispersion, so alpha={given.alpha:g} is not used.")
     return families[link.casefold()] if link else next(iter(families.values()))
+
+
+def _with_settings(option: str, name: str, text: str) -> FamilyOption:
+    """From text such as "tobit(lower=0, upper=10)", which a case file or a command can hold."""
+    kind = WITH_SETTINGS[name]
+    known = [field.name for field in fields(kind)]
+    parts = text.split(",") if text.strip() else []
+    matches = [_SETTING.fullmatch(part) for part in parts]
+    settings: dict[str, Any] = {
+        match[1] or place: None if match[2] == "None" else float(match[2])
+        for place, match in zip(known, matches, strict=False)
+        if match
+    }
+    if len(settings) < len(parts) or not set(settings) <= set(known):
+        form = f"{name}({', '.join(f'{key}=...' for key in known)})"
+        raise OptionError(f"{option}: cannot read {name}({text}). Write {form}, with numbers.")
+    return kind(**settings)
 
 
 def _name_and_link(given: Any) -> tuple[str, str]:

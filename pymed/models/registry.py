@@ -8,6 +8,7 @@ import numpy as np
 
 from pymed.common import size_limits
 from pymed.common.errors import DataError, LimitError, OptionError, listed, suggestion
+from pymed.common.family_options import WITH_SETTINGS, FamilyOption, Quantile, Tobit
 from pymed.data.columns import Column, Factor, as_factor, is_constant, match_value, two_values
 from pymed.models import links
 from pymed.models.binary import Binary, LogBinomial
@@ -15,8 +16,10 @@ from pymed.models.categorical import Multinomial, Ordinal
 from pymed.models.continuous import Cauchy, Gamma, Linear
 from pymed.models.counts import NegativeBinomial, Poisson
 from pymed.models.family import Family, Response
+from pymed.models.quantile_model import ConditionalQuantile
 from pymed.models.survival.cox import Cox
 from pymed.models.survival.parametric import PARAMETRIC
+from pymed.models.tobit import CensoredNormal
 
 FAMILIES: dict[str, Family] = {
     family.name: family
@@ -37,11 +40,14 @@ FAMILIES: dict[str, Family] = {
 }
 GLM_FAMILIES = {name: f for name, f in FAMILIES.items() if f.kind not in ("ordinal", "nominal")}
 MEDIATOR_FAMILIES = {**FAMILIES, "cauchy": Cauchy(), "bridge": Linear("bridge")}
+OUTCOME_FAMILIES = {**FAMILIES, "tobit": CensoredNormal(), "quantile": ConditionalQuantile()}
 SURVIVAL_FAMILIES: dict[str, Family] = {family.name: family for family in (Cox(), *PARAMETRIC)}
 _HINTS = {
     "logistic": " Did you mean 'logit'?",
     "binary": " Did you mean 'logit'?",
     "ordinal": " Did you mean 'ordinal_logit'?",
+    "median": " Did you mean 'quantile'?",
+    "censored": " Did you mean 'tobit'?",
     "nominal": " Did you mean 'multinomial'?",
     "loglinear": " For a log link, use 'poisson' or 'log_binomial'.",
     "lognormal": " For a log-normal variable, put log() around the formula's left side.",
@@ -49,11 +55,20 @@ _HINTS = {
 }
 
 
+FamilyChoice = Family | FamilyOption | str | None
+
+
 def choose_family(
-    option: str, name: Family | str | None, column: Column, allowed: dict[str, Family] = FAMILIES
+    option: str, name: FamilyChoice, column: Column, allowed: dict[str, Family] = FAMILIES
 ) -> Family:
     if isinstance(name, Family):
         return name
+    if isinstance(name, Tobit):
+        _check_name(option, "tobit", allowed)
+        return CensoredNormal(*name._limits)
+    if isinstance(name, Quantile):
+        _check_name(option, "quantile", allowed)
+        return ConditionalQuantile(float(name.tau))
     if name is not None:
         _check_name(option, name, allowed)
     elif not isinstance(column, Factor):
@@ -70,7 +85,7 @@ def choose_family(
     return allowed[name]
 
 
-def survival_family(option: str, name: Family | str | None, allowed: Collection[str]) -> Family:
+def survival_family(option: str, name: FamilyChoice, allowed: Collection[str]) -> Family:
     if isinstance(name, Family):
         return name
     if name is not None and not (isinstance(name, str) and name in allowed):
@@ -78,7 +93,7 @@ def survival_family(option: str, name: Family | str | None, allowed: Collection[
             f"{option}={name!r} does not suit a Surv() outcome here."
             f"{suggestion(name, allowed, 0.85)} Use one of {listed(allowed)}."
         )
-    return SURVIVAL_FAMILIES[name or "cox"]
+    return SURVIVAL_FAMILIES[str(name or "cox")]
 
 
 def binomial_family(option: str, name: object) -> Family:
@@ -98,6 +113,8 @@ def _check_name(option: str, name: object, allowed: dict[str, Family]) -> None:
     choices = f"Use one of {listed(allowed, 30)}."
     if isinstance(name, str) and name in MEDIATOR_FAMILIES:
         raise OptionError(f"{option}={name!r} is not available for this model. {choices}")
+    if isinstance(name, str) and name in WITH_SETTINGS:
+        raise OptionError(f"{option}={name!r} is only for the outcome of pymed.mediate. {choices}")
     if isinstance(name, str) and name in SURVIVAL_FAMILIES and name not in _HINTS:
         raise OptionError(
             f"{option}={name!r} is for a time to an event, which must be the outcome. Write "
@@ -128,6 +145,8 @@ def code_response(
         if event is not None:
             raise OptionError(f"event= is for a binary outcome, but {name} is {family.kind}.")
         return _categories(as_factor(column), name, family)
+    if family.name in WITH_SETTINGS:
+        return _measurements(column, name, family, event)
     if family.kind == "binary" or isinstance(column, Factor) or event is not None:
         response = _binary(column, name, family, event, needs_direction)
     else:
@@ -140,6 +159,20 @@ def code_response(
             "Choose another family."
         )
     return response
+
+
+def _measurements(column: Column, name: str, family: Family, event: Any) -> Response:
+    if isinstance(column, Factor) or two_values(column):
+        kind = "is categorical" if isinstance(column, Factor) else "has only two values"
+        raise DataError(
+            f"The {family.name} family needs a measurement, but {name} {kind}. Choose a family "
+            "for categories, such as 'logit'."
+        )
+    if event is not None:
+        raise OptionError(f"event= is for a binary outcome, not a {family.name} one. Leave it out.")
+    return Response(
+        family.within_limits(column, name) if isinstance(family, CensoredNormal) else column
+    )
 
 
 def _binary(column: Column, name: str, family: Family, event: Any, directed: bool) -> Response:

@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from pymed.common.errors import DataError
 from pymed.common.numeric import Array
 from pymed.models.family import Curvature, Derivatives, Family
 from pymed.models.links import LATENT, PROBIT, normal_density
 from pymed.models.survival.parametric import NORMAL
+
+# A value this near a limit, beside the limit's size, differs from it only by rounding.
+_AT_LIMIT = 1e-12
 
 
 class CensoredNormal(Family):
@@ -25,6 +29,19 @@ class CensoredNormal(Family):
         if (self.lower, self.upper) == (0, np.inf):
             return self.name
         return f"tobit(lower={self.lower:.15g}, upper={self.upper:.15g})"
+
+    def within_limits(self, y: Array, name: str) -> Array:
+        """The response, which is exactly at a limit wherever it is censored."""
+        sides = (("lower", self.lower, np.less, "pmax"), ("upper", self.upper, np.greater, "pmin"))
+        for side, limit, is_beyond, function in sides:
+            y = np.where(np.isclose(y, limit, rtol=_AT_LIMIT, atol=0), limit, y)
+            if count := int(is_beyond(y, limit).sum()):
+                raise DataError(
+                    f"{name} is beyond the tobit model's {side} limit of {limit:g} in {count:,} "
+                    f"rows. Give the right limit with Tobit({side}=), or censor those rows with "
+                    f"{function}({name}, {limit:.15g}) on the formula's left side."
+                )
+        return y
 
     def starting_dispersion(self, y: Array) -> float:
         return float(np.log(y.std() or 1.0))
@@ -55,6 +72,10 @@ class CensoredNormal(Family):
 
     def mean_given(self, eta: Array, log_dispersion: Array) -> Array:
         return self.censored_mean(eta, np.exp(log_dispersion))
+
+    def mean_over(self, centre: Array, spread: Array, log_sigma: Array) -> Array:
+        """The mean when the predictor is itself normal, so that the two variances add."""
+        return self.censored_mean(centre, np.sqrt(spread**2 + np.exp(2 * log_sigma)))
 
     def censored_mean(self, centre: Array, sd: Array) -> Array:
         """The mean of a normal variable that is held within the limits.

@@ -18,6 +18,7 @@ from pymed.models.binomial import successes_in_trials
 from pymed.models.family import Family, Response
 from pymed.models.registry import (
     FAMILIES,
+    FamilyChoice,
     binomial_family,
     choose_family,
     code_response,
@@ -104,7 +105,7 @@ def specify(
     formula: Formula,
     table: Table,
     option: str,
-    family: Family | str | None,
+    family: FamilyChoice,
     allowed: dict[str, Family] = FAMILIES,
     event: Any = None,
     needs_direction: bool = False,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymed.analyses import trials
+from pymed.analyses import outcome_notes, trials
 from pymed.analyses.specifications.regressions import (
     Regressions,
     binary_as_normal,
@@ -15,6 +15,7 @@ from pymed.common.errors import (
     OptionError,
 )
 from pymed.common.numeric import Array
+from pymed.common.options import Inference, Missing, Sampling
 from pymed.data.columns import Table
 from pymed.data.sample import Sample
 from pymed.effects.means import Means
@@ -29,6 +30,7 @@ from pymed.estimators.variable import modelled_name
 from pymed.formulas.design import Design
 from pymed.models.family import Family, Response
 from pymed.models.model import Model
+from pymed.models.quantile_model import QuantileModel
 from pymed.models.registry import FAMILIES
 
 RARE = 0.10
@@ -46,6 +48,11 @@ class Fits(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class MediationSpecification(Regressions):
+    def check_options(self, inference: Inference, sampling: Sampling, missing: Missing) -> None:
+        super().check_options(inference, sampling, missing)
+        if self._has_outcome_family("quantile"):
+            outcome_notes.check_quantile_options(inference, sampling)
+
     def build(self, table: Table, sample: Sample) -> MediationFormula:
         outcome = self._outcome_model(table, sample)
         weights = self._population(outcome, sample) if self.among_controls else sample.weights
@@ -100,8 +107,8 @@ class MediationSpecification(Regressions):
         design, family, response = self._outcome_parts(table)
         if self.among_controls and family.name != "logit":
             raise OptionError("Without a prevalence, CaseControl needs outcome_family='logit'.")
-        is_penalised = self._is_penalised(family)
-        return Model("outcome", design, family, response, sample.weights, is_penalised)
+        kind = QuantileModel if family.name == "quantile" else Model
+        return kind("outcome", design, family, response, sample.weights, self._is_penalised(family))
 
     def _upstream_models(self, table: Table, weights: Array | None) -> list[Model]:
         roles = ["mediator"] if self.intermediate is None else ["mediator", "intermediate"]
@@ -132,6 +139,7 @@ class MediationSpecification(Regressions):
             facts["Method"] += f", scale {estimator.probit_scale:.4g}"
         self._describe_question(estimator, table, at)
         self._describe_mediators(estimator, table)
+        outcome_notes.describe(estimator, estimator.regressions[0])
         if self.outcome.counts:
             trials.describe(estimator, estimator.regressions)
         if self.among_controls:

@@ -12,6 +12,7 @@ from pymed.analyses.specifications.regressions import (
     lost_probability,
 )
 from pymed.common.errors import FormulaError, OptionError, listed
+from pymed.common.family_options import WITH_SETTINGS
 from pymed.common.numeric import Array
 from pymed.common.options import Bootstrap, Impute, Inference, Missing, Sampling
 from pymed.data.columns import Table
@@ -48,6 +49,11 @@ class MultilevelSpecification(Regressions):
             raise OptionError(
                 "pymed cannot combine cbind() with a random term. Give each trial a row of its "
                 f"own, or {_WITHOUT_RANDOM_TERMS}."
+            )
+        for name in filter(self._has_outcome_family, WITH_SETTINGS):
+            raise OptionError(
+                f"pymed cannot combine a {name} outcome with a random term. Choose another "
+                f"family, or {_WITHOUT_RANDOM_TERMS}."
             )
         for is_given, reason in [
             (self.outcome.follow_up, "A time to an event would need a frailty model"),

@@ -15,6 +15,7 @@ from pymed.common.errors import (
     OptionError,
     check_choice,
 )
+from pymed.common.family_options import WITH_SETTINGS, FamilyOption
 from pymed.data.columns import Column, Factor, Table, match_value, plain, two_values
 from pymed.data.sample import Sample
 from pymed.effects.cells import controlled_cells, natural_cells
@@ -28,7 +29,7 @@ from pymed.formulas.design import Design
 from pymed.formulas.formula import Formula
 from pymed.models.categorical import Ordinal
 from pymed.models.family import Family, Regression, Response
-from pymed.models.registry import FAMILIES, MEDIATOR_FAMILIES
+from pymed.models.registry import FAMILIES, MEDIATOR_FAMILIES, OUTCOME_FAMILIES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +40,7 @@ class Regressions(Specification):
     mediator: Formula
     intermediate: Formula | None
     exposure: str
-    outcome_family: str | None
+    outcome_family: str | FamilyOption | None
     mediator_family: str | None
     intermediate_family: str | None
     control: Any
@@ -78,6 +79,9 @@ class Regressions(Specification):
     @property
     def mediator_name(self) -> str:
         return modelled_name(self.mediator.response, "mediator")
+
+    def _has_outcome_family(self, name: str) -> bool:
+        return self.outcome_family == name or isinstance(self.outcome_family, WITH_SETTINGS[name])
 
     @property
     def title(self) -> str:  # type: ignore[override]
@@ -137,7 +141,13 @@ class Regressions(Specification):
 
     def _outcome_parts(self, table: Table) -> tuple[Design, Family, Response]:
         design, family, response = specify(
-            self.outcome, table, "outcome_family", self.outcome_family, FAMILIES, self.event, True
+            self.outcome,
+            table,
+            "outcome_family",
+            self.outcome_family,
+            OUTCOME_FAMILIES,
+            self.event,
+            True,
         )
         if self.nonproportional:
             if family.kind != "ordinal":
@@ -188,7 +198,7 @@ def upstream_parts(
 def binary_as_normal(name: str, table: Table, outcome: Family, mediator: Family) -> list[str]:
     column = table[name]
     is_binary = not isinstance(column, Factor) and two_values(column)
-    if not is_binary or mediator.kind != "continuous" or outcome.name == "linear":
+    if not is_binary or mediator.kind != "continuous" or outcome.link.name == "identity":
         return []
     return [
         f"{name!r} has two values but is integrated as continuous. Use mediator_family='logit'."

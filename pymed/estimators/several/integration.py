@@ -20,6 +20,7 @@ from pymed.estimators.several.points import Axis, Gauge, Points, Rule, choose_ru
 from pymed.estimators.several.structure import Structure
 from pymed.estimators.survival.mixtures import CERTAIN, Part, SurvivalIntegrator
 from pymed.models.registry import FAMILIES
+from pymed.models.tobit import CensoredNormal
 
 _PROBE_ROWS = 48
 # A rough rule for the normal, enough to show how a spread changes a survival curve.
@@ -64,8 +65,8 @@ class JointIntegration(SurvivalIntegrator):
         rows = rows[np.unique(np.linspace(0, len(rows) - 1, _PROBE_ROWS).astype(int))]
         probes = [predictor.predict(estimate[None], rows) for predictor, estimate in models]
         state = State(probes, parameters[-1][None])
-        response = self.outcome.model.response.values
-        unit = float(response.std()) if self.structure.has_linear_outcome else None
+        outcome = self.outcome.model
+        unit = float(outcome.response.values.std()) if outcome.family.kind == "continuous" else None
         self.rule = choose_rule(self._axes, Gauge(partial(self._measure, state), unit))
         if not self.is_enumerated:
             self._measure_loss(state)
@@ -123,11 +124,13 @@ class JointIntegration(SurvivalIntegrator):
         mixtures = self._mixtures(state, walk, intervention, self.rule.points)
         return sum(mixture.share.sum(axis=0) for mixture in mixtures)
 
-    def _over_spread(self, centre: Array, spread: Array | None) -> Array:
+    def _over_spread(self, centre: Array, spread: Array | None, dispersion: Array) -> Array:
         family = self.outcome.model.family
-        curve = self.curve or family.mean
+        curve = self.curve or partial(family.mean_given, log_dispersion=dispersion)
         if spread is None:
             return curve(centre)
+        if isinstance(family, CensoredNormal):
+            return family.mean_over(centre, spread, dispersion)
         if family.kind == "survival":
             pairs = zip(_PROBE_NODES, _PROBE_MASSES, strict=True)
             return sum((mass * curve(centre + node * spread) for node, mass in pairs), np.zeros(1))
@@ -137,7 +140,7 @@ class JointIntegration(SurvivalIntegrator):
         weighted: Any = 0.0
         mass: Any = 0.0
         for share, centre, spread in self._mixtures(state, walk, intervention, points):
-            means = self._over_spread(centre, spread)
+            means = self._over_spread(centre, spread, state.predicted[0].dispersion)
             if not self._axes:
                 return means[:, 0]
             weighted = weighted + (share * means).sum(axis=1)

@@ -162,7 +162,7 @@ def test_the_scale_of_weights(example):
 def test_a_duplicated_row_is_a_weight_of_two(example):
     """Firth's penalty, and the n - p of a residual variance, do depend on the number of rows.
 
-    So does Efron's rule, for which a duplicated event is a tie.
+    So does Efron's rule, for which a duplicated event is a tie, and a quantile's bandwidth.
     """
     data = example.data.assign(person=example.data.index)
     data["count"] = example.random.integers(1, 3, len(data))
@@ -172,7 +172,7 @@ def test_a_duplicated_row_is_a_weight_of_two(example):
     if (
         example.settings.mediator in ("linear", "bridge")
         or example.settings.exposure == "continuous"
-        or example.settings.outcome == "cox"
+        or example.settings.outcome in ("cox", "quantile")
     ):
         gaps = (weighted["estimate"] - repeated["estimate"]) / weighted["std_error"]
         assert gaps.abs().max() < 0.05
