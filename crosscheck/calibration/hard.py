@@ -12,6 +12,7 @@ from crosscheck.calibration import samples
 from crosscheck.calibration.cell import DRAWS, Cell
 from crosscheck.calibration.laws import LAWS, Count, normal
 from crosscheck.calibration.multilevel import hard_multilevel_cells
+from crosscheck.calibration.outcomes import hard_outcome_cells
 from crosscheck.calibration.several import hard_several_cells
 from crosscheck.calibration.survival import hard_survival_cells
 from crosscheck.calibration.worlds import Equation, Truth, World
@@ -227,4 +228,5 @@ def hard_cells() -> list[Cell]:
         *hard_survival_cells(),
         *hard_multilevel_cells(),
         *hard_several_cells(),
+        *hard_outcome_cells(),
     ]

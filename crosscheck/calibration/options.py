@@ -11,6 +11,7 @@ from crosscheck.calibration import samples
 from crosscheck.calibration.cell import Cell
 from crosscheck.calibration.laws import LAWS, Law, is_binary, is_categorical
 from crosscheck.calibration.multilevel import multilevel_cells
+from crosscheck.calibration.outcomes import outcome_cells
 from crosscheck.calibration.paired import paired_cell, world_for
 from crosscheck.calibration.settings import Settings
 from crosscheck.calibration.several import several_cells
@@ -153,4 +154,5 @@ def option_cells() -> list[Cell]:
         *survival_cells(),
         *multilevel_cells(),
         *several_cells(),
+        *outcome_cells(),
     ]
