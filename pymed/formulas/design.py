@@ -1,8 +1,9 @@
 """Design matrices with R's contrasts, column order and coefficient names."""
 
+import copy
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +12,9 @@ from pymed.common import size_limits
 from pymed.common.errors import DataError, FormulaError, LimitError
 from pymed.common.numeric import Array
 from pymed.data.columns import Column, Factor, Table, as_factor, doubt_about_spelling, label
-from pymed.formulas.contrasts import CODINGS
+from pymed.formulas.contrasts import CODINGS, Contrast, own_columns
 from pymed.formulas.evaluation import Evaluator
-from pymed.formulas.expression import Node, deparse
+from pymed.formulas.expression import Literal, Node, deparse, walk
 from pymed.formulas.formula import Formula, Term, term_label
 
 
@@ -45,10 +46,32 @@ class Design:
         self.rows = len(next(iter(table.values())))
         self.factors: dict[Node, Factor] = {}
         self._widths: dict[Node, int] = {}
+        self._own_contrasts: dict[Node, dict[str, Array]] = {}
         for variable in formula.variables:
             self._learn(variable)
         self.columns = self._lay_out()
         self.names = [column.name for column in self.columns]
+        # Before `without` took any away.
+        self.all_columns = self.columns
+
+    def without(self, dropped: Collection[int]) -> "Design":
+        """The same design, less the columns at some positions."""
+        smaller = copy.copy(self)
+        smaller.columns = [own for index, own in enumerate(self.columns) if index not in dropped]
+        smaller.names = [column.name for column in smaller.columns]
+        return smaller
+
+    @property
+    def aliased(self) -> list[str]:
+        """The names of the columns that were taken away."""
+        kept = set(self.columns)
+        return [column.name for column in self.all_columns if column not in kept]
+
+    def whole(self) -> "Design":
+        """The design with every column that its formula gives."""
+        larger = copy.copy(self)
+        larger.columns = self.all_columns
+        return larger.without(())
 
     def _learn(self, variable: Node) -> None:
         value = self.checked(variable)
@@ -66,6 +89,10 @@ class Design:
                 "identifier. Take it out of the formula; for clustering use Survey(cluster=)."
             )
         self.factors[variable] = value[:0]
+        if value.coding == "matrix":
+            given = [node.value for node in walk(variable) if isinstance(node, Literal)]
+            contrast = [own for own in given if isinstance(own, Contrast)][-1]
+            self._own_contrasts[variable] = own_columns(contrast, name, count)
 
     def checked(self, variable: Node) -> Column:
         """A variable on the table's rows, where it must be finite."""
@@ -149,6 +176,8 @@ class Design:
             return [""] if width == 1 else [str(index + 1) for index in range(width)]
         if dummies or factor.coding == "treatment":
             return [label(level) for level in factor.levels[not dummies :]]
+        if variable in self._own_contrasts:
+            return list(self._own_contrasts[variable])
         degrees = range(1, len(factor.levels))
         if factor.coding != "poly":
             return [str(number) for number in degrees]
@@ -163,6 +192,9 @@ class Design:
             value = values[part.variable]
             if not isinstance(value, Factor):
                 columns[part] = value if value.ndim == 1 else value[:, part.index]
+            elif part.variable in self._own_contrasts and not part.dummies:
+                column = list(self._own_contrasts[part.variable].values())[part.index]
+                columns[part] = column[value.codes]
             elif value.coding != "treatment" and not part.dummies:
                 column = CODINGS[value.coding](np.arange(len(value.levels)), part.index)
                 columns[part] = column[value.codes]

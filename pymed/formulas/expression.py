@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pymed.common import size_limits
@@ -50,7 +50,10 @@ class Token(NamedTuple):
 
 @dataclass(frozen=True)
 class Name:
+    """`is_term` marks a column that stands for a computed term, and has its text for a name."""
+
     name: str
+    is_term: bool = field(default=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,16 @@ def walk(node: Node) -> Iterator[Node]:
 
 def names_in(node: Node) -> list[str]:
     return list(dict.fromkeys(part.name for part in walk(node) if isinstance(part, Name)))
+
+
+def substituted(node: Node, old: Node, new: Node) -> Node:
+    if node == old:
+        return new
+    if not isinstance(node, Call):
+        return node
+    arguments = tuple(substituted(argument, old, new) for argument in node.arguments)
+    keywords = tuple((key, substituted(value, old, new)) for key, value in node.keywords)
+    return Call(node.function, arguments, keywords)
 
 
 def quote_name(name: str) -> str:
@@ -116,10 +129,18 @@ def renamed(source: str, names: Mapping[str, str]) -> str:
     return _TOKEN.sub(replacement, source)
 
 
+def spelled_tokens(source: str) -> Iterator[tuple[Token, slice]]:
+    """The tokens as far as they can be read, each with its place in the text."""
+    position = 0
+    while (match := _TOKEN.match(source, position)) and match.lastgroup:
+        yield Token(match.lastgroup, match[match.lastgroup]), slice(position, match.end())
+        position = match.end()
+
+
 def deparse(node: Node) -> str:
     """The text that R gives an expression in a coefficient's name."""
     if isinstance(node, Name):
-        return quote_name(node.name)
+        return node.name if node.is_term else quote_name(node.name)
     if isinstance(node, Literal):
         return node.text
     parts = [deparse(argument) for argument in node.arguments]
@@ -128,8 +149,43 @@ def deparse(node: Node) -> str:
         return f"{parts[0]}{gap}{node.function}{gap}{parts[1]}"
     if node.function in _PREFIX_BINDING:
         return node.function + parts[0]
-    parts += [f"{key} = {deparse(value)}" for key, value in node.keywords]
+    parts += [f"{quote_name(key)} = {deparse(value)}" for key, value in node.keywords]
     return f"{node.function.rstrip('(')}({', '.join(parts)})"
+
+
+def _constants(node: Node) -> tuple[float, ...] | None:
+    """The numbers in c(-1, 0, 1/2), or None if it is anything else."""
+    if isinstance(node, Literal):
+        return (node.value,) if isinstance(node.value, float) else None
+    if not isinstance(node, Call) or node.keywords:
+        return None
+    parts = [_constants(argument) for argument in node.arguments]
+    numbers = [number for part in parts for number in part or ()]
+    if None in parts:
+        return None
+    if node.function == "-" and len(parts) == 1:
+        return tuple(-number for number in numbers)
+    if node.function == "/" and len(numbers) == 2 and numbers[1]:
+        return (numbers[0] / numbers[1],)
+    return tuple(numbers) if node.function in ("c", "(") else None
+
+
+def _matrix_contrast(matrix: Node, rest: list[tuple[str, Node]]) -> Contrast | None:
+    """From R's C(k, cbind(trend = c(1, 2, 5)), 1): the columns, and then how many to use."""
+    if not isinstance(matrix, Call) or matrix.function not in ("c", "cbind"):
+        return None
+    given = [("", matrix)]
+    if matrix.function == "cbind":
+        given = [*(("", node) for node in matrix.arguments), *matrix.keywords]
+    columns = tuple(
+        (key or str(place), _constants(node) or ()) for place, (key, node) in enumerate(given, 1)
+    )
+    widths = [_constants(node) if key in ("", "how.many") else None for key, node in rest]
+    are_distinct = len(dict(columns)) == len(columns)
+    if len(widths) > 1 or not all([*widths, are_distinct, *(values for _, values in columns)]):
+        return None
+    width = next((int(min(own[0], len(columns) + 1)) for own in widths if own), None)
+    return Contrast("matrix", columns=columns, width=width)
 
 
 class Parser:
@@ -152,6 +208,8 @@ class Parser:
             if match is None or match.lastgroup is None:
                 rest = text[position:].strip()
                 hint = "; write a backslash in a name twice" if re.match(r"`.*\\", rest) else ""
+                if rest[0] in "$[":
+                    hint = "; name each column alone, without the data frame"
                 raise self.error(f"cannot read it from {rest[:20]!r} on{hint}")
             spelling = match[match.lastgroup]
             if match.lastgroup == "quoted":
@@ -243,7 +301,7 @@ class Parser:
         while not self.accept(")"):
             if (arguments or keywords) and not self.accept(","):
                 raise self.unexpected("',' or ')'")
-            if self.peek().kind == "word" and self.peek(1) == Token("symbol", "="):
+            if self.peek().kind in ("word", "quoted") and self.peek(1) == Token("symbol", "="):
                 key = self.take().text
                 self.take()
                 value = self.expression(0, depth)
@@ -263,6 +321,8 @@ class Parser:
         text = deparse(Call("(", tuple(arguments), tuple(keywords)))[1:-1]
         given = [("", node) for node in arguments] + keywords
         head, rest = given[0][1], given[1:]
+        if own := _matrix_contrast(head, rest):
+            return Literal(own, text)
         if isinstance(head, Call):
             name = head.function
             rest += [*(("", node) for node in head.arguments), *head.keywords]
@@ -273,7 +333,8 @@ class Parser:
         if contrast is None:
             raise FormulaError(
                 f"{text} is not a contrast that pymed knows. Use Treatment, Sum, Helmert, Diff or "
-                "Poly, or R's contr.treatment, contr.SAS, contr.sum, contr.helmert or contr.poly. "
-                "The effects are the same under every contrast, so you may also leave it out."
+                "Poly, or R's contr.treatment, contr.SAS, contr.sum, contr.helmert or contr.poly, "
+                "or a matrix such as cbind(c(-1, 1, 0), c(-1, -1, 2)). The effects are the same "
+                "under every full set of contrasts, so you may also leave it out."
             )
         return Literal(contrast, text)
