@@ -13,6 +13,7 @@ from crosscheck.cases.ported.mediation import MediateCall
 from crosscheck.references.check import Check
 from pymed.formulas.expression import Name, names_in
 from pymed.formulas.formula import Formula, parse_formula
+from pymed.formulas.powers import without_idle_powers
 
 # A column whose standard deviation is over this, or under its inverse, is in unusual units.
 _USUAL_SPREAD = 5.0
@@ -35,7 +36,8 @@ def _models(check: Check) -> list[ModelCall]:
 
 
 def _formulas(check: Check) -> list[Formula]:
-    return [parse_formula(own.formula, survival=True, multilevel=True) for own in _models(check)]
+    texts = [without_idle_powers(model.formula)[0] for model in _models(check)]
+    return [parse_formula(text, survival=True, multilevel=True, counts=True) for text in texts]
 
 
 def _script_calls(check: Check, pattern: str) -> bool:
