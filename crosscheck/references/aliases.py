@@ -47,7 +47,7 @@ class Aliases:
 
     def _in_value(self, key: str, value: Any) -> Any:
         if isinstance(value, Mapping) and _BY_COLUMN.fullmatch(key):
-            return {self._aliases.get(name, name): own for name, own in value.items()}
+            return {self._in_text(name): own for name, own in value.items()}
         if _VALUE_KEYS.fullmatch(key) or _BY_COLUMN.fullmatch(key):
             return value
         if isinstance(value, Mapping):
@@ -56,9 +56,11 @@ class Aliases:
             return [self._in_value(key, item) for item in value]
         if key == "replicate_weights" and (numbered := self._numbered(value)):
             return numbered
-        if isinstance(value, str):
-            return self._aliases.get(value) or renamed(value, self._in_formulas)
-        return value
+        return self._in_text(value) if isinstance(value, str) else value
+
+    def _in_text(self, text: str) -> str:
+        """A column's name, or a term or formula."""
+        return self._aliases.get(text) or renamed(text, self._in_formulas)
 
     def _numbered(self, stem: Any) -> list[str]:
         """The aliases of columns that are given by what comes before the number in each."""

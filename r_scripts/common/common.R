@@ -38,6 +38,12 @@ term_names <- function(names) {
 }
 
 coefficient_rows <- function(model, estimates, covariance = NULL) {
+  # An aliased column has no coefficient.
+  is_fitted <- !is.na(estimates) | is.nan(estimates)
+  if (!is.null(covariance) && !all(is_fitted) && nrow(covariance) == length(estimates)) {
+    covariance <- covariance[is_fitted, is_fitted, drop = FALSE]
+  }
+  estimates <- estimates[is_fitted]
   terms <- term_names(names(estimates))
   found <- rows("coefficients", joined(model, terms), estimates)
   if (is.null(covariance)) return(found)
@@ -80,7 +86,7 @@ formula_functions <- local({
     "abs", "sin",
     "cos", "floor", "ceiling", "round", "pmin", "pmax", "mean", "median", "min", "max", "sd",
     "offset", "poly", "scale", "factor", "as.factor", "ordered", "as.ordered", "relevel",
-    "as.numeric", "ifelse"
+    "as.numeric", "ifelse", "cbind"
   )
   for (name in base) known[[name]] <- get(name, envir = asNamespace("stats"))
   known$ns <- splines::ns
@@ -105,12 +111,37 @@ checked_call <- function(node) {
   as.call(c(as.name(name), lapply(as.list(node)[-1], checked_call)))
 }
 
+# With the option `workspace`, the data's columns are here too, as they are after attach(data).
+formula_workspace <- new.env(parent = formula_functions)
+
 safe_formula <- function(text) {
   call <- checked_call(str2lang(text))
   if (!identical(call[[1]], as.name("~"))) stop("Not a formula: ", text)
   # survreg evaluates stats::model.frame here. A formula itself cannot, once it has been checked.
-  scope <- list2env(list("::" = `::`), parent = formula_functions)
+  scope <- list2env(list("::" = `::`), parent = formula_workspace)
   structure(call, class = "formula", .Environment = scope)
+}
+
+# A fit's `arguments`, with each factor's contrasts set in the way that its case names.
+with_contrasts <- function(arguments, spec) {
+  for (name in names(spec[["contrasts"]])) {
+    given <- spec[["contrasts"]][[name]]
+    if (!is.list(given)) given <- list(name = given)
+    coding <- given[["name"]] %||% sapply(given[["columns"]], unlist)
+    is_column <- name %in% names(arguments$data)
+    term <- if (is_column) as.name(name) else checked_call(str2lang(name))
+    set_by <- given[["set_by"]] %||% "attribute"
+    if (set_by == "options") {
+      is_ordered <- is.ordered(eval(term, arguments$data, formula_functions))
+      options(contrasts = replace(getOption("contrasts"), 1 + is_ordered, coding))
+    } else if (!is_column || (set_by == "argument" && spec[["fit"]] %in% c("lm", "glm", "polr"))) {
+      arguments$contrasts[[name]] <- coding
+    } else {
+      arguments$data[[name]] <- factor(arguments$data[[name]])
+      contrasts(arguments$data[[name]], NCOL(coding)) <- coding
+    }
+  }
+  arguments
 }
 
 # A formula as it would be typed, without its class and environment.
