@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from pymed.analyses import describe
+from pymed.analyses import describe, direction
 from pymed.analyses.arrows import diagram_of
 from pymed.analyses.covariate_values import estimator_for
 from pymed.analyses.rows import Rows
@@ -73,11 +73,13 @@ class Analysis:
         """Run the analysis, and give its warnings."""
         estimator, uncertainty, fit_cautions = self.run(earlier=earlier)
         effects = Decomposition(estimator.means, two_way, estimator.means.scales)
-        cautions = [*self.rows.cautions, *fit_cautions]
+        question = (self.specification, self.rows.tables[0], estimator.means)
+        cautions = [*self.rows.cautions, *direction.cautions(*question), *fit_cautions]
         cautions += describe.resampling_cautions(effects, uncertainty, self.level)
         for caution in cautions:
             warn(caution)
         facts = describe.comparison(self.specification.exposure, estimator)
+        facts |= direction.facts(*question)
         facts |= estimator.facts
         facts |= describe.sample(self.rows, self.sampling)
         facts |= describe.inference(self.inference, estimator, uncertainty)

@@ -10,6 +10,7 @@ import numpy as np
 
 from pymed.common import size_limits
 from pymed.common.errors import DataError, FormulaError, LimitError
+from pymed.common.memory import check_room_for_design
 from pymed.common.numeric import Array
 from pymed.data.columns import Column, Factor, Table, as_factor, doubt_about_spelling, label
 from pymed.formulas.contrasts import CODINGS, Contrast, own_columns
@@ -168,6 +169,7 @@ class Design:
                 f"the limits are {size_limits.DESIGN_COLUMNS:,} columns and "
                 f"{size_limits.DESIGN_CELLS:,} cells. Merge levels or drop interactions."
             )
+        check_room_for_design(self.rows, width, term_label(term))
 
     def _suffixes(self, variable: Node, dummies: bool) -> list[str]:
         factor = self.factors.get(variable)
