@@ -6,7 +6,7 @@ from crosscheck.cases.values import first_part
 from crosscheck.references.packages import lme4
 from crosscheck.references.reference import NATURAL_EFFECTS, Reference
 
-_SCRIPTS = ("independent/models", "independent/effects", "independent/inference")
+_SCRIPTS = ("common/settings", "independent/models", "independent/effects", "independent/inference")
 _PACKAGES = ("MASS", "sandwich", "boot", "nnet", "VGAM", "ordinal", "brglm2", "mice", "survey")
 _HONOURED = (
     "level inference.bootstrap inference.cov sampling.survey sampling.case_control missing.imputed"
@@ -28,8 +28,8 @@ INTEGRATED = Reference(
     label="script of ours, on R's fits",
     answers=Mediate,
     revision=2,
-    scripts=(*_SCRIPTS, "independent/formula", "independent/integrated"),
-    packages=_PACKAGES,
+    scripts=(*_SCRIPTS, "independent/outcomes", "independent/formula", "independent/integrated"),
+    packages=(*_PACKAGES, "survival", "quantreg"),
     tolerance=lambda analysis: "optimiser" if analysis.uses_family("negbin") else "converged",
     covers=_covers,
     honours=f"{_HONOURED} method probit_scale conditional cde_at firth nonproportional "

@@ -2,6 +2,7 @@
 
 has_false_variance <- function(model) {
   model$family %in% c("poisson", "bridge") ||
+    (is.matrix(model$y) && any(rowSums(model$y) > 1)) ||
     (model$family == "linear" && length(unique(model$y)) == 2)
 }
 
@@ -21,7 +22,8 @@ reference <- function(data, analysis, options) {
   held <- as.list(analysis[["cde_at"]])
 
   fit <- function(data, multipliers = 1, linearise = FALSE) {
-    is_case <- as.integer(factor(response_of(formulas$outcome, data))) == 2
+    y <- response_of(formulas$outcome, data)
+    is_case <- if (is.matrix(y)) FALSE else as.integer(factor(y)) == 2
     sampling <- sampling_of(data, analysis[["sampling"]], is_case)
     weights <- sampling$weights * multipliers
     population <- weights * !(among_controls & is_case)

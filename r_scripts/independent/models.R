@@ -103,7 +103,8 @@ fit_glm <- function(formula, family, data, weights, firth) {
   if (firth && family == "logit") {
     # The penalty as data: each row again as an event and as a non-event, at half its leverage.
     x <- model.matrix(fit)
-    leverage <- weights * fitted(fit) * (1 - fitted(fit)) * rowSums((x %*% vcov(fit)) * x)
+    spread <- fit$prior.weights * fitted(fit) * (1 - fitted(fit))
+    leverage <- spread * rowSums((x %*% vcov(fit)) * x)
     scores <- rbind(x * (1 - fitted(fit)), -x * fitted(fit)) * sqrt(rep(leverage / 2, 2))
     model$penalty <- crossprod(scores %*% vcov(fit))
   } else if (family %in% c("linear", "bridge")) {
@@ -217,8 +218,11 @@ fit_multinomial <- function(formula, data, weights, by_nnet) {
 
 fit_model <- function(formula, family, data, weights, firth = FALSE, free = NULL, by_nnet = FALSE) {
   y <- response_of(formula, data)
-  family <- family %||% default_family(y)
+  spelled <- family %||% if (is.matrix(y)) "logit" else default_family(y)
+  family <- without_settings(spelled)
   model <- switch(family,
+    tobit = fit_tobit(formula, data, weights, settings_of(spelled)),
+    quantile = fit_quantile(formula, data, weights, settings_of(spelled)),
     ordinal_logit = , ordinal_probit = fit_ordinal(formula, family, data, weights, free),
     multinomial = fit_multinomial(formula, data, weights, by_nnet),
     cauchy = fit_cauchy(formula, data),
@@ -226,8 +230,8 @@ fit_model <- function(formula, family, data, weights, firth = FALSE, free = NULL
   )
   kind <- switch(family,
     ordinal_logit = , ordinal_probit = "ordinal", multinomial = "nominal",
-    linear = , bridge = , cauchy = "continuous", poisson = , negbin = "count", gamma = "positive",
-    "binary"
+    linear = , bridge = , cauchy = , tobit = , quantile = "continuous",
+    poisson = , negbin = "count", gamma = "positive", "binary"
   )
   design <- design_of(formula, data)
   if (is.null(model$influence)) {
