@@ -11,16 +11,17 @@ import pandas as pd
 
 import pymed
 from crosscheck.cases.analysis import Analysis
-from crosscheck.cases.columns import as_factor, read_verbatim
+from crosscheck.cases.columns import as_factor
 from crosscheck.cases.custom import CustomAnalysis
 from crosscheck.cases.registry import ANALYSES
+from crosscheck.cases.selection import Selection, read_verbatim, text_of
 from crosscheck.common.checks import one_of
 from crosscheck.common.files import beside, digest
 from crosscheck.common.toml import Section, read_toml
-from crosscheck.common.typed import from_table
+from crosscheck.common.typed import as_table, from_table
 
 FORMAT = 1
-_KEYS = ("title", "data", "read", "factors", "analysis", "reference", "known_difference")
+_KEYS = ("title", "data", "read", "select", "factors", "analysis", "reference", "known_difference")
 _READING = ("sep", "decimal", "encoding", "header", "sheet", "na_values", "verbatim")
 _TEXT_ENDINGS = (".csv", ".tsv", ".txt")
 
@@ -58,6 +59,7 @@ class Case:
     analysis: Analysis
     reference: ReferenceChoice
     known_fault: KnownFault | None
+    selection: Selection = Selection()
 
     @property
     def folder(self) -> Path:
@@ -72,13 +74,14 @@ class Case:
 
     def data(self) -> pd.DataFrame:
         if self.reading.get("verbatim"):
-            data = read_verbatim(self.data_path, self.factors)
+            data = read_verbatim(self.data_path, self.factors, self.selection)
         else:
             options = {key: value for key, value in self.reading.items() if key != "verbatim"}
             data = pymed.read_data(self.data_path, spelled_as=self._spellings(), **options)
+            data = self.selection.of(data) if as_table(self.selection) else data
         for name, table in self.factors.items():
             one_of(f"In {self.path}, the factor", name, data.columns)
-            factor = Section(table, f"factors.{name}", ("levels", "ordered"))
+            factor = Section(table, f"factors.{name}", ("levels", "ordered", "cells"))
             data[name] = as_factor(data[name], factor)
         return data
 
@@ -97,9 +100,11 @@ class Case:
             self.factors,
             self.reading,
         ]
+        if selected := as_table(self.selection):
+            content.append(selected)
         data = self.data_path.read_bytes()
         if self.data_path.suffix.lower() in _TEXT_ENDINGS:
-            text = pymed.io.read_text(self.data_path, encoding=self.reading.get("encoding"))
+            text = text_of(self.data_path, data, self.reading.get("encoding"))
             data = text.rstrip().encode()
         return {
             "case": digest(json.dumps(content, sort_keys=True, default=str)),
@@ -136,4 +141,5 @@ def load_case(path: Path, name: str | None = None) -> Case:
         analysis=_analysis(top.get("analysis", dict), path),
         reference=_reference(top.get("reference", dict)),
         known_fault=known_fault,
+        selection=from_table(Selection, top.get("select", dict, {}), f"[select] of {path}"),
     )

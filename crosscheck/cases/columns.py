@@ -1,33 +1,12 @@
-"""A case's data: exact cells, and factors with their levels in R's order."""
+"""A case's factors, with their levels in R's order."""
 
-import io
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-import pymed
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.toml import Section
-
-
-def read_verbatim(path: Path, factors: Mapping[str, Any]) -> pd.DataFrame:
-    """A file that a program wrote: every cell is exact, and empty is missing unless a level."""
-
-    def read(types: Any) -> pd.DataFrame:
-        text = io.StringIO(pymed.io.read_text(path))
-        return pd.read_csv(text, dtype=types, keep_default_na=False, na_values=[""])
-
-    data, cells = read(dict.fromkeys(factors, str)), read(object)
-    # Before 3.1, pandas' own parser can miss the last digit.
-    for name in data.select_dtypes(float):
-        data[name] = cells[name].astype(float)
-    for name, spec in factors.items():
-        if name in data and isinstance(spec, dict) and "" in spec.get("levels", ()):
-            data[name] = data[name].fillna("")
-    return data
 
 
 def _loosely(value: Any) -> str:
@@ -56,6 +35,10 @@ def as_factor(column: "pd.Series[Any]", spec: Section) -> pd.Categorical:
     if len(set(levels)) < len(levels):
         raise CrosscheckError(f"{spec.where} has a level twice. Remove one.")
 
+    cells = spec.list_of("cells", str, []) or levels
+    if len(set(cells)) != len(levels):
+        raise CrosscheckError(f"{spec.where} needs one cell for each level, and no cell twice.")
+
     codes, distinct = pd.factorize(column)
-    recode = np.array([*(_place(value, levels, spec.where) for value in distinct), -1])
+    recode = np.array([*(_place(value, cells, spec.where) for value in distinct), -1])
     return pd.Categorical.from_codes(recode[codes], levels, spec.get("ordered", bool, False))

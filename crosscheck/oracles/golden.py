@@ -20,6 +20,9 @@ from crosscheck.oracles.live import Answer
 FORMAT = 1
 _RERUN_FILE = "rerun.csv"
 _COLUMNS = ["stage", "name", "value"]
+# A level in a name may hold a line break, which git and editors change, so its symbol is stored.
+_SYMBOLS = {code: 0x2400 + code for code in range(32)}
+_CONTROLS = {symbol: code for code, symbol in _SYMBOLS.items()}
 _R_TOKENS = re.compile(r'"(?:\\.|[^"\\])*"|#.*|[^\s"#]')
 
 
@@ -80,7 +83,7 @@ def _as_csv(values: Values) -> str:
     for (stage, name), value in values.items():
         # A spreadsheet would take these for the start of a formula.
         inert_name = "'" + name if name.startswith(tuple("=+-@'")) else name
-        writer.writerow([stage, inert_name, repr(value)])
+        writer.writerow([stage, inert_name.translate(_SYMBOLS), repr(value)])
     return text.getvalue()
 
 
@@ -120,7 +123,10 @@ def write_golden(
 def _read_values(path: Path) -> Values:
     lines = csv.reader(io.StringIO(pymed.io.read_text(path)))
     heading, *rows = [line for line in lines if line]
-    values = {(stage, name.removeprefix("'")): float(value or "nan") for stage, name, value in rows}
+    values = {
+        (stage, name.removeprefix("'").translate(_CONTROLS)): float(value or "nan")
+        for stage, name, value in rows
+    }
     if heading != _COLUMNS or len(values) != len(rows):
         raise ValueError("it needs the columns stage, name and value, and no row twice")
     return values

@@ -65,7 +65,7 @@ def _question(outcome: Outcome, analysis: NativeAnalysis | MediateCall) -> Quest
     roles = {exposure, f"{exposure}0", f"{exposure}1", "a0", "a1", *mediators}
     assert outcome.case is not None
     return Question(
-        data=str(outcome.case.data_path.resolve()),
+        data=f"{outcome.case.data_path.resolve()} {outcome.case.selection}",
         exposure=exposure,
         mediators=tuple(sorted(mediators)),
         outcome=formula.responses[0],
