@@ -32,6 +32,7 @@ from pymed.rcompat.stream.functions import (
     set_random_seed,
     set_seed,
 )
+from pymed.rcompat.tidy import tidy
 
 __all__ = [
     "Gamma",
@@ -71,5 +72,6 @@ __all__ = [
     "survreg",
     "test_TMint",
     "test_modmed",
+    "tidy",
     "vcov",
 ]

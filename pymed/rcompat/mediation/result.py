@@ -17,7 +17,7 @@ from pymed.rcompat.fits.polr import Polr
 from pymed.rcompat.mediation.pair import Pair
 from pymed.results.text import aligned
 
-_ROWS = {
+EFFECT_NAMES = {
     "d0": "ACME (control)",
     "d1": "ACME (treated)",
     "z0": "ADE (control)",
@@ -104,7 +104,7 @@ class Mediation(printing.Parts):
 
     def _table(self) -> str:
         is_plain = not self.INT and self._pair.outcome_model.family.link.name == "identity"
-        rows, values = _PLAIN_ROWS if is_plain else _ROWS, self._values
+        rows, values = _PLAIN_ROWS if is_plain else EFFECT_NAMES, self._values
         numbers = np.array([[self._estimates[name][0], *values[f"{name}_ci"]] for name in rows])
         shown = np.reshape(printing.in_common(numbers.ravel()), numbers.shape).T.tolist()
         level = f"{100 * self.conf_level:g}% CI"
@@ -125,7 +125,7 @@ class Mediation(printing.Parts):
                 )
             }
             tables.append(
-                "\n".join(aligned({"": [_ROWS[name], *tails, "p-value"], **columns}, [""]))
+                "\n".join(aligned({"": [EFFECT_NAMES[name], *tails, "p-value"], **columns}, [""]))
             )
         return tables
 
