@@ -10,8 +10,18 @@ import pandas as pd
 import pymed
 from crosscheck.cases import result_values
 from crosscheck.cases.analysis import Analysis
-from crosscheck.cases.options import Imputation, Inference, Option, Sampling, pymed_option
+from crosscheck.cases.options import (
+    OPTION_CLASSES,
+    Imputation,
+    Inference,
+    Option,
+    Sampling,
+    pymed_option,
+)
+from crosscheck.cases.ported.steps import DATA
 from crosscheck.cases.values import ROWS_USED, Values
+from crosscheck.common.code import Code
+from crosscheck.common.languages import PYTHON
 from crosscheck.common.typed import given_fields
 from pymed import rcompat
 from pymed.formulas.formula import Formula, parse_formula
@@ -90,6 +100,17 @@ class NativeAnalysis(Analysis):
 
     def uses_family(self, *families: str) -> bool:
         return any(name in families for _, name in self.families)
+
+    def code(self, *, with_outputs: bool) -> Code:
+        """The call on `DATA`, and perhaps the methods of its result that the case compares."""
+        arguments = given_fields(self, *OUTPUT_KEYS)
+        for name, value in arguments.items():
+            if isinstance(value, Option):
+                option = f"pymed.{OPTION_CLASSES[value.kind].__name__}"
+                arguments[name] = PYTHON.call(option, **given_fields(value, "kind"))
+        call = PYTHON.call(f"pymed.{self.function}", DATA, **arguments)
+        methods = [name for name in ("four_way", "differences") if getattr(self, name)]
+        return Code(call + "".join(f".{name}()" for name in methods if with_outputs))
 
     def fit(self, data: Any) -> pymed.Result:
         arguments = given_fields(self, *OUTPUT_KEYS)

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from crosscheck.gate.report import document as report
 from crosscheck.gate.sides import ScriptPath, Sides
 from crosscheck.oracles.live import TIMEOUT
 from crosscheck.references.tolerances import TOLERANCES
+from crosscheck.reports.document import Block
 
 _COLUMNS = "case reference oracle stage name pymed r difference digits error tolerance verdict"
 
@@ -64,6 +65,8 @@ class Agreement:
 
     _outcomes: list[Outcome]
     _is_strict: bool = False
+    # What a migration adds to the report.
+    _sections: Sequence[Block] = ()
 
     @property
     def exit_status(self) -> int:
@@ -107,7 +110,7 @@ class Agreement:
         out : str or path
             The folder to write to.
         """
-        report.write(self._outcomes, self.tidy(), Path(out), self._is_strict)
+        report.write(self._outcomes, self.tidy(), Path(out), self._is_strict, self._sections)
 
 
 def run(

@@ -1,11 +1,10 @@
 """A case's analysis as a call in R and as one in Python, for a reader to set side by side."""
 
-from crosscheck.cases.native import OUTPUT_KEYS, NativeAnalysis
-from crosscheck.cases.options import OPTION_CLASSES, Option, Seeded
+from crosscheck.cases.native import NativeAnalysis
+from crosscheck.cases.options import Seeded
 from crosscheck.cases.ported.steps import PortedAnalysis
 from crosscheck.common.code import Code, laid_out
 from crosscheck.common.languages import PYTHON, WIDTH, Language, R
-from crosscheck.common.typed import given_fields
 from crosscheck.references.check import Check
 
 
@@ -29,17 +28,6 @@ def _ported(check: Check, language: Language) -> list[str]:
     return lines
 
 
-def _native(analysis: NativeAnalysis) -> str:
-    arguments = given_fields(analysis, *OUTPUT_KEYS)
-    for name, value in arguments.items():
-        if isinstance(value, Option):
-            option = f"pymed.{OPTION_CLASSES[value.kind].__name__}"
-            arguments[name] = PYTHON.call(option, **given_fields(value, "kind"))
-    methods = (name for name in ("four_way", "differences") if getattr(analysis, name))
-    call = PYTHON.call(f"pymed.{analysis.function}", Code("data"), **arguments)
-    return call + "".join(f".{name}()" for name in methods)
-
-
 def r_call(check: Check) -> str:
     if not check.is_custom and (lines := _ported(check, R)):
         return "\n".join(lines)
@@ -55,6 +43,6 @@ def python_call(check: Check, candidate: str | None) -> str:
         table = laid_out("dict", [f"{key}={x!r}" for key, x in analysis.table().items()], WIDTH)
         return f"# From {module}\n{PYTHON.call(function, Code('data'), table)}"
     if isinstance(analysis, NativeAnalysis):
-        return _native(analysis)
+        return analysis.code(with_outputs=True)
     lines = _ported(check, PYTHON)
     return "\n".join(["from pymed import rcompat as r", *lines]) if lines else "# No candidate."

@@ -3,6 +3,7 @@
 import os
 import platform
 import warnings
+from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 
@@ -105,9 +106,16 @@ def terminal_summary(outcomes: list[Outcome]) -> str:
     return "\n\n".join(parts)
 
 
-def write(outcomes: list[Outcome], table: pd.DataFrame, out: Path, strict: bool) -> None:
+def write(
+    outcomes: list[Outcome],
+    table: pd.DataFrame,
+    out: Path,
+    strict: bool,
+    sections: Sequence[Block] = (),
+) -> None:
+    """`sections` come right after the cases."""
     title = f"Agreement of {outcomes[0].candidate or 'pymed'} with R"
-    closing = _closing(outcomes)
+    closing = [*sections, *_closing(outcomes)]
     document = Document(title, [*_opening(outcomes), *closing])
     files: dict[Path, str | bytes] = {
         out / "agreement.html": as_page(title, outcomes, closing),
