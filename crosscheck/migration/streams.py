@@ -1,0 +1,45 @@
+"""The statements that put the random stream where R's stood before each call."""
+
+import ast
+from collections.abc import Sequence
+
+from crosscheck.common.languages import PYTHON
+from crosscheck.migration.calls import Call
+from crosscheck.migration.layout import parsed
+from crosscheck.migration.statements import Port
+
+
+class Streams:
+    """`files` are the stored random states that the statements read."""
+
+    def __init__(self, ports: Sequence[Port]) -> None:
+        self.files: dict[str, str] = {}
+        # As in R a choice of generator lasts, so a script that makes one must always say which.
+        self._chosen = {
+            key for port in ports if port.call.draws for key in port.call.generator or ()
+        }
+
+    def _seeding(self, call: Call) -> ast.expr:
+        generator = call.generator or {}
+        kinds = {"rng_kind": "Mersenne-Twister", "sample_kind": "Rejection"} | generator
+        options = {key.removeprefix("rng_"): kinds[key] for key in sorted(self._chosen)}
+        return parsed(PYTHON.shared("set_seed", call.seed, **options))
+
+    def _restoring(self, call: Call) -> ast.expr:
+        state = " ".join(map(str, call.state("before")))
+        self.files[f"cases/{call.name}/random-state.txt"] = state + "\n"
+        return parsed(f"restore({call.name!r})")
+
+    def starts(self, calls: Sequence[Call]) -> list[ast.expr]:
+        """For each of these calls, in one and the same way."""
+        are_seeded = all(call.seed is not None for call in calls)
+        return list(map(self._seeding if are_seeded else self._restoring, calls))
+
+
+def follows_on(port: Port, previous: Port | None) -> bool:
+    """Whether the stream is already in place, after the last call that may have drawn."""
+    if previous is None or not previous.agrees or previous.call.kind == "medsens":
+        return False
+    if port.call.kind == "medsens" or not previous.call.draws:
+        return False
+    return previous.call.state("after") == port.call.state("before")
