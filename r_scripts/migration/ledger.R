@@ -1,0 +1,153 @@
+# Writes down each analysis call of a user's script as it happens, in a file of its own.
+
+seen <- new.env()
+seen$count <- 0
+seen$open <- list()
+seen$versions <- list()
+seen$is_capturing <- FALSE
+
+analysis_packages <- c("mediation", "medflex", "regmedint", "CMAverse")
+
+random_state <- function() get0(".Random.seed", globalenv(), inherits = FALSE)
+
+write_note <- function(name, content) {
+  draft <- file.path(out, paste0("draft-", Sys.getpid()))
+  writeLines(enc2utf8(json(content)), draft, useBytes = TRUE)
+  invisible(file.rename(draft, file.path(out, paste0(name, ".json"))))
+}
+
+given_arguments <- function(entry, frame, definition) {
+  # R switches tracing off inside a tracer, which would hide a call among the arguments.
+  was_tracing <- tracingState(TRUE)
+  on.exit(tracingState(was_tracing))
+  names <- setdiff(names(formals(definition)), entry$lazy)
+  is_given <- function(name) !eval(call("missing", as.name(name)), frame)
+  given <- mget(Filter(is_given, setdiff(names, "...")), frame)
+  if ("..." %in% names) c(given, eval(quote(list(...)), frame)) else given
+}
+
+# A package's own calls, as in its plots and bootstraps, are no analyses of the user's.
+is_packages_own <- function(entry, caller) {
+  if (length(seen$open)) return(!all(vapply(seen$open, function(x) x$entry$transparent, NA)))
+  home <- topenv(caller)
+  if (!isNamespace(home) || isBaseNamespace(home)) return(FALSE)
+  # Many packages fit a model on their way to something else, as mice does with polr.
+  environmentName(home) %in% analysis_packages || !entry$package %in% analysis_packages
+}
+
+enter <- function(entry, frame) {
+  if (seen$is_capturing) return()
+  depth <- match(TRUE, vapply(sys.frames(), identical, NA, frame))
+  caller <- sys.frame(sys.parents()[depth])
+  if (is_packages_own(entry, caller)) return()
+
+  definition <- sys.function(depth)
+  typed <- match.call(definition, sys.call(depth), envir = caller)
+  seen$count <- seen$count + 1
+  file <- sprintf("call-%d-%d", Sys.getpid(), seen$count)
+  note <- list(
+    kind = entry$kind, process = Sys.getpid(), is_worker = Sys.getpid() != seen$main,
+    began = as.numeric(Sys.time()), site = site_of_call(depth),
+    arguments = lapply(Filter(is.name, as.list(typed)[-1]), as.character)
+  )
+  # Until the call returns, this stands for it, in case it stops or its process dies.
+  is_analysis <- entry$package %in% analysis_packages
+  if (is_analysis) write_note(file, c(note, reason = "R stopped before this call had a result"))
+
+  # Arguments come first, because one of them may draw at random or be an analysis itself.
+  given <- given_arguments(entry, frame, definition)
+  note$began <- as.numeric(Sys.time())
+  # Without a state R would seed itself from the clock; this is that same step, taken early.
+  if (is.null(random_state())) runif(1)
+  before <- random_state()
+  stream <- list(before = I(before), seed = if (identical(before, seen$seeded)) seen$seed)
+  call <- list(
+    entry = entry, frame = frame, caller = caller, typed = typed, given = given, stream = stream,
+    file = file, note = note
+  )
+  seen$open <- c(list(call), seen$open)
+}
+
+leave <- function(frame, result) {
+  if (!length(seen$open) || !identical(seen$open[[1]]$frame, frame)) return()
+  call <- seen$open[[1]]
+  seen$open <- seen$open[-1]
+  if (is.null(result)) return()
+
+  after <- random_state()
+  call$stream$after <- I(after)
+  seeding <- mget(c("seed", "seeded"), seen, ifnotfound = list(NULL))
+  seen$is_capturing <- TRUE
+  on.exit({
+    seen$is_capturing <- FALSE
+    list2env(seeding, seen)
+    assign(".Random.seed", after, globalenv())
+  })
+  found <- tryCatch(
+    suppressWarnings(suppressMessages(call$entry$capture(result, call))),
+    error = function(error) list(reason = conditionMessage(error))
+  )
+  if (is.null(found)) return(write_note(call$file, c(call$note, is_covered = TRUE)))
+  if (is.null(found$stream)) found$stream <- call$stream
+  if (length(found$columns)) found$origin <- origin_of(call, result, found$columns)
+  write_note(call$file, c(call$note, list(versions = versions_in_use()), found))
+}
+
+# A traced function may be sent to a worker, so it finds this file's functions through an option.
+call_in_ledger <- function(name, ...) {
+  arguments <- list(...)
+  bquote(
+    if (!is.null(base::getOption("crosscheck.ledger"))) {
+      base::getOption("crosscheck.ledger")(.(name), ..(arguments))
+    },
+    splice = TRUE
+  )
+}
+
+trace_quietly <- function(name, home, ...) {
+  suppressMessages(trace(name, ..., print = FALSE, where = home))
+}
+
+trace_when_loaded <- function(entry) {
+  start <- function(...) {
+    home <- asNamespace(entry$package)
+    # Another version of the package may lack the function.
+    if (!exists(entry$name, home, inherits = FALSE)) return()
+    trace_quietly(
+      entry$name, home,
+      tracer = call_in_ledger("enter_named", entry$name, quote(environment())),
+      exit = call_in_ledger("leave", quote(environment()), quote(returnValue(NULL)))
+    )
+  }
+  if (isNamespaceLoaded(entry$package)) start()
+  setHook(packageEvent(entry$package, "onLoad"), start)
+}
+
+enter_named <- function(name, frame) enter(watched[[name]], frame)
+
+note_seed <- function(seed) {
+  seen$seed <- if (is.numeric(seed)) as.integer(seed)
+  seen$seeded <- random_state()
+}
+
+start_watching <- function() {
+  kit <- parent.env(environment())
+  options(crosscheck.ledger = function(name, ...) kit[[name]](...))
+  if (!nzchar(Sys.getenv("CROSSCHECK_MAIN"))) Sys.setenv(CROSSCHECK_MAIN = Sys.getpid())
+  seen$main <- as.integer(Sys.getenv("CROSSCHECK_MAIN"))
+
+  for (name in setdiff(names(unported), names(watched))) watch(unported[[name]], name, not_ported)
+  lapply(watched, trace_when_loaded)
+  trace_quietly("set.seed", baseenv(), exit = call_in_ledger("note_seed", quote(seed)))
+  sourced <- quote(if (!missing(file)) file)
+  trace_quietly("source", baseenv(), tracer = call_in_ledger("note_file", sourced))
+  note_file(script)
+
+  if (Sys.getpid() == seen$main) {
+    count_statements()
+    # Only an error that the script does not catch gets this far.
+    globalCallingHandlers(error = function(error) {
+      if (Sys.getpid() == seen$main) write_note("error", list(error = conditionMessage(error)))
+    })
+  }
+}

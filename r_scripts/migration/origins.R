@@ -1,0 +1,39 @@
+# Which data set a call's columns came from, and which of its rows they are. This only lets calls
+# share a file and a name: they share a column only where its values are the same.
+
+first_model <- function(call, result) {
+  working <- attr(call$given[["expData"]], "model")
+  earlier <- if (is.list(call$given[["x"]])) call$given[["x"]][["model.m"]]
+  candidates <- c(call$given, list(working, earlier, result))
+  Find(function(x) (isS4(x) || is.object(x) && is.list(x)) && !is.null(data_code(x)), candidates)
+}
+
+data_code <- function(model) tryCatch(getCall(model)$data, error = function(error) NULL)
+
+# Numbers that increase, and that are the same for the same row of a data set in every call.
+row_numbers <- function(names, whole) {
+  numbers <- suppressWarnings(as.integer(names))
+  if (anyNA(numbers) || is.unsorted(numbers, strictly = TRUE)) numbers <- match(names, rownames(whole))
+  if (!anyNA(numbers) && !is.unsorted(numbers, strictly = TRUE)) numbers
+}
+
+described_origin <- function(call, result, count) {
+  if (is.data.frame(call$given[["data"]]) && is.null(call$given[["formula"]])) {
+    code <- call$typed[["data"]]
+    used <- whole <- call$given[["data"]]
+  } else {
+    model <- first_model(call, result)
+    code <- data_code(model)
+    used <- if (isS4(model)) model@frame else model[["model"]]
+    whole <- if (is.name(code)) get0(as.character(code), environment(formula(model)))
+  }
+  # In subset(d, ...) and d[...], the data set is the first name.
+  name <- if (is.language(code)) utils::head(all.vars(code), 1)
+  rows <- if (NROW(used) == count) row_numbers(rownames(used), whole)
+  list(name = if (length(name)) name, rows = if (length(rows)) I(rows))
+}
+
+origin_of <- function(call, result, columns) {
+  count <- length(columns[[1]]$values)
+  tryCatch(described_origin(call, result, count), error = function(error) NULL)
+}
