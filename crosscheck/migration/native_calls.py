@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from crosscheck.cases.ported.fits import ModelCall
 from crosscheck.cases.ported.medflex import NeModelCall
 from crosscheck.cases.ported.mediation import MediateCall
@@ -19,6 +21,10 @@ _FAMILIES |= {("binomial", link): link for link in ("logit", "probit", "cloglog"
 _FAMILIES |= {("polr", "logistic"): "ordinal_logit", ("polr", "probit"): "ordinal_probit"}
 
 
+class NoNativeCall(Exception):
+    """pymed's own estimators cannot ask this question."""
+
+
 def _native_family(model: ModelCall | NeModelCall) -> str | None:
     if isinstance(model, ModelCall) and model.fit == "polr":
         return _FAMILIES.get(("polr", model.method or "logistic"))
@@ -26,7 +32,7 @@ def _native_family(model: ModelCall | NeModelCall) -> str | None:
     return _FAMILIES.get((family, model.link or "identity"))
 
 
-def native_mediate(call: MediateCall) -> Code:
+def native_mediate(call: MediateCall, data: pd.DataFrame) -> Code:
     sampling = inference = None
     if call.model_m.weights or call.cluster:
         sampling = call_of("pymed.Survey", weights=call.model_m.weights, cluster=call.cluster)
@@ -52,7 +58,7 @@ def native_mediate(call: MediateCall) -> Code:
     )
 
 
-def native_ne_model(call: NeModelCall, roles: Mapping[str, Any]) -> Code:
+def native_ne_model(call: NeModelCall, roles: Mapping[str, Any], data: pd.DataFrame) -> Code:
     working = call.expData.object
     if call.expData.step == "neWeight":
         formula_option, family_option = "weighting", "mediator_family"

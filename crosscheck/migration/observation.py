@@ -1,174 +1,103 @@
-"""Running the user's R script, and reading what was captured."""
+"""Reading what R wrote down, so that every analysis call of the script is accounted for."""
 
 import json
-import math
-import os
-import subprocess
-import sys
 import tempfile
-from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import pandas as pd
+from crosscheck.migration.calls import Call, Site
+from crosscheck.migration.columns import Column
+from crosscheck.migration.rscript import Invocation, run_watched
 
-from crosscheck.common.errors import CrosscheckError, OracleUnavailable
-from crosscheck.common.files import shipped
-from crosscheck.oracles.installation import find_rscript, users_environment
-from crosscheck.oracles.live import Answer
-
-# By the last five digits of the first number of .Random.seed. Later Rs put other kinds before them.
-_SAMPLERS = {403: "Rounding", 10403: "Rejection"}
+Note = dict[str, Any]
+_UNUSED_BY_MEDSENS = ("sims", "boot_ci_type", "medsens")
 
 
-@dataclass(frozen=True)
-class Call:
-    """One captured call. If it has a `reason`, it cannot be ported, and has nothing else.
+class Observation(NamedTuple):
+    """`error` is why R did not reach the script's end.
 
-    `parent` is the call whose result it tests or decomposes.
+    The calls that the script spells out, but that were never seen to run, are `idle`. They are
+    `lost` instead, with the reason, if they may have run out of sight.
     """
 
-    number: int
-    content: dict[str, Any]
-    parent: "Call | None" = None
-
-    @property
-    def kind(self) -> str:
-        return self.content["kind"]
-
-    @property
-    def name(self) -> str:
-        return f"{self.number:02d}-{self.kind}"
-
-    @property
-    def reason(self) -> str | None:
-        if "reason" not in self.content and self.draws and self.sampler is None:
-            return (
-                "it uses another random generator than R's default, Mersenne-Twister with inversion"
-            )
-        if "about" in self.content and self.parent is None:
-            return "it works on the result of a call that is not ported"
-        return self.content.get("reason")
-
-    @property
-    def draws(self) -> bool:
-        return self.state("before") != self.state("after")
-
-    @property
-    def sampler(self) -> str | None:
-        """How R draws rows, or None under a generator that pymed does not follow."""
-        return _SAMPLERS.get(self.state("before")[0] % 100_000)
-
-    def state(self, when: str) -> list[int]:
-        # R's integer -2^31 is its NA.
-        return [-(2**31) if word is None else word for word in self.content["stream"][when]]
-
-    def start(self) -> dict[str, Any]:
-        """How a case gets to the random state that this call began in."""
-        seed, state = self.content["stream"]["seed"], self.state("before")
-        if seed is None:
-            return {"random_state": " ".join(map(str, state))}
-        if self.sampler == "Rounding":
-            return {"seed": seed, "sample_kind": "Rounding"}
-        return {"seed": seed}
-
-    def data(self) -> pd.DataFrame:
-        columns = (self.parent or self).content["columns"]
-        return pd.DataFrame(
-            {name: pd.Series(column["values"], dtype=object) for name, column in columns.items()}
-        )
-
-    def factors(self) -> dict[str, dict[str, Any]]:
-        columns = (self.parent or self).content["columns"].items()
-        return {
-            name: {"levels": x["levels"], "ordered": x["ordered"]}
-            for name, x in columns
-            if "levels" in x
-        }
-
-    def options(self) -> dict[str, Any]:
-        """The keys of a case's [reference] table that R's side needs to repeat the call."""
-        return (self.parent or self).content.get("options", {})
-
-    def analysis(self) -> dict[str, Any]:
-        """A case's [analysis], with the random states that its steps began in."""
-        own, start = dict(self.content["analysis"]), self.start() if self.draws else {}
-        if self.kind == "medsens":
-            # medsens uses mediate's models, and none of its draws.
-            unused = {"sims": 2, "boot_ci_type": "perc", "seed": 1}
-            return own | unused | {"medsens": own["medsens"] | start}
-        if self.kind == "test_modmed":
-            own["test_modmed"] = own["test_modmed"] | start
-        return self.parent.analysis() | own if self.parent else own | start
-
-    def answer(self, part: str = "found") -> Answer:
-        """What the call gave, or with "converged" its polr fits when run to their end."""
-        rows = self.content.get(part) or {"stage": [], "name": [], "value": []}
-        numbers = [math.nan if value is None else float(value) for value in rows["value"]]
-        keys = zip(rows["stage"], rows["name"], strict=True)
-        return Answer(dict(zip(keys, numbers, strict=True)), self.content["versions"])
+    calls: list[Call]
+    error: str | None
+    idle: list[str]
+    lost: dict[str, str]
 
 
-def _run_r(
-    command: list[str],
-    variables: dict[str, str],
-    folder: Path,
-    log_path: Path,
-    timeout: float | None,
-) -> str | None:
-    """Why R stopped early, if it did. What it printed is passed on to the standard error stream."""
-    environment = users_environment(command[0]) | variables
-    # In the C locale R cannot read accented names; any locale that the user has set is kept.
-    has_locale = any(environment.get(name) for name in ("LC_ALL", "LC_CTYPE", "LANG"))
-    if not has_locale and os.name != "nt":
-        environment["LC_CTYPE"] = "C.UTF-8"
-    with log_path.open("w+", errors="replace") as log:
-        streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
-        try:
-            status = subprocess.call(
-                command, cwd=folder, env=environment, timeout=timeout, **streams
-            )
-            stopped = f"R ended early, with status {status}" if status else None
-        except subprocess.TimeoutExpired:
-            stopped = f"R was stopped after {timeout:g} seconds"
-        log.seek(0)
-        print(log.read(), end="", file=sys.stderr)
-    return stopped
+def _read(folder: Path, prefix: str) -> list[Note]:
+    notes, columns = [], dict[Column, Column]()
+    for path in folder.glob(f"{prefix}-*.json"):
+        note = json.loads(path.read_text("utf-8", "replace"))
+        # A loop sees the same columns again and again, and they are kept in memory once.
+        for name, encoded in (note.get("columns") or {}).items():
+            column = Column.decoded(encoded)
+            note["columns"][name] = columns.setdefault(column, column)
+        notes.append(note)
+    return notes
 
 
-def observe(script: Path, timeout: float | None) -> tuple[list[Call], str | None]:
-    """The calls, and R's error if the script did not reach its end."""
-    rscript = find_rscript()
-    if not script.is_file():
-        raise CrosscheckError(f"{script} is not a file. Check the path of the R script.")
-    if rscript is None:
-        raise OracleUnavailable("migrate runs the script, so it needs R. See `crosscheck doctor`.")
-    folder = shipped("r_scripts").resolve()
-    with tempfile.TemporaryDirectory() as scratch:
-        observing = {
-            "R_PROFILE_USER": str(folder / "migration" / "observe.R"),
-            "CROSSCHECK_PROFILE": os.environ.get("R_PROFILE_USER", ""),
-            "CROSSCHECK_R_SCRIPTS": str(folder),
-            "CROSSCHECK_OUT": scratch,
-        }
-        command = [rscript, str(script.resolve())]
-        error = _run_r(command, observing, script.parent, Path(scratch, "log"), timeout)
-        if error and (noted := Path(scratch, "error.json")).exists():
-            error = json.loads(noted.read_bytes())["error"]
-        contents = [
-            json.loads(path.read_text("utf-8", "replace"))
-            for path in sorted(Path(scratch).glob("call-*.json"))
-        ]
-    return _arranged(contents), error
+def _in_order(notes: list[Note]) -> list[Note]:
+    """By time, but with each worker's calls together, because workers finish in any order."""
+    by_time = sorted(notes, key=lambda note: note["began"])
+    runs = groupby(by_time, key=lambda note: note["is_worker"])
+    return [note for _, run in runs for note in sorted(run, key=lambda note: note["process"])]
 
 
-def _arranged(contents: list[dict[str, Any]]) -> list[Call]:
-    """Without the fits that another call uses, and with each follow-up right after its parent."""
-    inputs = {key for content in contents for key in content.get("uses", ())}
-    alone = [content for content in contents if content.get("key") not in inputs]
-    calls, results = [], dict[Any, Call]()
-    for number, content in enumerate(alone, start=1):
-        calls.append(Call(number, content, results.get(content.get("about"))))
-        if "key" in content:
-            results[content["key"]] = calls[-1]
-    return sorted(calls, key=lambda call: (call.parent or call).number)
+def _what_medsens_uses(note: Note) -> Note:
+    analysis = note.get("analysis", {})
+    used = {key: value for key, value in analysis.items() if key not in _UNUSED_BY_MEDSENS}
+    return used | {"columns": note.get("columns")}
+
+
+def _source_of_medsens(note: Note, earlier: list[Call]) -> Call | None:
+    wanted = _what_medsens_uses(note)
+    sources = (call for call in reversed(earlier) if call.kind == "mediate" and not call.reason)
+    return next((call for call in sources if _what_medsens_uses(call.content) == wanted), None)
+
+
+def _calls(notes: list[Note]) -> list[Call]:
+    """Without those that another call's case holds, such as the fits that it uses."""
+    inputs = {key for note in notes for key in note.get("uses", ())}
+    alone = [note for note in notes if not note.get("is_covered") and note.get("key") not in inputs]
+    width = max(2, len(str(len(alone))))
+    calls, results = list[Call](), dict[Any, Call]()
+    for number, note in enumerate(alone, start=1):
+        parent = results.get(note.get("about"))
+        if note["kind"] == "medsens":
+            parent = _source_of_medsens(note, calls)
+        calls.append(Call(f"{number:0{width}d}-{note['kind']}", note, parent))
+        if "key" in note:
+            results[note["key"]] = calls[-1]
+    return calls
+
+
+def _unseen(notes: list[Note], files: list[Note]) -> dict[Site, str]:
+    """A call whose line was not found may be any of those that are written with its name."""
+    seen = {Site.of(note["site"]) for note in notes if note["site"]}
+    unplaced = {note["kind"] for note in notes if not note["site"]}
+    written = {Site.of(own): own["name"] for file in files for own in file["written"]}
+    return {
+        site: name
+        for site, name in sorted(written.items())
+        if site not in seen and name.replace(".", "_") not in unplaced
+    }
+
+
+def observe(invocation: Invocation) -> Observation:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        error = run_watched(invocation, Path(scratch))
+        notes = _in_order(_read(Path(scratch), "call"))
+        files = _read(Path(scratch), "file")
+
+    unseen = [f"{name} at {site}" for site, name in _unseen(notes, files).items()]
+    distant = sorted({name for file in files for name in file["distant"]})
+    if error or not distant:
+        return Observation(_calls(notes), error, idle=unseen, lost={})
+    reason = (
+        f"it was never seen to run, but the script uses {distant[0]}, which can start an R that "
+        "migrate cannot watch. Run the call on this machine with parallel, or take it out"
+    )
+    return Observation(_calls(notes), error, idle=[], lost=dict.fromkeys(unseen, reason))

@@ -1,25 +1,33 @@
 """`migrate`: capture an R script's calls, port them, and check the port."""
 
 import os
-import re
 import sys
-import tempfile
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from crosscheck.cases.discovery import CASE_FILE
-from crosscheck.common.errors import CrosscheckError
-from crosscheck.common.files import write_files
-from crosscheck.gate.run import Agreement, run
+from crosscheck.gate.run import Agreement
+from crosscheck.migration.destination import Destination
+from crosscheck.migration.draft import draft_of
 from crosscheck.migration.observation import observe
-from crosscheck.migration.porting import (
-    port_all,
-)
-from crosscheck.migration.script import python_script
-from crosscheck.oracles.live import TIMEOUT, LiveOracle
+from crosscheck.migration.recommendation import report_section
+from crosscheck.migration.rscript import Invocation
+from crosscheck.migration.script import script_files
+from crosscheck.oracles.live import TIMEOUT
+from crosscheck.reports.document import Block, Heading, Paragraph, Table
 from crosscheck.reports.plain_text import printable
 
-_REPORTS = ("agreement.html", "agreement.md", "agreement.csv", "agreement.tex", "junit.xml")
+
+def _left_out(not_ported: dict[str, str]) -> list[str]:
+    """A sentence for each line and reason, which the calls of a loop share."""
+    calls = defaultdict(list)
+    for name, reason in not_ported.items():
+        calls[reason].append(name)
+    return [
+        f"{', '.join(names)} {'is' if len(names) == 1 else 'are'} not ported: {reason}"
+        for reason, names in calls.items()
+    ]
 
 
 @dataclass(frozen=True)
@@ -33,7 +41,7 @@ class Migration:
     agreement : Agreement or None
         R's numbers beside those of the ported calls.
     not_ported : dict
-        The reason for each call that could not be ported.
+        The line and the reason, for each call that could not be ported.
     r_error : str or None
         R's error, if the script did not reach its end.
 
@@ -51,6 +59,7 @@ class Migration:
     agreement: Agreement | None
     not_ported: dict[str, str]
     r_error: str | None
+    _remarks: Sequence[str] = ()
 
     @property
     def exit_status(self) -> int:
@@ -68,17 +77,15 @@ class Migration:
             Text to print.
         """
         parts = [self.agreement.summary()] if self.agreement else []
-        parts += [
-            printable(f"{name} is not ported: {reason}") for name, reason in self.not_ported.items()
-        ]
+        parts += map(printable, _left_out(self.not_ported))
         if self.r_error:
             parts.append(
                 f"The R script did not finish, and what ran before is kept. R said: {self.r_error}"
             )
+        parts += map(printable, self._remarks)
         if self.script is None:
-            return "\n\n".join(
-                [*parts, "No call of mediate, medsens, neModel or polr could be ported."]
-            )
+            verb = "could be ported" if self.not_ported else "ran"
+            return "\n\n".join([*parts, f"No analysis call {verb}, so nothing was written."])
         folder = self.script.parent
         closing = (
             f"Wrote {self.script}, a case for each call, and agreement.html. `crosscheck run "
@@ -90,8 +97,41 @@ class Migration:
 
 def _script_name(script: Path) -> str:
     """Not the name of a module that the script needs, which it would hide."""
-    hides = script.stem in {*sys.stdlib_module_names, "pymed", "pandas", "numpy", "scipy"}
+    hides = script.stem in {
+        *sys.stdlib_module_names,
+        "pymed",
+        "pandas",
+        "numpy",
+        "scipy",
+        "pyarrow",
+    }
     return f"{script.stem}_ported.py" if hides else f"{script.stem}.py"
+
+
+def _remarks(idle: list[str], error: str | None, own_folder: Path | None) -> list[str]:
+    """`own_folder` is the script's, if it ran there because the user chose no other."""
+    remarks = []
+    if error and own_folder is not None:
+        remarks.append(
+            f"The script ran in its own folder, {own_folder}. If it expects another working "
+            "folder, choose that with --cwd. If it expects arguments, give them after --."
+        )
+    if idle:
+        remarks.append(
+            "These calls did not run, or are of another package's function, so there is nothing to "
+            f"port: {'; '.join(idle)}."
+        )
+    return remarks
+
+
+def _left_out_section(not_ported: dict[str, str], error: str | None) -> list[Block]:
+    blocks: list[Block] = []
+    if error:
+        blocks.append(Paragraph(f"The R script did not finish. R said: {error}"))
+    if rows := [list(pair) for pair in not_ported.items()]:
+        caption = "Analysis calls that have no case."
+        blocks.append(Table(caption, ("Call", "Reason"), rows, keys=2, prose=True))
+    return [Heading("Not ported"), *blocks] if blocks else []
 
 
 def migrate(
@@ -101,6 +141,8 @@ def migrate(
     overwrite: bool = False,
     timeout: float | None = None,
     strict: bool = False,
+    cwd: str | os.PathLike[str] | None = None,
+    arguments: Sequence[str] = (),
 ) -> Migration:
     """Run an R script, port its mediation calls to Python, and check that the numbers agree.
 
@@ -109,7 +151,7 @@ def migrate(
     Parameters
     ----------
     script : str or path
-        The R script.
+        The R script, or an R Markdown or Quarto document.
     out : str or path
         The folder for the Python script, its cases, and a copy of the data.
     overwrite : bool, default False
@@ -118,6 +160,10 @@ def migrate(
         The time limit of the script, in seconds.
     strict : bool, default False
         Whether a call fails even if a fault of R explains its difference.
+    cwd : str or path, optional
+        The working folder of the script. The default is the folder that the script is in.
+    arguments : list of str, optional
+        The script's own arguments, which it reads with ``commandArgs(trailingOnly = TRUE)``.
 
     Returns
     -------
@@ -135,40 +181,20 @@ def migrate(
     """
     source, folder = Path(script), Path(out)
     name = _script_name(source)
+    destination = Destination(folder, overwrite)
+    destination.require_room([name])
+    working_folder = source.absolute().parent if cwd is None else Path(cwd)
+    given = [arguments] if isinstance(arguments, str) else list(map(str, arguments))
+    seen = observe(Invocation(source, working_folder, given, timeout))
+    draft = draft_of(seen.calls, timeout or TIMEOUT)
 
-    def check_free(relatives: list[str]) -> None:
-        taken = [path for path in relatives if (folder / path).exists()]
-        if taken and not overwrite:
-            raise CrosscheckError(
-                f"{folder / taken[0]} is already there. Choose another --out, or pass --overwrite."
-            )
-
-    check_free([name, *_REPORTS])
-    calls, r_error = observe(source, timeout)
-    with tempfile.TemporaryDirectory() as scratch, LiveOracle(timeout or TIMEOUT) as live:
-        ports, skipped = port_all(calls, Path(scratch), live)
-        files = {
-            p.relative_to(scratch).as_posix(): p.read_bytes()
-            for p in Path(scratch).rglob("*")
-            if p.is_file()
-        }
-    if not ports:
-        return Migration(None, None, skipped, r_error)
-    files[name] = python_script(ports, skipped).encode()
-    check_free([*files, *_REPORTS])
-    write_files({folder / path: content for path, content in files.items()})
-    for old in (folder / "cases").glob(f"*/{CASE_FILE}"):
-        if (
-            re.fullmatch(r"\d+-\w+", old.parent.name)
-            and old.relative_to(folder).as_posix() not in files
-        ):
-            print(
-                f"Warning: {old.parent} is left from an earlier run. Delete it if it is no longer "
-                "wanted.",
-                file=sys.stderr,
-            )
-    agreement = run(
-        [folder / "cases" / port.name for port in ports], oracle="golden", strict=strict
-    )
+    not_ported = {call.name: f"at {call.place}, {why}" for call, why in draft.skipped.items()}
+    not_ported |= seen.lost
+    remarks = _remarks(seen.idle, seen.error, working_folder if cwd is None else None)
+    if not draft.ports:
+        return Migration(None, None, not_ported, seen.error, remarks)
+    destination.write({**draft.files, **script_files(name, draft.ports, _left_out(not_ported))})
+    sections = _left_out_section(not_ported, seen.error) + report_section(draft.recommendations)
+    agreement = Agreement(draft.outcomes, strict, sections)
     agreement.write(folder)
-    return Migration(folder / name, agreement, skipped, r_error)
+    return Migration(folder / name, agreement, not_ported, seen.error, remarks)

@@ -16,10 +16,29 @@ watch <- function(package, name, capture, kind = name, lazy = character(), trans
   )
 }
 
-versions_of <- function(packages) {
-  loaded <- Filter(isNamespaceLoaded, packages)
-  versions <- lapply(setNames(nm = loaded), function(name) utils::packageDescription(name)$Version)
-  c(list(R = as.character(getRversion())), versions)
+# The analysis functions that have no capture. They are watched too, so that no call goes unlisted.
+unported <- c(
+  mediations = "mediation", amelidiate = "mediation", multimed = "mediation",
+  ivmediate = "mediation", mediate_tsls = "mediation", mediate.sed = "mediation",
+  mediate.pd = "mediation", mediate.ped = "mediation", mediate.ced = "mediation",
+  regmedint = "regmedint", cmest = "CMAverse",
+  cmest_rb = "CMAverse", cmest_multistate = "CMAverse", cmsens = "CMAverse"
+)
+not_ported <- function(result, call) stop("pymed has no such function", call. = FALSE)
+
+# As a script spells them, which for a method is the name of its generic.
+analysis_functions <- function() {
+  own <- Filter(function(entry) entry$package %in% analysis_packages, watched)
+  unique(sub("[.](mediate|mediate[.]order|neModel)$", "", names(own)))
+}
+
+versions_in_use <- function() {
+  fitting <- c("MASS", "lme4", "survival", "survey", "quantreg", "VGAM")
+  loaded <- Filter(isNamespaceLoaded, c(analysis_packages, fitting))
+  for (name in setdiff(loaded, names(seen$versions))) {
+    seen$versions[[name]] <- utils::packageDescription(name)$Version
+  }
+  c(list(R = as.character(getRversion())), seen$versions)
 }
 
 # `case` is the case's function and its reference. `found` are R's numbers, as rows.

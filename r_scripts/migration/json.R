@@ -8,11 +8,18 @@ json <- function(x) {
     keys <- vapply(names(x), json, "")
     return(paste0("{", paste(keys, parts, sep = ":", collapse = ",", recycle0 = TRUE), "}"))
   }
-  text <- if (is.numeric(x)) sub("Inf", "Infinity", sprintf("%.17g", as.numeric(x))) else tolower(x)
-  if (is.character(x)) {
+  if (is.integer(x)) {
+    text <- sprintf("%d", unclass(x))
+  } else if (is.numeric(x)) {
+    text <- sub("Inf", "Infinity", sprintf("%.17g", as.numeric(x)), fixed = TRUE)
+  } else if (!is.character(x)) {
+    text <- tolower(x)
+  } else {
     text <- gsub('(["\\\\])', "\\\\\\1", enc2utf8(x))
-    for (code in 1:31) text <- gsub(intToUtf8(code), sprintf("\\u%04x", code), text, fixed = TRUE)
-    text <- paste0('"', text, '"')
+    if (any(grepl("[\001-\037]", text, useBytes = TRUE))) {
+      for (code in 1:31) text <- gsub(intToUtf8(code), sprintf("\\u%04x", code), text, fixed = TRUE)
+    }
+    text <- paste0('"', text, '"', recycle0 = TRUE)
   }
   text[is.na(x)] <- "null"
   if (
