@@ -18,6 +18,7 @@ dependencies:
   - r-survey
   - r-survival
   - r-vgam
+  - r-quantreg
   # These are for the references that come from R's own repository.
   - r-car
   - r-hmisc

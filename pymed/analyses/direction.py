@@ -48,7 +48,7 @@ def cautions(specification: Specification, table: Table, means: Means) -> list[s
 
 def _reference_and_event(specification: Specification, table: Table, means: Means) -> list[Any]:
     formula, event = specification.formulas[0], specification.event
-    if formula.follow_up or means.kind in ("ordinal", "nominal"):
+    if formula.follow_up or formula.counts or means.kind in ("ordinal", "nominal"):
         return []
     column = quietly(Evaluator().column)(formula.response, table)
     if not (isinstance(column, Factor) or means.kind == "binary" or event is not None):

@@ -52,7 +52,7 @@ def fit(
     ] = None,
     family: Annotated[Text, _option("For the weighting estimators.", _MODELS)] = None,
     outcome_family: Annotated[
-        Text, _option("linear, logit, poisson, cox, weibull, ...", _MODELS)
+        Text, _option("linear, logit, cox, tobit, 'quantile(tau=0.25)', ...", _MODELS)
     ] = None,
     mediator_family: Annotated[
         Texts, _option("One for all the mediators, or one for each.", _MODELS)
