@@ -10,6 +10,7 @@ from pymed.common.errors import (
     check_choice,
 )
 from pymed.common.numeric import Array
+from pymed.formulas.aliasing import without_aliased
 from pymed.models.family import Family, Response
 from pymed.rcompat.fits.frames import ModelFrame
 
@@ -38,8 +39,8 @@ class Fitted(ABC):
     residual_df = np.inf
 
     def __init__(self, frame: ModelFrame, function: str) -> None:
-        self.frame, self.function, self.design = frame, function, frame.design()
-        self.prior = frame.prior
+        self.frame, self.function, self.prior = frame, function, frame.prior
+        self.design = without_aliased(frame.design(), self.prior, function)
 
     def slopes_by_predictor(self, parameters: Array) -> Array:
         return parameters @ self.maps.transpose(0, 2, 1)

@@ -14,6 +14,7 @@ from pymed.data.frame import as_frame, column_names, complete_rows, select, take
 from pymed.formulas.design import Design
 from pymed.formulas.evaluation import Evaluator
 from pymed.formulas.formula import Formula, parse_formula
+from pymed.formulas.powers import without_idle_powers
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +65,9 @@ def model_frame(
     multilevel: bool = False,
 ) -> ModelFrame:
     frame = as_frame(data).copy(deep=False)
+    formula, cautions = without_idle_powers(formula)
     parsed = parse_formula(formula, column_names(frame), survival=survival, multilevel=multilevel)
-    for caution in summed_response(parsed):
+    for caution in (*cautions, *summed_response(parsed)):
         warn(caution)
     table = select(frame, parsed.names)
     prior = None if weights is None else per_row(weights, frame, "weights")

@@ -29,6 +29,8 @@ class Fit:
         every = pd.Series(fitted.estimates, fitted.names)
         cuts = len(fitted.response.levels) - 1 if isinstance(fitted, Polr) else 0
         self.coefficients: pd.Series[float] = every.iloc[: len(every) - cuts - fitted.nuisance]
+        if isinstance(fitted, Glm) and fitted.design.aliased:
+            self.coefficients = self.coefficients.reindex(fitted.design.whole().names)
         self.zeta: pd.Series[float] | None = every.iloc[-cuts:] if cuts else None
         self.nobs = int(np.count_nonzero(fitted.prior))
 
