@@ -51,6 +51,10 @@ run_reference <- function(files, columns, analysis, options, removed) {
   env <- loaded(files)
   data <- data_of(columns)
   if (!is.null(options[["row_names"]])) rownames(data) <- data[[options[["row_names"]]]]
+  if (isTRUE(options[["workspace"]])) list2env(data, env$formula_workspace)
+  # A case may set these, and the next must not inherit them.
+  settings <- base::options("contrasts")
+  on.exit(base::options(settings))
   env$uses_default_settings <- isTRUE(options[["default_settings"]])
   seconds <- system.time(gcFirst = FALSE, quietly({
     reference <- without(removed, env$reference, env)

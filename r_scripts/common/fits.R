@@ -67,11 +67,8 @@ fit_survival <- function(spec, arguments) {
 }
 
 fit_described <- function(spec, data) {
-  for (name in names(spec[["contrasts"]])) {
-    data[[name]] <- factor(data[[name]])
-    contrasts(data[[name]]) <- spec[["contrasts"]][[name]]
-  }
-  arguments <- list(formula = safe_formula(spec[["formula"]]), data = data)
+  arguments <- with_contrasts(list(formula = safe_formula(spec[["formula"]]), data = data), spec)
+  data <- arguments$data
   if (!is.null(spec[["weights"]])) arguments$weights <- as.name(spec[["weights"]])
   arguments$control <- spec[["control"]]
   switch(spec[["fit"]],

@@ -13,13 +13,6 @@ check_class <- function(fit) {
     model <- if (length(known)) paste0(known[1], " model, ")
     stop("it uses a ", model, kind, ", which migrate cannot port", call. = FALSE)
   }
-  if (kind != "polr" && anyNA(coef(fit))) {
-    stop(
-      "the term ", names(which(is.na(coef(fit))))[1], " is collinear; take it out of the model",
-      call. = FALSE
-    )
-  }
-  other_contrasts(fit)
   if (!is.null(fit$call$offset)) stop(
     "it has an offset argument; write offset() in the formula", call. = FALSE
   )
@@ -52,5 +45,9 @@ described_fit <- function(fit, moving = character()) {
     # vcov() would fit it again, from data that may no longer be in reach.
     fit$Hessian <- fit_described(spec, as.data.frame(columns, check.names = FALSE))$Hessian
   }
-  list(spec = spec, columns = columns, rows = rownames(frame), fit = fit)
+  if (terms$renames) fit <- with_described_names(fit, spec, columns)
+  list(
+    spec = spec, columns = columns, rows = rownames(frame), fit = fit,
+    uses_workspace = terms$uses_workspace
+  )
 }

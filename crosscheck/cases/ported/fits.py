@@ -5,23 +5,22 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from crosscheck.cases.ported import contrasts as codings
 from crosscheck.cases.ported.steps import DATA, RESULT, PortedAnalysis, Step
 from crosscheck.cases.values import ROWS_USED, Values, joined, named, named_coefficients
-from crosscheck.common.checks import one_of
 from crosscheck.common.code import Code
 from crosscheck.common.languages import Language
 from crosscheck.common.toml import Section
 from crosscheck.common.typed import given_fields
 from pymed import rcompat
-from pymed.formulas.expression import quote_name, renamed, without_quotes
+from pymed.formulas.expression import without_quotes
+from pymed.formulas.powers import without_idle_powers
 
 FamilyName = Literal["gaussian", "binomial", "quasibinomial", "poisson", "quasipoisson", "Gamma"]
-_CONTRASTS = ("contr.treatment", "contr.sum", "contr.helmert", "contr.poly")
-_MARK = "factor.to.be.coded"
 _OWN_KEYS = {
-    "lm": ("weights", "contrasts"),
-    "glm": ("weights", "family", "link", "control", "contrasts"),
-    "polr": ("weights", "method", "control", "contrasts"),
+    "lm": ("weights",),
+    "glm": ("weights", "family", "link", "control"),
+    "polr": ("weights", "method", "control"),
     "coxph": ("weights", "ties", "robust"),
     "survreg": ("weights", "dist", "robust"),
     "lmer": ("REML",),
@@ -36,6 +35,8 @@ def glm_family(family: FamilyName | None, link: str | None) -> Any:
 
 def fit_values(model: str, fit: Any) -> Values:
     estimates = fit.coefficients if fit.zeta is None else pd.concat([fit.coefficients, fit.zeta])
+    # An aliased column has no coefficient.
+    estimates = estimates.dropna()
     covariance = fit.vcov()
     # survreg's scale is in its covariance, although R does not count it among the coefficients.
     covariance = covariance.iloc[: len(estimates), : len(estimates)]
@@ -63,34 +64,27 @@ class ModelCall:
     contrasts: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
-        keys = ("fit", "formula", *_OWN_KEYS[self.fit])
+        keys = ("fit", "formula", "contrasts", *_OWN_KEYS[self.fit])
         Section(given_fields(self), f"the {self.fit} of {self.formula!r}", keys)
-        for name, contrast in (self.contrasts or {}).items():
-            one_of(f"The contrast of {name!r}", contrast, _CONTRASTS)
+        codings.check_contrasts(self.contrasts)
 
-    def _coded_terms(self) -> dict[str, str]:
-        """rcompat takes a factor's contrasts in the formula, and not as an argument."""
-        pairs = (self.contrasts or {}).items()
-        return {name: f"C({quote_name(name)}, {contrast})" for name, contrast in pairs}
+    @property
+    def formula_as_read(self) -> str:
+        """Without a power such as age^2, which R passes over and pymed's parser refuses."""
+        return without_idle_powers(self.formula)[0]
 
     @property
     def coded_formula(self) -> str:
-        formula = self.formula
-        for name, term in self._coded_terms().items():
-            formula = renamed(formula, {name: _MARK}).replace(_MARK, term)
-        return formula
+        return codings.coded_formula(self.formula, self.contrasts)
 
     def values(self, model: str, fit: Any) -> Values:
         """A fit's numbers, under the names that R gives them."""
-        values = fit_values(model, fit)
-        for name, term in self._coded_terms().items():
-            coded, plain = without_quotes(term), name.replace("`", "")
-            values = {(stage, own.replace(coded, plain)): x for (stage, own), x in values.items()}
-        return values
+        return codings.under_r_names(fit_values(model, fit), self.formula, self.contrasts)
 
     def code(self, language: Language) -> Code:
         options = given_fields(self, "fit", "formula", "link")
         options["family"] = language.family(self.family, self.link)
+        options["contrasts"] = codings.as_r_argument(self.contrasts)
         if language.is_r and self.weights:
             options["weights"] = Code(self.weights)
         if language.is_r and self.fit == "polr":

@@ -52,7 +52,7 @@ def _method(analysis: NativeAnalysis | MediateCall) -> str:
 def _question(outcome: Outcome, analysis: NativeAnalysis | MediateCall) -> Question:
     table = analysis.table()
     if isinstance(analysis, MediateCall):
-        texts, exposure = [analysis.model_y.formula], analysis.treat
+        texts, exposure = [analysis.model_y.formula_as_read], analysis.treat
         mediators, table["sampling"] = [analysis.mediator], analysis.model_y.weights
     else:
         texts, exposure = [formula.text for formula in analysis.formulas], analysis.exposure

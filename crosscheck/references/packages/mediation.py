@@ -28,7 +28,7 @@ PORTED = Reference(
     scripts=("common/fits", "packages/mediation"),
     packages=("mediation", "MASS", "survival", "lme4"),
     tolerance=_ported_tolerance,
-    options=("default_settings",),
+    options=("default_settings", "workspace"),
 )
 NATIVE = Reference(
     name="mediation",

@@ -6,7 +6,7 @@ mediate_case <- c("rcompat.mediate", "mediation")
 
 described_mediate <- function(out, frame = NULL) {
   for (fit in out[c("model.m", "model.y")]) check_class(fit)
-  moving <- c(out$treat, out$mediator)
+  moving <- moving_variables(out$treat, out$mediator, out$covariates, out$boot)
   models <- lapply(out[c("model.m", "model.y")], described_fit, moving)
   columns <- merged(models[[1]]$columns, models[[2]]$columns)
   values <- c(out$control.value, out$treat.value)
@@ -32,7 +32,10 @@ described_mediate <- function(out, frame = NULL) {
     columns$.cluster <- as.integer(factor(cluster))
     analysis$cluster <- ".cluster"
   }
-  list(analysis = analysis, columns = columns, fits = lapply(models, `[[`, "fit"))
+  list(
+    analysis = analysis, columns = columns, fits = lapply(models, `[[`, "fit"),
+    options = if (models[[1]]$uses_workspace || models[[2]]$uses_workspace) list(workspace = TRUE)
+  )
 }
 
 mediate_key <- function(out) key_of(out$d1, out$d1.ci, out$z0.ci)
@@ -45,6 +48,7 @@ capture_mediate <- function(out, call) {
     captured(mediate_case, own$analysis, own$columns, mediate_rows(out)),
     list(
       uses = I(vapply(ordinal, fit_key, "", USE.NAMES = FALSE)), key = mediate_key(out),
+      options = own$options %||% setNames(list(), character()),
       converged = converged_rows(
         list(mediator = own$analysis$model_m, outcome = own$analysis$model_y), own$columns
       )
