@@ -1,88 +1,98 @@
 """`neWeight` and `neImpute`: the first step of a natural effect model."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from pymed.common.errors import OptionError, check_choice, check_count
-from pymed.common.numeric import Array
+from pymed.analyses import exposure as exposures
+from pymed.common.errors import OptionError, check_count
+from pymed.data.columns import Column, Factor
+from pymed.formulas.expression import names_in
+from pymed.formulas.formula import Formula
 from pymed.rcompat.fits.families import gaussian
-from pymed.rcompat.fits.from_statsmodels import as_fitted
+from pymed.rcompat.fits.fitted import Fitted
 from pymed.rcompat.fits.functions import glm
-from pymed.rcompat.fits.glm import Glm
+from pymed.rcompat.medflex.copies import Copies, exposure_copies
+from pymed.rcompat.medflex.working import as_working
 
 
 @dataclass(frozen=True, eq=False)
 class ExpData:
     """What `neModel` needs to expand the data. As in medflex, roles follow the formula's order."""
 
-    _working: Glm
+    _working: Fitted
     _is_weighting: bool
-    _mediator_count: int
-    _shares: Array
-    _exposure_model: Glm | None
+    _exposure: str
+    _mediators: tuple[str, ...]
+    _copies: Copies
 
     def __repr__(self) -> str:
         way = "weighting" if self._is_weighting else "imputation"
         return f"Data expanded by {way}, with {self._working.design.formula.text}"
 
 
-def as_glm(model: Any, option: str) -> Glm:
-    fitted = as_fitted(model, option)
-    if fitted.design.formula.random or fitted.design.formula.follow_up:
-        raise OptionError(
-            f"{option} comes from {fitted.function}, which medflex cannot use. Use pymed.mediate, "
-            "which takes random terms and times to an event."
-        )
-    if not isinstance(fitted, Glm) or fitted.frame.weights is not None:
-        raise OptionError(
-            f"{option} must be an unweighted lm or glm. For categorical mediators or sampling "
-            "weights, use pymed.natural_effects."
-        )
-    return fitted
+def in_written_order(formula: Formula) -> list[str]:
+    """The predictors, in the order from which medflex takes their roles."""
+    named = dict.fromkeys(name for node in formula.mentioned for name in names_in(node))
+    return [name for name in named if name in formula.predictors]
 
 
-def _expanded(
-    object: Any,
-    family: Any,
-    data: Any,
-    mediators: int,
-    nRep: int,
-    xSampling: str,
-    xFit: Any,
-    percLim: Sequence[float] | None,
-) -> ExpData:
-    if isinstance(object, str):
-        object = glm(object, family, data)
-    elif data is not None or family is not gaussian:
-        raise OptionError("A fitted model has its own family and data. Leave those out.")
-    check_count("nRep", nRep, 2, 100)
-    check_choice("xSampling", xSampling, ["quantiles"])
-    if percLim is not None and not (len(percLim) == 2 and 0 < percLim[0] < percLim[1] < 1):
-        raise OptionError("percLim must be two rising shares between 0 and 1, or None.")
-    shares = (
-        np.linspace(0, 1, nRep + 2)[1:-1]
-        if percLim is None
-        else np.linspace(percLim[0], percLim[1], nRep)
-    )
-    working = as_glm(object, "object")
-    if len(working.design.formula.predictors) < 1 + mediators:
+def modelled_exposure(name: str, working: Fitted) -> Column:
+    return exposures.as_modelled(name, working.design.table[name], [working.design])
+
+
+def chosen_rows(working: Fitted) -> pd.DataFrame:
+    return working.frame.data[working.frame.chosen]
+
+
+def _fitted(object: Any, family: Any, data: Any, FUN: Any, options: dict[str, Any]) -> Any:
+    if not isinstance(object, str):
+        if data is not None or family is not gaussian or FUN is not glm or options:
+            raise OptionError(
+                "A fitted model has its own family, data and other settings. Leave those out."
+            )
+        return object
+    if not callable(FUN):
+        raise OptionError(f"FUN must be a function such as rcompat.glm, not {FUN!r}.")
+    if family is not gaussian:
+        options = options | {"family": family}
+    try:
+        inspect.signature(FUN).bind(object, data=data, **options)
+    except TypeError as error:
+        raise OptionError(
+            f"These arguments do not suit FUN, which fits the model: {error}."
+        ) from None
+    return FUN(object, data=data, **options)
+
+
+def _expanded(model: Any, mediator_count: int, copies: Copies) -> ExpData:
+    """Under weighting the mediator is the model's response, and `mediator_count` is 0."""
+    is_weighting = mediator_count == 0
+    working = as_working(model, "object", needs_density=is_weighting)
+    formula = working.design.formula
+    if len(formula.predictors) < 1 + mediator_count:
         raise OptionError("The formula must name the exposure first, and then each mediator.")
-    exposure_model = None if xFit is None else as_glm(xFit, "xFit")
-    return ExpData(working, mediators == 0, mediators, shares, exposure_model)
+    exposure, *others = in_written_order(formula)
+    mediators = formula.responses if is_weighting else others[:mediator_count]
+    if not isinstance(modelled_exposure(exposure, working), Factor):
+        copies = copies.drawn(chosen_rows(working), exposure, others[mediator_count:])
+    return ExpData(working, is_weighting, exposure, tuple(mediators), copies)
 
 
 def neWeight(
     object: Any,
     family: Any = gaussian,
     data: Any = None,
+    FUN: Callable[..., Any] = glm,
     *,
     nRep: int = 5,
     xSampling: str = "quantiles",
     xFit: Any = None,
     percLim: Sequence[float] | None = (0.05, 0.95),
+    **options: Any,
 ) -> ExpData:
     """Expand the data by weighting, as ``medflex::neWeight`` does.
 
@@ -94,14 +104,18 @@ def neWeight(
         The model's family, if `object` is a formula.
     data : DataFrame, optional
         The data, if `object` is a formula.
+    FUN : function, default glm
+        The function that fits a formula, such as `vglm`.
     nRep : int, default 5
         For a continuous exposure, the number of copies of each row.
-    xSampling : str, default "quantiles"
-        How the copies' exposures are chosen. R's "random" is not offered.
+    xSampling : "quantiles" or "random", default "quantiles"
+        How the copies' exposures are chosen. Random ones follow R's random stream.
     xFit : fit, optional
-        A linear model of the exposure, whose quantiles are used.
+        A model of the exposure from `glm`. The copies are normal around its fitted values.
     percLim : pair of float or None, default (0.05, 0.95)
-        The lowest and highest of those quantiles.
+        The lowest and highest of the quantiles.
+    **options
+        They go to `FUN`, as ``weights`` does.
 
     Returns
     -------
@@ -116,19 +130,22 @@ def neWeight(
     >>> r.neWeight("income ~ educ + age", data=data)
     Data expanded by weighting, with income ~ educ + age
     """
-    return _expanded(object, family, data, 0, nRep, xSampling, xFit, percLim)
+    copies = exposure_copies(nRep, xSampling, xFit, percLim)
+    return _expanded(_fitted(object, family, data, FUN, options), 0, copies)
 
 
 def neImpute(
     object: Any,
     family: Any = gaussian,
     data: Any = None,
+    FUN: Callable[..., Any] = glm,
     *,
     nMed: int = 1,
     nRep: int = 5,
     xSampling: str = "quantiles",
     xFit: Any = None,
     percLim: Sequence[float] | None = (0.05, 0.95),
+    **options: Any,
 ) -> ExpData:
     """Expand the data by imputation, as ``medflex::neImpute`` does.
 
@@ -141,16 +158,20 @@ def neImpute(
         The model's family, if `object` is a formula.
     data : DataFrame, optional
         The data, if `object` is a formula.
+    FUN : function, default glm
+        The function that fits a formula, such as `vglm`.
     nMed : int, default 1
         The number of mediators.
     nRep : int, default 5
         For a continuous exposure, the number of copies of each row.
-    xSampling : str, default "quantiles"
-        How the copies' exposures are chosen. R's "random" is not offered.
+    xSampling : "quantiles" or "random", default "quantiles"
+        How the copies' exposures are chosen. Random ones follow R's random stream.
     xFit : fit, optional
-        A linear model of the exposure, whose quantiles are used.
+        A model of the exposure from `glm`. The copies are normal around its fitted values.
     percLim : pair of float or None, default (0.05, 0.95)
-        The lowest and highest of those quantiles.
+        The lowest and highest of the quantiles.
+    **options
+        They go to `FUN`, as ``weights`` does.
 
     Returns
     -------
@@ -166,4 +187,5 @@ def neImpute(
     Data expanded by imputation, with vote ~ educ + income + age
     """
     check_count("nMed", nMed, 1)
-    return _expanded(object, family, data, nMed, nRep, xSampling, xFit, percLim)
+    copies = exposure_copies(nRep, xSampling, xFit, percLim)
+    return _expanded(_fitted(object, family, data, FUN, options), nMed, copies)

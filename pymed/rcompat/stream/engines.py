@@ -136,7 +136,7 @@ class _Recursion:
 
 
 class LEcuyer(Engine):
-    """MRG32k3a (L'Ecuyer 1999, table II). The state is the last three values of two recursions."""
+    """MRG32k3a (L'Ecuyer 1999). The state is the last three values of two recursions."""
 
     name, code = "L'Ecuyer-CMRG", 7
     _FIRST = _Recursion((-810728, 1403580, 0), 2**32 - 209)
@@ -159,7 +159,7 @@ class LEcuyer(Engine):
         return _signed([*self._first, *self._second])
 
     def jump(self, doublings: int) -> None:
-        """Skip 2^doublings numbers (L'Ecuyer, Simard, Chen and Kelton 2002, section 1)."""
+        """Skip 2^doublings numbers (L'Ecuyer, Simard, Chen and Kelton 2002)."""
         first = self._FIRST.jumped(self._first.tolist(), doublings)
         self.restore(first + self._SECOND.jumped(self._second.tolist(), doublings))
 
