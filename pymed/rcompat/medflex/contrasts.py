@@ -1,19 +1,20 @@
 """`neEffdecomp` and `neLht`: linear combinations of a natural effect model's coefficients."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pymed.analyses import exposure as exposures
-from pymed.common.errors import (
-    OptionError,
-    warn,
-)
+from pymed.common.errors import OptionError, check_choice, listed, warn
 from pymed.common.numeric import Array, quietly
+from pymed.common.options import as_names
 from pymed.data.columns import Factor, Table, constant, match_value
 from pymed.formulas.expression import names_in
 from pymed.rcompat.medflex.estimates import NeEstimates, NeModel
+from pymed.rcompat.medflex.expansion import in_written_order
 from pymed.results.hypotheses import parse_hypotheses
 
 
@@ -67,10 +68,12 @@ def neEffdecomp(
     _require_model(model)
     design, names = model._estimator.models[0].design, model._estimator.expansion.names
     column = design.table[names[0]]
-    if tuple(design.formula.predictors[:2]) != tuple(names):
+    if absent := [name for name in names if name not in design.formula.predictors]:
+        raise OptionError(f"The model has no {absent[0]!r}, so it cannot split the effect. Add it.")
+    if tuple(in_written_order(design.formula)[:2]) != tuple(names):
         warn(
-            "medflex gives another answer here, because it takes the formula's first two variables "
-            f"for {names[0]!r} and {names[1]!r}. This one goes by their names."
+            "medflex stops or gives another answer here, because it takes the formula's first two "
+            f"variables for {names[0]!r} and {names[1]!r}. This one goes by their names."
         )
     if xRef is None:
         xRef = column.levels[:2] if isinstance(column, Factor) else (0, 1)
@@ -118,15 +121,63 @@ def neEffdecomp(
     return model._combined(list(effects), weights, title)
 
 
-def neLht(model: NeModel, linfct: str | Sequence[str]) -> NeEstimates:
+def _from_text(linfct: Any, terms: list[str]) -> tuple[list[str], Array, Array, str]:
+    """The names, weights and constants of hypotheses, and the alternative that they share."""
+    given = as_names("linfct", linfct)
+    sides = {"greater" if "<=" in x else "less" if ">=" in x else "two.sided" for x in given}
+    if len(sides) > 1:
+        raise OptionError("The hypotheses must all have the same one of =, <= and >=. Split them.")
+    equations = [text.replace("<=", "=").replace(">=", "=") for text in given]
+    texts, weights, constants = parse_hypotheses(equations, [("model", x) for x in terms], None)
+    return [text.partition("=")[0].strip() for text in texts], weights, constants, sides.pop()
+
+
+def _from_matrix(linfct: Any, terms: list[str]) -> tuple[list[str], Array]:
+    """As in R the columns go by their place. The rows are numbered unless they have names."""
+    names = None
+    if isinstance(linfct, Mapping):
+        names, linfct = list(linfct), list(linfct.values())
+    elif isinstance(linfct, pd.DataFrame):
+        names = list(linfct.index)
+        if set(linfct.columns) == set(terms) and list(linfct.columns) != terms:
+            raise OptionError(f"Put linfct's columns in this order: {listed(terms, 30)}.")
+    try:
+        weights = np.atleast_2d(np.asarray(linfct, dtype=float))
+    except (TypeError, ValueError):
+        weights = np.empty((0, 0))
+    if weights.shape[1:] != (len(terms),) or not len(weights) or not np.isfinite(weights).all():
+        raise OptionError(
+            f"linfct must be text, or rows of {len(terms)} numbers: one for each of the "
+            f"coefficients {listed(terms, 30)}."
+        )
+    return [str(name) for name in names or range(1, len(weights) + 1)], weights
+
+
+def _constants(rhs: Any, count: int) -> Array:
+    constants = np.asarray(0.0 if rhs is None else rhs)
+    if constants.dtype.kind not in "iuf" or constants.shape not in ((), (1,), (count,)):
+        raise OptionError(f"rhs must be one number, or one for each of the {count} hypotheses.")
+    return constants
+
+
+@quietly
+def neLht(
+    model: NeModel, linfct: Any = None, alternative: str | None = None, rhs: Any = None
+) -> NeEstimates:
     """Test linear hypotheses on a natural effect model, as ``medflex::neLht`` does.
 
     Parameters
     ----------
     model : estimates
         From `neModel`.
-    linfct : str or list of str
-        The hypotheses, written with the names of the coefficients.
+    linfct : str, list of str, matrix, DataFrame or dict, optional
+        The hypotheses. Text has the names of the coefficients, with ``=``, ``<=`` or ``>=``. A
+        matrix has one row for each hypothesis and one column for each coefficient, and a dict
+        gives such rows under their names. The default tests each coefficient.
+    alternative : "two.sided", "less" or "greater", optional
+        For a matrix, the side that is tested. The default is both.
+    rhs : float or list of float, optional
+        For a matrix, the value of each row under its hypothesis. The default is 0.
 
     Returns
     -------
@@ -145,9 +196,22 @@ def neLht(model: NeModel, linfct: str | Sequence[str]) -> NeEstimates:
     >>> r.neLht(fit, "college01 + college11 = 0").p_values.round(3)
     college01 + college11    0.027
     dtype: float64
+    >>> r.coef(r.neLht(fit, {"total": [0, 1, 1, 0]})).round(3).to_dict()
+    {'total': 0.297}
     """
     _require_model(model)
-    labels = [("model", name) for name in model.coefficients.index]
-    texts, weights, constants = parse_hypotheses(linfct, labels, None)
-    names = [text.partition("=")[0].strip() for text in texts]
-    return model._combined(names, weights, "Linear hypotheses for natural effect models", constants)
+    terms = list(model.coefficients.index)
+    if linfct is None:
+        linfct = dict(zip(terms, np.eye(len(terms)), strict=True))
+    is_list = isinstance(linfct, list | tuple)
+    if isinstance(linfct, str) or (is_list and all(isinstance(x, str) for x in linfct)):
+        if alternative is not None or rhs is not None:
+            raise OptionError("Text has its own side and value, as in 'a1 <= 0'. Leave those out.")
+        names, weights, constants, alternative = _from_text(linfct, terms)
+    else:
+        alternative = "two.sided" if alternative is None else alternative
+        check_choice("alternative", alternative, ("two.sided", "less", "greater"))
+        names, weights = _from_matrix(linfct, terms)
+        constants = _constants(rhs, len(names))
+    tests = model._combined(names, weights, "Linear hypotheses for natural effect models")
+    return replace(tests, _null=constants, _alternative=alternative)
