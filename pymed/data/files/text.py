@@ -1,22 +1,14 @@
 """From bytes to text, and from delimited text to rows of cells."""
 
-import codecs
 import csv
 import io
 import re
 from collections import Counter
 from typing import Any
 
-from pymed.common.errors import DataError, OptionError, warn
+from pymed.common.errors import DataError, OptionError
+from pymed.data.files.encodings import check_encoding, guess_encoding
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp932", "gb18030", "cp949"]
 # In order of preference: a comma also turns up inside numbers and labels.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLE_CHARACTERS = 200_000
@@ -25,10 +17,9 @@ Rows = list[tuple[int, list[str]]]
 
 
 def decode(content: bytes, name: str, encoding: str | None = None) -> str:
+    check_encoding(encoding)
     try:
-        text = content.decode(encoding or _guess_encoding(content, name))
-    except LookupError:
-        raise OptionError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'cp1252'.") from None
+        text = content.decode(encoding or guess_encoding(content, name))
     except UnicodeError as error:
         raise DataError(
             f"{name} cannot be decoded ({error}). Name its encoding with encoding=."
@@ -44,35 +35,6 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
         .replace("\r", "\n")
         .rstrip("\x1a")
     )
-
-
-def _guess_encoding(content: bytes, name: str) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    start = content[:2000]
-    for encoding, other_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if other_bytes.count(0) > len(start) / 4:
-            return encoding
-    try:
-        content.decode("utf-8")
-        return "utf-8"
-    except UnicodeError:
-        from charset_normalizer import from_bytes
-
-    # Digits say nothing of a code page, so only the words that are in doubt are shown to it.
-    words = b" ".join(
-        list(dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", content)))[:2000]
-    )
-    western = words.decode("cp1252", errors="replace")
-    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
-    is_western = "\ufffd" not in western and not re.search(r"[^\x00-\x7f]{4}", western)
-    encoding = "cp1252" if is_western or best is None else best.encoding
-    warn(
-        f"{name} is not UTF-8, and was read as {encoding}. If its accents look wrong, set "
-        "encoding=."
-    )
-    return encoding
 
 
 def _reader(text: str, separator: str, strict: bool = False) -> Any:
