@@ -16,14 +16,13 @@ from pymed.common.errors import (
     check_count,
     suggestion,
 )
-from pymed.data.files import binary, cells, grid, text
+from pymed.data.files import binary, cells, grid, labels, r_frames, statistical, text
 from pymed.data.files.codes import MissingCodes
 from pymed.data.frame import column_names
 
 __all__ = ["read_data", "read_text", "to_csv"]
 
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_R_ENDINGS = (".rds", ".rda", ".rdata")
 
 
 def _content(path: Path, size: int = -1) -> bytes:
@@ -139,12 +138,12 @@ def read_data(
 
     is_workbook = _content(file, 4) in _WORKBOOK_STARTS
     try:
-        if ending in binary.LABELLED:
+        if ending in statistical.KINDS:
             allow("encoding")
-            frame = binary.labelled_frame(file, encoding)
-        elif ending in _R_ENDINGS:
-            allow("sheet")
-            frame = binary.r_frame(file, sheet)
+            frame = labels.frame_of(statistical.columns_of(file, encoding), file.name, missing)
+        elif ending in r_frames.ENDINGS:
+            allow("sheet", "encoding")
+            frame = labels.frame_of(r_frames.columns_of(file, sheet, encoding), file.name, missing)
         elif ending in (".parquet", ".pq"):
             allow()
             frame = binary.parquet_frame(file)

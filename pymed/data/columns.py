@@ -64,6 +64,21 @@ class Factor:
         return self.with_levels([self.levels[index] for index in np.flatnonzero(used)])
 
 
+@dataclass(frozen=True)
+class _Unusable:
+    """What stands in each cell of a column that a file's reader could not convert."""
+
+    problem: str
+
+    def __repr__(self) -> str:
+        return "<unreadable>"
+
+
+def unusable(problem: str, rows: int) -> "pd.Series[Any]":
+    """A column that is refused only if an analysis uses it. `problem` follows its name."""
+    return pd.Series([_Unusable(problem)] * rows, dtype=object)
+
+
 Column = Array | Factor
 Table = dict[str, Column]
 
@@ -141,6 +156,7 @@ def from_series(series: "pd.Series[Any]", name: str) -> Column:
         codes = recode[series.cat.codes.to_numpy(dtype=np.int64)]
         return Factor(codes, tuple(map(plain, levels)), bool(dtype.ordered))
     if pd.api.types.infer_dtype(series, skipna=True).startswith("mixed"):
+        _require_single_values(series, name)
         series = series.mask(np.array([_is_missing_in_r(value) for value in series]))
     kind = pd.api.types.infer_dtype(series, skipna=True)
     if kind == "boolean":
@@ -159,6 +175,16 @@ def from_series(series: "pd.Series[Any]", name: str) -> Column:
         )
     texts = series.where(series.isna(), series.astype(str))
     return _from_text(texts.mask(texts.isin(["NA_character_"])), name)
+
+
+def _require_single_values(series: "pd.Series[Any]", name: str) -> None:
+    for value in series:
+        if isinstance(value, _Unusable | list | dict | np.ndarray):
+            problem = value.problem if isinstance(value, _Unusable) else "holds lists of values"
+            raise DataError(
+                f"Column {name!r} {problem}. Save it as plain numbers or text, or leave it out of "
+                "the analysis."
+            )
 
 
 def no_and_yes(levels: Sequence[Any]) -> list[Any]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pymed.common.errors import DataError
 from pymed.data.files.codes import MissingCodes
-from pymed.data.files.grid import tidy_text
+from pymed.data.files.tidying import tidy_text
 
 _MISSING = {"", "NA", ".", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "#NULL!", "<NA>"}
 # These could be labels, so they count only among numbers and answers.

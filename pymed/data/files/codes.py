@@ -33,10 +33,19 @@ class MissingCodes:
                 f"{suggestion(unknown[0], names)} The columns are {listed(names)}."
             )
         for index, name in enumerate(names):
-            if codes := self.of(name):
-                column = frame.iloc[:, index]
-                spelled = pd.Series([code.replace(",", ".") for code in codes], dtype=object)
-                is_code = column.isin([*codes, *pd.to_numeric(spelled, errors="coerce").dropna()])
-                if is_code.any() and not pd.api.types.is_bool_dtype(column):
-                    frame.isetitem(index, column.mask(is_code))
+            if self.of(name):
+                frame.isetitem(index, self.masked_column(frame.iloc[:, index], name))
         return frame
+
+    def masked_column(self, column: "pd.Series[Any]", name: str) -> "pd.Series[Any]":
+        codes = self.of(name)
+        if not codes or pd.api.types.is_bool_dtype(column):
+            return column
+        spelled = pd.Series([code.replace(",", ".") for code in codes], dtype=object)
+        numbers = pd.to_numeric(spelled, errors="coerce").dropna().tolist()
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            levels = column.cat.categories
+            return column.cat.remove_categories(levels[levels.isin([*codes, *numbers])])
+        is_numeric = pd.api.types.is_numeric_dtype(column)
+        is_code = column.isin(numbers if is_numeric else [*codes, *numbers])
+        return column.mask(is_code) if is_code.any() else column

@@ -1,30 +1,19 @@
 """Finding the table in rows of cells: past any title, and without empty rows or row names."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
 from pymed.common.errors import DataError, warn
+from pymed.data.files.tidying import is_blank, tidy_text
 
 Row = tuple[int, list[Any]]
 
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum|mean|average", re.IGNORECASE)
 
 
-def tidy_text(cell: Any) -> Any:
-    if not isinstance(cell, str):
-        return cell
-    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", cell)).split())
-
-
-def _is_blank(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and not tidy_text(cell))
-
-
 def _filled(cells: Sequence[Any]) -> int:
-    return sum(not _is_blank(cell) for cell in cells)
+    return sum(not is_blank(cell) for cell in cells)
 
 
 def _is_number(cell: Any) -> bool:
@@ -46,7 +35,7 @@ def _header_position(rows: list[Row], name: str, header: int | None) -> int:
     for index, (line, cells) in enumerate(rows[:200]):
         is_comment = str(cells[0]).startswith("#") and counts[index] < usual
         if counts[index] >= max(min(2, usual), usual - 1) and not is_comment:
-            if sum(_is_number(cell) for cell in cells if not _is_blank(cell)) > counts[index] / 2:
+            if sum(_is_number(cell) for cell in cells if not is_blank(cell)) > counts[index] / 2:
                 raise DataError(
                     f"Line {line} of {name} should name the columns, but holds mostly numbers. "
                     "Add a header, or give its line with header= and the separator with sep=."
@@ -59,7 +48,7 @@ def _without_footer(body: list[Row], name: str, width: int) -> list[Row]:
     end = len(body)
     while end > 1 and width > 2:
         cells = body[end - 1][1]
-        first = tidy_text(next(cell for cell in cells if not _is_blank(cell)))
+        first = tidy_text(next(cell for cell in cells if not is_blank(cell)))
         is_note = _filled(cells) == 1 and not _is_number(first)
         is_summary = isinstance(first, str) and _SUMMARY.fullmatch(first)
         is_level = any(first in map(tidy_text, other) for _, other in body[: min(end - 1, 500)])
@@ -72,11 +61,11 @@ def _without_footer(body: list[Row], name: str, width: int) -> list[Row]:
 
 
 def columns_of(rows: list[Row], name: str, header: int | None) -> list[tuple[str, Sequence[Any]]]:
-    rows = [(line, cells) for line, cells in rows if not all(map(_is_blank, cells))]
+    rows = [(line, cells) for line, cells in rows if not all(map(is_blank, cells))]
     if not rows:
         raise DataError(f"{name} is empty. Check that it was saved whole.")
     position = _header_position(rows, name, header)
-    names = ["" if _is_blank(cell) else str(tidy_text(cell)) for cell in rows[position][1]]
+    names = ["" if is_blank(cell) else str(tidy_text(cell)) for cell in rows[position][1]]
     body = _without_footer(rows[position + 1 :], name, len(names))
     if not body:
         raise DataError(f"{name} has a header but no rows. Check that it was saved whole.")
@@ -88,7 +77,7 @@ def columns_of(rows: list[Row], name: str, header: int | None) -> list[tuple[str
     while (
         names
         and not names[-1]
-        and all(len(c) < len(names) or _is_blank(c[len(names) - 1]) for _, c in body)
+        and all(len(c) < len(names) or is_blank(c[len(names) - 1]) for _, c in body)
     ):
         names.pop()
     for line, cells in body:
@@ -101,5 +90,5 @@ def columns_of(rows: list[Row], name: str, header: int | None) -> list[tuple[str
     return [
         (heading or f"column_{index + 1}", cells)
         for index, (heading, cells) in enumerate(columns)
-        if heading not in ("", "Unnamed: 0") or (index and not all(map(_is_blank, cells)))
+        if heading not in ("", "Unnamed: 0") or (index and not all(map(is_blank, cells)))
     ]

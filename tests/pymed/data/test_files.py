@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-import rdata
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -232,10 +231,8 @@ def test_files_that_r_wrote(tmp_path, r_with):
         found = pymed.read_data(tmp_path / name, **options)
         assert found.isna().sum().to_dict() == dict.fromkeys("nxbf", 1)
         assert found["x"][1] == 0.5
-    assert pymed.read_data(tmp_path / "a.rds")["f"].dtype == pd.CategoricalDtype(
-        pd.Index(["z", "b"], dtype=rdata.read_rds(tmp_path / "a.rds")["f"].cat.categories.dtype),
-        ordered=True,
-    )
+    levels = pymed.read_data(tmp_path / "a.rds")["f"].cat
+    assert (list(levels.categories), levels.ordered) == (["z", "b"], True)
 
 
 @pytest.mark.parametrize("ending", ["xlsx", "dta", "sav", "sas7bdat", "rds", "parquet"])
