@@ -74,7 +74,7 @@ def _standard(law: Law, values: Array) -> Array:
     return (values - law.centre) / law.spread
 
 
-def _intercepts(mediator: str, outcome: str, groups: int = 40) -> Cell:
+def random_intercepts(mediator: str, outcome: str, groups: int = 40) -> Cell:
     """Large random intercepts, so that averaging over them matters in a nonlinear model."""
     law = LAWS[mediator]
     is_skewed = mediator == "poisson" and outcome != "linear"
@@ -110,7 +110,7 @@ def _with(cell: Cell, name: str, formulas: tuple[str, str], **changes: Any) -> C
 
 def _of_groups(groups: int) -> Cell:
     return _with(
-        replace(_intercepts("linear", "linear", groups), replicates=1000),
+        replace(random_intercepts("linear", "linear", groups), replicates=1000),
         f"{groups} groups, each with its own exposure and mediator",
         ("y ~ a + m + c + (1 | g)", "m ~ a"),
         a=Equation(LAWS["logit"]),
@@ -123,7 +123,7 @@ def _of_groups(groups: int) -> Cell:
 def _both_slopes(groups: int, outcome: str = "linear") -> Cell:
     """The covariance of the slopes is 0.2, which is more than the product of their means."""
     return _with(
-        _intercepts("linear", outcome, groups),
+        random_intercepts("linear", outcome, groups),
         f"{groups} groups, correlated slopes on both paths, {outcome}",
         ("y ~ a + m + c + (1 + m | g)", "m ~ a + c + (1 + a | g)"),
         m=Equation(LAWS["linear"], lambda v: (0.4 + 0.6 * v.s) * v.a + 0.3 * v.c + 0.6 * v.u),
@@ -143,21 +143,21 @@ def _under(cell: Cell, kind: InferenceKind, replicates: int = 200) -> Cell:
 def hard_multilevel_cells() -> Iterator[Cell]:
     yield _of_groups(20)
     yield replace(_both_slopes(20), replicates=400)
-    yield _intercepts("linear", "logit", 20)
+    yield random_intercepts("linear", "logit", 20)
 
 
 def multilevel_cells() -> Iterator[Cell]:
     for mediator, outcome in product(FAMILIES, FAMILIES):
         if "linear" in (mediator, outcome) or mediator == outcome:
-            yield _intercepts(mediator, outcome)
-    linear = replace(_intercepts("linear", "linear", 20), replicates=500)
+            yield random_intercepts(mediator, outcome)
+    linear = replace(random_intercepts("linear", "linear", 20), replicates=500)
     yield linear
     kinds: tuple[InferenceKind, ...] = ("quasi_bayes", "bootstrap")
     for kind in kinds:
         yield _under(linear, kind, 400)
         yield _under(_of_groups(20), kind, 400)
         yield _under(_both_slopes(20), kind)
-        yield _under(_intercepts("linear", "logit", 20), kind)
+        yield _under(random_intercepts("linear", "logit", 20), kind)
     yield replace(_both_slopes(100), rows=1000)
     yield _both_slopes(50, "logit").varied("correlated slopes on both paths, logit", at={"c": 1})
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from crosscheck.calibration.cell import Cell
 from crosscheck.calibration.laws import LAWS, Censored, Law, Risk, Skewed, is_binary
+from crosscheck.calibration.multilevel import random_intercepts
 from crosscheck.calibration.paired import paired_cell
 from crosscheck.calibration.samples import Spoiler
 from crosscheck.calibration.settings import Settings
@@ -64,6 +65,9 @@ def _binomial_cells() -> Iterator[Cell]:
     yield independent.varied(independent.name, inference=Inference(kind="delta", cov="model"))
     parallel = cell_with_mediators(("logit", "linear"), "logit", in_sequence=False)
     yield _counted(parallel, "two mediators")
+    for family in ("logit", "probit"):
+        grouped = _counted(random_intercepts("linear", family), f"in groups, {family}", 0.0)
+        yield replace(grouped, rows=400, replicates=200)
 
 
 def _tobit(law: Censored, changes: dict[str, Any]) -> Cell:

@@ -62,13 +62,14 @@ def describe(estimator: Estimator, models: Sequence[Model]) -> None:
 def _is_cross_table(models: Sequence[Model]) -> bool:
     """Whether the rows are all distinct, although chance would have made some of them equal."""
     table, rows = models[0].design.table, models[0].design.rows
-    names = dict.fromkeys(name for model in models for name in model.design.formula.predictors)
+    formulas = [model.design.formula for model in models]
+    names = dict.fromkeys(name for f in formulas for name in (*f.predictors, *f.grouping_names))
     codes = np.column_stack([as_factor(table[name]).codes for name in names])
     if len(np.unique(codes, axis=0)) < rows:
         return False
     if rows == math.prod(len(np.unique(column)) for column in codes.T):
         return True
-    mediator = list(names).index(models[1].design.formula.responses[0])
+    mediator = list(names).index(formulas[1].responses[0])
     alike = _equal_pairs(np.delete(codes, mediator, axis=1))
     return alike * _equal_pairs(codes[:, [mediator]]) / math.comb(rows, 2) >= _EXPECTED_TWINS
 

@@ -60,7 +60,8 @@ class MediationFormula(Estimator):
         if cov != "model":
             return super().inference_cautions(cov)
         for reason, model in self._doubts_about_model_covariance():
-            if model is None or not model.shows_its_variance():
+            # The data can show that counts are Poisson or binomial after all.
+            if model is None or not model.is_of_counts or model.count_misfit():
                 return [
                     f"cov='model' gives wrong standard errors, because {reason}. Leave out cov."
                 ]

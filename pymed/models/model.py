@@ -350,31 +350,31 @@ class Model(Fit):
         _, failures = damped_newton(self.likelihood, self.parameters, self.weights[None], None)
         return bool(failures)
 
-    def poisson_misfit(self) -> float | None:
-        """For a Poisson model, the variance over the mean, if that is clearly not 1."""
-        if not isinstance(self.family, Poisson):
+    @property
+    def is_of_counts(self) -> bool:
+        """Whether it is Poisson or binomial, so that the data can show if its variance holds."""
+        trials = self.response.trials
+        return isinstance(self.family, Poisson) or (trials is not None and trials.max() > 1)
+
+    def count_misfit(self) -> float | None:
+        """For such a model, the variance over the model's own, if that is clearly not 1."""
+        if not self.is_of_counts:
             return None
+        y, trials = self.response.values, self.response.trials
         mean = self.family.mean(self.likelihood.evaluate_indices(self.parameters[None])[0][0])
-        return poisson_misfit(self.response.values, mean, self.weights)
+        if trials is None:
+            return poisson_misfit(y, mean, self.weights)
+        return binomial_misfit(y, mean, trials, self.weights / np.maximum(trials, 1))
 
     def doubt_about_variance(self) -> str:
         """Why the model's own covariance may not hold, or nothing."""
-        if self.response.trials is not None and self.response.trials.max() > 1:
+        if self.is_of_counts and self.family.kind == "binary":
             return "a binomial model takes a row's trials to be independent, and they seldom are"
         return self.family.doubt_about_variance(self.response.values)
 
-    def shows_its_variance(self) -> bool:
-        """Whether the data show counts to be Poisson or binomial after all."""
-        trials = self.response.trials
-        if trials is None:
-            return isinstance(self.family, Poisson) and not self.poisson_misfit()
-        risk = self.family.mean(self.predictors(self.parameters[None]))[0, 0]
-        of_rows = self.weights / np.maximum(trials, 1)
-        return binomial_misfit(self.response.values, risk, trials, of_rows) is None
-
     def density_cautions(self) -> list[str]:
         """For a model whose whole distribution is used, and not only its mean."""
-        ratio = self.poisson_misfit()
+        ratio = self.count_misfit()
         if ratio is None:
             return []
         if two_values(self.response.values):

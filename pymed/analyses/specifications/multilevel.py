@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from pymed.analyses import groups
+from pymed.analyses import groups, trials
 from pymed.analyses.specifications.regressions import (
     Regressions,
     binary_as_normal,
@@ -44,11 +44,6 @@ class MultilevelSpecification(Regressions):
                 f"{listed(moving)} cannot come after the '|' of a random term, which names the "
                 "groups. Put the groups' column there. A random slope goes before it, as in "
                 f"(1 + {self.exposure} | group)."
-            )
-        if self.outcome.counts:
-            raise OptionError(
-                "pymed cannot combine cbind() with a random term. Give each trial a row of its "
-                f"own, or {_WITHOUT_RANDOM_TERMS}."
             )
         for name in filter(self._has_outcome_family, WITH_SETTINGS):
             raise OptionError(
@@ -135,6 +130,8 @@ class MultilevelSpecification(Regressions):
 
         _describe_fits(estimator, every)
         self._describe_question(estimator, table, at)
+        if self.outcome.counts:
+            trials.describe(estimator, [_plain(fit) for fit in fits])
         families = (path.predictor.model.family for path in (outcome, mediator))
         estimator.cautions += binary_as_normal(self.mediator_name, table, *families)
         estimator.cautions += lost_probability(distribution)
@@ -175,6 +172,10 @@ def _fit(
     return model
 
 
+def _plain(fit: Model | MixedFit) -> Model:
+    return fit if isinstance(fit, Model) else fit.equations[0].plain
+
+
 def _path(fit: Model | MixedFit, joint: MixedFit | None, make_predictor: MakePredictor) -> Path:
     if isinstance(fit, Model):
         return Path(make_predictor(fit), None)
@@ -208,10 +209,11 @@ def _describe_fits(estimator: MultilevelFormula, every: list[groups.Groups]) -> 
 
 def _false_variance(fit: Model | MixedFit) -> list[str]:
     remedy = "Use inference=Bootstrap(), which resamples the groups."
-    model = fit if isinstance(fit, Model) else fit.equations[0].plain
-    if model.family.name == "poisson":
-        ratio = fit.poisson_misfit()
-        reason = "" if ratio is None else f"its variance is {ratio:.2g} times its mean"
+    model = _plain(fit)
+    if model.is_of_counts:
+        ratio = fit.count_misfit()
+        usual = "its mean" if model.family.name == "poisson" else "that of independent trials"
+        reason = "" if ratio is None else f"its variance is {ratio:.2g} times {usual}"
     else:
         reason = model.family.doubt_about_variance(model.response.values)
     return [f"The {fit.role} model's errors may be wrong, because {reason}. {remedy}"] * bool(

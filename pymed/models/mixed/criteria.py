@@ -147,10 +147,14 @@ class Profiled(Criterion):
 
 
 class Stretch(NamedTuple):
-    """Some consecutive rows, with their family. A linear family's errors have a variance of 1."""
+    """Some consecutive rows, with their family. A linear family's errors have a variance of 1.
+
+    A binary family's rows may each be the share of successes in some `trials`.
+    """
 
     family: Family
     rows: slice
+    trials: Array | float = 1.0
 
 
 class _RowTerms(NamedTuple):
@@ -165,8 +169,9 @@ def _is_canonical(family: Family) -> bool:
     return family.kind != "binary" or family.link is LOGIT
 
 
-def _information_slope(family: Family, eta: Array, expected: Array) -> Array:
+def _information_slope(stretch: Stretch, eta: Array, expected: Array) -> Array:
     """The derivative of a row's expected information in its linear predictor."""
+    family = stretch.family
     if family.kind != "binary":
         return expected if family.link is LOG else np.zeros_like(eta)
     if family.link is LOGIT:
@@ -176,7 +181,8 @@ def _information_slope(family: Family, eta: Array, expected: Array) -> Array:
         family.link.complement(eta),
         family.link.slope(eta),
     )
-    by_variance = 2 * slope * family.link.bend(eta) - expected * slope * (other - event)
+    by_variance = 2 * stretch.trials * slope * family.link.bend(eta)
+    by_variance -= expected * slope * (other - event)
     return by_variance / np.maximum(event * other, 1e-300)
 
 
@@ -191,7 +197,7 @@ class Laplace(Criterion):
     ) -> None:
         super().__init__(layout, columns)
         self._y, self._offset, self._stretches = y, offset, stretches
-        self._is_canonical = all(_is_canonical(family) for family, _ in stretches)
+        self._is_canonical = all(_is_canonical(stretch.family) for stretch in stretches)
         self._estimated_modes = np.zeros((1, layout.clusters, layout.size, 1))
 
     def start(self, beta: Array, theta: Array) -> Array:
@@ -199,13 +205,13 @@ class Laplace(Criterion):
 
     def _row_terms(self, eta: Array) -> _RowTerms:
         terms = _RowTerms(*np.empty((3, *eta.shape)))
-        for family, rows in self._stretches:
+        for family, rows, trials in self._stretches:
             indices, y = [eta[:, rows], np.zeros((1, 1))], self._y[rows]
             first, second = family.derivatives(indices, y, "observed")
-            terms.score[:, rows], terms.observed[:, rows] = first[0], second[0, 0]
+            terms.score[:, rows], terms.observed[:, rows] = trials * first[0], trials * second[0, 0]
             if not _is_canonical(family):
                 second = family.derivatives(indices, y, "expected")[1]
-            terms.expected[:, rows] = second[0, 0]
+            terms.expected[:, rows] = trials * second[0, 0]
         return terms
 
     def _find_modes(
@@ -248,11 +254,12 @@ class Laplace(Criterion):
             expected = self._expected_system(points, terms, observed)
             value = (own * ((modes**2).sum(axis=(2, 3)) + expected.log_determinant)).sum(axis=1)
             by_eta = np.empty_like(eta)
-            for family, rows in self._stretches:
+            for stretch in self._stretches:
+                family, rows, trials = stretch
                 indices = [eta[:, rows], np.zeros((1, 1))]
-                fit = family.log_likelihood(indices, self._y[rows])
+                fit = trials * family.log_likelihood(indices, self._y[rows])
                 value -= 2 * (row_weights[:, rows] * fit).sum(axis=1)
-                by_eta[:, rows] = _information_slope(family, eta[:, rows], terms.expected[:, rows])
+                by_eta[:, rows] = _information_slope(stretch, eta[:, rows], terms.expected[:, rows])
 
             # The determinant moves with eta, both directly and through the modes.
             inverse = expected.inverse()

@@ -54,6 +54,9 @@ class Equation:
             )
         self.role, self.design, self.family, self.response = role, design, family, response
         self.rows = np.arange(design.rows) if used is None else np.flatnonzero(used)
+        self.trials = (
+            np.ones(len(self.rows)) if response.trials is None else response.trials[self.rows]
+        )
         self.plain = Model(role, design, family, response, None if used is None else used * 1.0)
         self.plain.require_noise()
         self.parts = [self._part(term) for term in design.formula.random]
@@ -109,7 +112,7 @@ class Equation:
                 "term or those terms, or use data with more groups."
             )
         effects = count * max(len(part.design.names) for part in own)
-        if self.family.kind != "count" and effects >= len(codes):
+        if self.family.kind != "count" and effects >= self.trials.sum():
             raise DataError(
                 f"The {self.role} model has {effects:,} random effects for {name} and only "
                 f"{len(codes):,} rows, so they cannot be told from the errors. Take out a random "

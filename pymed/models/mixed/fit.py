@@ -10,7 +10,7 @@ from scipy import linalg
 from pymed.common.errors import FitError, OptionError
 from pymed.common.numeric import Array, row_chunks
 from pymed.formulas.formula import term_label
-from pymed.models.counts import poisson_misfit
+from pymed.models.counts import binomial_misfit, poisson_misfit
 from pymed.models.fit import Fit
 from pymed.models.mixed import search
 from pymed.models.mixed.blocks import Grouping, Layout
@@ -135,8 +135,8 @@ class MixedFit(Fit):
         y, offset = np.concatenate(responses), np.concatenate(offsets)
         if self.is_linear:
             return Profiled(self.layout, columns, y - offset, self._is_reml), beta
-        families = [equation.family for equation in self.equations]
-        stretches = list(map(Stretch, families, self._stretches))
+        pairs = zip(self.equations, self._stretches, strict=True)
+        stretches = [Stretch(equation.family, rows, equation.trials) for equation, rows in pairs]
         return Laplace(self.layout, columns, y, offset, stretches), beta
 
     def _search(self, beta: Array) -> tuple[Array, Array]:
@@ -223,20 +223,24 @@ class MixedFit(Fit):
         sigma = self._criterion.solution(self._point[None], self._everyone, self._none_held).sigma
         return modes @ transform.T, sigma**2 * transform @ covariances @ transform.T
 
-    def poisson_misfit(self) -> float | None:
-        """For one Poisson equation, the variance over the mean given the random effects.
+    def count_misfit(self) -> float | None:
+        """For one Poisson or binomial equation, the variance over the model's own.
 
-        It is None unless that is clearly not 1.
+        Both are given the random effects. It is None unless the ratio is clearly not 1.
         """
         (equation,) = self.equations
         offset = equation.design.offset()
         eta = equation.design.matrix() @ self.parameters[: self.fixed]
         eta = (eta if offset is None else eta + offset)[equation.rows]
-        mean = np.exp(eta + self.layout.on_rows(self._modes[0])[0])
+        eta = eta + self.layout.on_rows(self._modes[0])[0]
+        family, mean, trials = equation.family, equation.family.mean(eta), equation.trials
         y = equation.response.values[equation.rows]
         # The random effects take up part of each residual, as much as the row's leverage.
-        leverage = mean * self.layout.row_variances(self._modes[1])[0]
+        information = trials * family.derivatives([eta], y, "expected")[1][0, 0]
+        leverage = information * self.layout.row_variances(self._modes[1])[0]
         inflated = mean + (y - mean) / np.sqrt(1 - leverage.mean())
+        if family.kind == "binary":
+            return binomial_misfit(inflated, mean, trials, np.minimum(trials, 1))
         return poisson_misfit(inflated, mean, np.ones(len(y)))
 
     def root(self) -> Array:

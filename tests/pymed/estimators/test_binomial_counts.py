@@ -49,6 +49,35 @@ def test_the_fit_is_that_of_the_single_trials(options):
     )
 
 
+def in_groups(data):
+    """Rows with a like share of successes tend to share a group."""
+    noisy = data["k"] / data["n"] + 0.3 * np.random.default_rng(0).normal(size=len(data))
+    return data.assign(g=pd.qcut(noisy, 15, labels=False), row=data.index)
+
+
+@pytest.mark.filterwarnings("ignore::pymed.PymedWarning")
+@pytest.mark.parametrize(("family", "term"), [("cloglog", "(1 | g)"), ("logit", "(1 | row)")])
+def test_a_multilevel_fit_is_that_of_the_single_trials(family, term):
+    data, options = in_groups(simulated(spread=0.8)), CALL | {"outcome_family": family}
+    counted = options | {"outcome": f"cbind(k, n - k) ~ a + m + {term}"}
+    single = options | {"outcome": f"y ~ a + m + {term}", "mediator": "m ~ a"}
+    long = one_row_for_each_trial(data)
+    np.testing.assert_allclose(
+        outcome_coefficients(pymed.mediate(data, **counted)),
+        outcome_coefficients(pymed.mediate(long, **single)),
+        rtol=1e-5,
+    )
+
+
+def test_overdispersion_within_groups_gets_a_warning_unless_each_row_has_an_effect():
+    data = in_groups(simulated(spread=1.5)).assign(g=lambda data: data.index % 12)
+    with pytest.warns(pymed.PymedWarning, match="times that of independent trials"):
+        pymed.mediate(data, **CALL | {"outcome": "cbind(k, n - k) ~ a + m + (1 | g)"})
+    assert not pymed.mediate(
+        data, **CALL | {"outcome": "cbind(k, n - k) ~ a + m + (1 | row)"}
+    ).notes
+
+
 def test_one_trial_in_each_row_is_a_binary_outcome():
     data, inference = DATA.assign(n=1, k=DATA["k"].clip(upper=1)), pymed.Bootstrap(seed=1)
     for options in (CALL, CALL | {"inference": inference}):
@@ -101,7 +130,6 @@ def test_a_table_that_counts_people_gets_a_warning(levels):
         ({"outcome_family": "poisson"}, "does not suit a cbind"),
         ({"event": 1}, "first column counts the events"),
         ({"sampling": pymed.CaseControl()}, "a case or a control"),
-        ({"mediator": "m ~ a + (1 | n)"}, "random term"),
         ({"outcome": "c ~ a + k", "mediator": "cbind(k, n - k) ~ a"}, "mediator cannot have cbind"),
     ],
 )

@@ -218,7 +218,6 @@ def test_a_singular_fit_warns_and_goes_on(schools):
         ({"outcome": "score ~ a + m + (1 | schol)"}, "school"),
         ({"outcome": "score ~ a + m + factor(school) + (1 | school)"}, "a level of its own"),
         ({"outcome": "passed ~ a + m + girl + (1 | girl)"}, "a level of its own"),
-        ({"outcome": "cbind(passed, one - passed) ~ a + m + (1 | school)"}, "a row of its own"),
         (SLOPES | {"mediator": "m ~ a + (1 + a | copy)"}, "are the same groups"),
         ({"outcome": "score ~ a + m + (1 | one)"}, "one"),
         ({"outcome": "score ~ a + m + (1 | pupil)"}, "pupil"),
