@@ -1,13 +1,23 @@
 """Where R's `mediate` is wrong, or gives what the analyst probably did not want."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
 from pymed.analyses import exposure as exposures
 from pymed.analyses.suspicions import suspicions
-from pymed.data.columns import Factor
-from pymed.formulas.expression import Name, deparse, names_in
+from pymed.common.errors import listed
+from pymed.data.columns import Table, constant
+from pymed.formulas.aliasing import undetermined_at
+from pymed.formulas.expression import deparse, names_in
 from pymed.models.counts import poisson_misfit
+from pymed.rcompat.fits.fitted import Fitted
 from pymed.rcompat.fits.glm import Glm
-from pymed.rcompat.fits.polr import Polr
+from pymed.rcompat.mediation.faults import faults_of_r
+from pymed.rcompat.mediation.named_terms import as_term, left_behind
 from pymed.rcompat.mediation.pair import Pair
+
+__all__ = ["doubts_shared_with_r", "faults_of_r"]
 
 
 def doubts_shared_with_r(pair: Pair, uses_model_variance: bool) -> list[str]:
@@ -28,30 +38,39 @@ def doubts_shared_with_r(pair: Pair, uses_model_variance: bool) -> list[str]:
                 f"In the {role} model the variance is {ratio:.2g} times the mean, so these limits, "
                 "like R's, are wrong. Use robustSE=True or boot=True."
             )
-    return doubts
+    return [*doubts, *_terms_that_do_not_follow(pair), *_unidentified(pair)]
 
 
-def faults_of_r(pair: Pair, boot: bool) -> list[str]:
-    """Where R's mediate stops or is wrong. pymed gives the right answer in each case."""
-    faults, modelled = [], pair.mediator_model.design.formula.response
-    for model in pair.models:
-        formula = model.design.formula
-        bare = {n.name for n in (formula.response, *formula.variables) if isinstance(n, Name)}
-        response = [] if formula.follow_up else [formula.response]
-        for node in (*response, *formula.variables):
-            names, text = set(names_in(node)), deparse(node)
-            moves = names & {pair.treat, pair.mediator} and node != formula.response
-            if boot and names - bare:
-                faults.append(f"its bootstrap cannot find the variable in {text}, and stops")
-            elif not boot and moves and not isinstance(node, Name) and node != modelled:
-                faults.append(f"its quasi-Bayes draws leave {text} at the observed values")
-        if formula.offsets:
-            faults.append("its bootstrap stops on offset()" if boot else "it leaves out offset()")
-    treat, mediator = (pair.mediator_model.design.table[n] for n in (pair.treat, pair.mediator))
-    if not boot and isinstance(treat, Factor) and treat.ordered:
-        faults.append("its quasi-Bayes draws lose an ordered exposure's contrasts")
-    if not boot and isinstance(pair.mediator_model, Polr):
-        faults.append("it stops on an ordinal mediator under quasi-Bayes")
-    if isinstance(mediator, Factor) and pair.mediator_model.family.kind == "binary":
-        faults.append("it mishandles a two-level factor as mediator")
-    return list(dict.fromkeys(faults))
+def _terms_that_do_not_follow(pair: Pair) -> Iterator[str]:
+    for name in (pair.treat, pair.mediator):
+        term = as_term(name)
+        if term is not None and (others := left_behind(pair.models, term)):
+            yield (
+                f"As in R, {listed(map(deparse, others))} keeps its observed values while {name} "
+                f"changes. To move both, name the column {names_in(term)[0]!r} in place of {name}, "
+                "with any values to compare on that column's scale."
+            )
+
+
+def _counterfactual_tables(pair: Pair, model: Fitted) -> Iterator[Table]:
+    table = dict(model.design.table)
+    if model is pair.outcome_model:
+        # Any other row's mediator serves as a value that this row might have had.
+        table[pair.mediator] = table[pair.mediator][np.roll(np.arange(model.design.rows), 1)]
+    for value in pair.values:
+        values = {**pair.at, pair.treat: value}
+        yield table | {
+            name: constant(table[name], x) for name, x in values.items() if name in table
+        }
+
+
+def _unidentified(pair: Pair) -> Iterator[str]:
+    for role, model in zip(("mediator", "outcome"), pair.models, strict=True):
+        tables = _counterfactual_tables(pair, model)
+        if names := undetermined_at(model.design, model.prior, tables):
+            yield (
+                f"The data cannot tell the effect of {listed(names)} in the {role} model, yet the "
+                "predictions depend on it. Like R, this takes it for zero, which the order of the "
+                "terms decides. Take out a term that is collinear with the exposure or mediator, "
+                "or merge the levels that have an empty cell."
+            )

@@ -12,11 +12,12 @@ from pymed.common.numeric import Array
 from pymed.data.columns import Factor, Table, are_equal, as_factor, is_missing, label, match_value
 from pymed.data.frame import select
 from pymed.estimators.variable import modelled_name
-from pymed.formulas.expression import deparse, names_in
+from pymed.formulas.expression import names_in
 from pymed.rcompat.fits.fitted import Fitted
 from pymed.rcompat.fits.frames import per_row
 from pymed.rcompat.fits.glm import Glm
 from pymed.rcompat.fits.mixed import Mer
+from pymed.rcompat.mediation import named_terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,8 @@ class Pair:
     clusters: Array | None
     # For a group's mediator, its model's row for each row of the outcome's.
     mediator_rows: Array | None = None
+    # The exposure and the mediator as the call named them, which may be terms of those columns.
+    named: tuple[str, str] = ("", "")
 
     @property
     def models(self) -> tuple[Fitted, Fitted]:
@@ -54,16 +57,6 @@ class Pair:
         wanted = {self.treat, self.mediator}
         terms = self.outcome_model.design.formula.terms
         return any(wanted <= {name for node in term for name in names_in(node)} for term in terms)
-
-
-def _column_name(text: Any, option: str, fitted: Fitted) -> str:
-    """R's scripts name a variable as the model frame does, as in "log(m)"."""
-    formula = fitted.design.formula
-    for node in (formula.response, *formula.variables):
-        if text == deparse(node) and len(names_in(node)) == 1:
-            return names_in(node)[0]
-    exposures.require_term(text, option, [*formula.responses, *formula.predictors], "mediator")
-    return str(text)
 
 
 def _same_rows(first: Fitted, second: Fitted) -> bool:
@@ -194,9 +187,10 @@ def pair_of(
             f"mediator must be the name of one column, not {mediator!r}. For several mediators "
             "taken jointly, use pymed.natural_effects or pymed.inverse_odds."
         )
-    treat, mediator = _column_name(treat, "treat", first), _column_name(mediator, "mediator", first)
-    if modelled_name(first.design.formula.response, "mediator") != mediator:
-        raise OptionError(f"The first model must be that of the mediator, {mediator!r}. Swap them.")
+    named = treat, mediator
+    models, mediator = named_terms.with_mediator((first, second), mediator)
+    (first, second), treat = named_terms.with_exposure(models, treat)
+    modelled_name(named_terms.modelled(first), "mediator")
     exposures.require_term(treat, "exposure", first.design.formula.predictors, "mediator")
     exposures.require_term(mediator, "mediator", second.design.formula.predictors, "outcome")
     if isinstance(first, Glm) and first.glm_family.family.startswith("quasi"):
@@ -213,5 +207,5 @@ def pair_of(
     if not np.array_equal(weights, second.prior):
         raise DataError("The two models have different weights. Give both the same.")
     compared = _compared((first, second), treat, *values)
-    pair = Pair(first, second, treat, mediator, compared, {}, clusters, mediator_rows)
+    pair = Pair(first, second, treat, mediator, compared, {}, clusters, mediator_rows, named)
     return pair.given(covariates)
