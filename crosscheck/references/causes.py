@@ -82,7 +82,8 @@ def _has_ordered_factor(data: pd.DataFrame) -> bool:
 
 def _has_other_contrasts(check: Check, data: pd.DataFrame) -> bool:
     has_contrasts = any(model.contrasts for model in _models(check))
-    return _draws_coefficients(check) and (_has_ordered_factor(data) or has_contrasts)
+    has_order = _has_ordered_factor(data) or any("ordered" in own.formula for own in _models(check))
+    return _draws_coefficients(check) and (has_order or has_contrasts)
 
 
 def _has_transform(check: Check, data: pd.DataFrame) -> bool:
@@ -90,12 +91,26 @@ def _has_transform(check: Check, data: pd.DataFrame) -> bool:
     if not isinstance(analysis, MediateCall) or analysis.boot:
         return False
     moving = {analysis.treat, analysis.mediator, *(analysis.covariates or ())}
+    # The exposure may be a term, such as scale(dose), inside another.
+    is_in_term = any(name not in data for name in (analysis.treat, analysis.mediator))
     variables = [node for formula in _formulas(check) for node in formula.variables]
     is_tested = analysis.test_modmed is not None
     return any(
-        not isinstance(node, Name) and (is_tested or moving.intersection(names_in(node)))
+        not isinstance(node, Name)
+        and (is_tested or is_in_term or moving.intersection(names_in(node)))
         for node in variables
     )
+
+
+def _has_two_scales(check: Check, data: pd.DataFrame) -> bool:
+    analysis = check.analysis
+    if not isinstance(analysis, MediateCall) or analysis.boot:
+        return False
+    return _formulas(check)[0].response != Name(analysis.mediator)
+
+
+def _has_medsens(check: Check, data: pd.DataFrame) -> bool:
+    return isinstance(check.analysis, MediateCall) and check.analysis.medsens is not None
 
 
 def _has_offset(check: Check, data: pd.DataFrame) -> bool:
@@ -182,6 +197,28 @@ CAUSES = {
         "the transform computed inside the model",
         "Use boot = TRUE, and keep the plain variable in the formula as well.",
         _has_transform,
+    ),
+    "mediator scale": Cause(
+        "mediate takes its draws of the first model's response, such as log(m), for values of the "
+        "mediator, such as m.",
+        "the draws put on the mediator's scale",
+        "Compute the mediator as a column, and use that column in both models.",
+        _has_two_scales,
+    ),
+    "workspace": Cause(
+        "The bootstrap of mediate does not resample a variable that it finds outside the model "
+        "frame, such as d$age, or age in log(age) after attach(d). Its rows are then misaligned.",
+        "whole rows resampled",
+        "Compute each such term as a column of the data, and give the models data =.",
+        lambda check, data: bool(check.options.get("workspace")),
+    ),
+    "medsens control": Cause(
+        "medsens compares with the exposure's first level in the mediator's model, or compares 0 "
+        "with 1, whatever control.value and treat.value are.",
+        "the control as the first level, or as zero",
+        "Before you fit the models, make the control the first level with relevel(), or code the "
+        "two values as 0 and 1.",
+        _has_medsens,
     ),
     "offset": Cause(
         "Under quasi-Bayes, mediate predicts without the model's offset.",

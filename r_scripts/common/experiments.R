@@ -23,12 +23,21 @@ all_of <- function(...) function(reference) Reduce(function(x, own) own(x), list
 
 in_mediate <- function(name, change) changing("mediation", name, change)
 
+# mediate's bootstrap resamples a model's frame, so the frame gets the columns that its terms read.
+resamples_whole_rows <- FALSE
+with_raw_columns <- function(frame, data) {
+  lacking <- setdiff(intersect(all.vars(attr(frame, "terms")), names(data)), names(frame))
+  frame[lacking] <- data[rownames(frame), lacking, drop = FALSE]
+  frame
+}
+
 # The models that have been fitted, each with its data.
 fitted_models <- list()
 if (exists("fit_described")) fit_described <- local({
   plain <- fit_described
   function(spec, data) {
     fit <- plain(spec, data)
+    if (resamples_whole_rows && !isS4(fit)) fit$model <- with_raw_columns(fit$model, data)
     fitted_models[[length(fitted_models) + 1]] <<- list(fit = fit, data = data)
     fit
   }
@@ -139,6 +148,8 @@ with_own_contrasts <- function(model.matrix) function(object, data, ...) {
   fit <- model_with_terms(object)$fit
   contrasts <- if (isS4(fit)) attr(lme4::getME(fit, "X"), "contrasts") else fit[["contrasts"]]
   if (is.null(contrasts) || ...length()) return(model.matrix(object, data, ...))
+  # mediate may have put 0 and 1 in a logical's place.
+  for (name in names(contrasts)) if (is.numeric(data[[name]])) data[[name]] <- data[[name]] == 1
   model.matrix(object, data, contrasts.arg = contrasts)
 }
 
@@ -153,10 +164,73 @@ with_fresh_transforms <- function(kept) function(model.matrix) function(object, 
   columns[plain] <- as.list(data)[plain]
   for (k in seq_along(variables)[-1]) {
     if (!is.call(variables[[k]]) || names(data)[k] %in% kept) next
-    value <- eval(recipes[[k]], columns, environment(object))
+    # A term that mediate has set, such as scale(dose), may lie inside this one.
+    is_inside <- vapply(kept, grepl, NA, names(data)[k], fixed = TRUE) & !kept %in% names(model$data)
+    recipe <- recipes[[k]]
+    for (name in intersect(kept[is_inside], names(data))) {
+      columns[[name]] <- data[[name]]
+      recipe <- str2lang(gsub(name, paste0("`", name, "`"), deparse1(recipe), fixed = TRUE))
+    }
+    value <- eval(recipe, columns, environment(object))
     data[[k]] <- if (is.factor(value)) factor(value, levels(data[[k]]), ordered = is.ordered(value)) else value
   }
   model.matrix(object, data, ...)
+}
+
+# From draws of a model's response back to the values of the one column in it.
+undone <- function(draws, model) {
+  response <- formula(model$fit)[[2]]
+  frame <- model.frame(model$fit)
+  raw <- model$data[rownames(frame), all.vars(response)]
+  if (is.factor(frame[[1]])) {
+    by_level <- raw[match(levels(frame[[1]]), frame[[1]])]
+    return(by_level[draws + !inherits(model$fit, "polr")])
+  }
+  switch(if (is.call(response)) as.character(response[[1]]) else "I",
+    I = draws, log = exp(draws), log2 = 2^draws, log10 = 10^draws, log1p = expm1(draws),
+    scale = mean(model$data[[all.vars(response)]]) + sd(model$data[[all.vars(response)]]) * draws,
+    stop("The response cannot be undone.")
+  )
+}
+
+# Each of the outcome's terms is computed from the mediator that a draw stands for.
+with_mediator_on_its_scale <- function(mediator) function(model.matrix) function(object, data, ...) {
+  model <- model_with_terms(object)
+  if (is.null(model) || identical(model, fitted_models[[1]])) return(model.matrix(object, data, ...))
+  name <- all.vars(formula(fitted_models[[1]]$fit)[[2]])
+  columns <- as.list(model$data[rownames(data), , drop = FALSE])
+  plain <- intersect(names(data), names(columns))
+  columns[plain] <- as.list(data)[plain]
+  columns[[name]] <- undone(data[[mediator]], fitted_models[[1]])
+  recipes <- as.list(attr(object, "predvars"))[-1]
+  for (k in seq_along(recipes)[-1]) {
+    if (name %in% all.vars(recipes[[k]])) data[[k]] <- eval(recipes[[k]], columns, environment(object))
+  }
+  model.matrix(object, data, ...)
+}
+
+# medsens gets the same models, with the control as the exposure's first level or as its zero.
+with_control_as_origin <- function(reference) {
+  force(reference)
+  function(data, analysis, options) {
+    treat <- analysis[["treat"]]
+    values <- c(analysis[["control_value"]] %||% 0, analysis[["treat_value"]] %||% 1)
+    if (!treat %in% names(data)) {
+      # A term becomes a column, so that it can be coded again.
+      data[[".exposure"]] <- drop(eval(checked_call(str2lang(treat)), data, formula_functions))
+      for (model in c("model_m", "model_y")) {
+        analysis[[model]]$formula <- gsub(treat, ".exposure", analysis[[model]]$formula, fixed = TRUE)
+      }
+      treat <- analysis[["treat"]] <- ".exposure"
+    }
+    if (is.numeric(data[[treat]])) {
+      data[[treat]] <- (data[[treat]] - values[1]) / (values[2] - values[1])
+      analysis[c("control_value", "treat_value")] <- list(0, 1)
+    } else {
+      data[[treat]] <- relevel(factor(data[[treat]]), as.character(values[1]))
+    }
+    reference(data, analysis, options)
+  }
 }
 
 # The offset becomes one more column, whose coefficient is 1 in every draw.
@@ -251,6 +325,18 @@ experiments <- list(
       in_mediate("model.matrix", change)(reference)(data, analysis, options)
     }
   },
+  "mediator scale" = function(reference) {
+    force(reference)
+    function(data, analysis, options) {
+      change <- with_mediator_on_its_scale(analysis[["mediator"]])
+      in_mediate("model.matrix", change)(reference)(data, analysis, options)
+    }
+  },
+  workspace = function(reference) {
+    resamples_whole_rows <<- TRUE
+    reference
+  },
+  "medsens control" = with_control_as_origin,
   offset = all_of(
     in_mediate("model.matrix", with_offset_column), in_mediate("rmvnorm", with_unit_coefficient)
   ),

@@ -1,5 +1,7 @@
 """`medsens`."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,12 +9,14 @@ import numpy as np
 from pymed.common import size_limits
 from pymed.common.errors import OptionError, check_between, check_choice, check_count, warn
 from pymed.common.numeric import Array, quietly
+from pymed.data.columns import Factor
 from pymed.formulas.expression import Name, names_in
 from pymed.inference.intervals import too_few_draws
 from pymed.rcompat import printing
 from pymed.rcompat.fits.fitted import Fitted
 from pymed.rcompat.mediation import correlated_errors
 from pymed.rcompat.mediation.mediate import covariance_of
+from pymed.rcompat.mediation.named_terms import refitted
 from pymed.rcompat.mediation.pair import Pair
 from pymed.rcompat.mediation.result import Mediation, require_mediation
 from pymed.results.text import aligned
@@ -114,9 +118,52 @@ def _type_of(pair: Pair) -> str:
             if formula.offsets or (names & moving and not is_plain):
                 raise OptionError(
                     "medsens needs the exposure and mediator untransformed, no interaction of "
-                    f"theirs with a covariate, and no offset; R ignores such terms. Use {_NATIVE}."
+                    f"theirs with a covariate, and no offset; R's medsens ignores such terms, "
+                    f"or stops. Use {_NATIVE}."
                 )
     return _TYPES[links[0], links[1]]
+
+
+def _r_compares_other_values(pair: Pair, kind: str) -> bool:
+    """R reads the exposure's effect from a coefficient: a step from 0, or from the first level."""
+    column, (control, treated) = pair.table[pair.treat], pair.values
+    if isinstance(column, Factor):
+        return bool(control != column.levels[0] and control != treated)
+    only_the_step_matters = kind == "ct" and not pair.interacts
+    is_alike = treated - control == 1 and (control == 0 or only_the_step_matters)
+    return not is_alike and control != treated
+
+
+def _faults_of_r(pair: Pair, kind: str, letters: str) -> Iterator[str]:
+    if _r_compares_other_values(pair, kind):
+        is_factor = isinstance(pair.table[pair.treat], Factor)
+        yield (
+            f"its mediator model compares with the first level of {pair.treat}, whatever "
+            "control.value is"
+            if is_factor
+            else "it compares the exposures 0 and 1, whatever control.value and treat.value are"
+        )
+    moves_mediator = not pair.at.keys().isdisjoint(pair.mediator_model.design.formula.predictors)
+    mediator_level_matters = kind == "bm" or (pair.interacts and "z" in letters)
+    if (pair.at and kind == "bo") or (moves_mediator and mediator_level_matters):
+        yield "it ignores covariates"
+    if kind == "bm" and pair.interacts and "z" in letters:
+        yield "its direct effects take one row's probability for every row's"
+
+
+def _coded_from_control(pair: Pair) -> Pair:
+    """The same models with the control as the exposure's origin, where R's conventions hold."""
+    (control, treated), models = pair.values, []
+    for model in pair.models:
+        column = model.frame.table.get(pair.treat)
+        if isinstance(column, Factor):
+            column = column.with_levels(sorted(column.levels, key=lambda level: level != control))
+        elif column is not None:
+            column = (column - control) / (treated - control)
+        columns = {} if column is None else {pair.treat: column}
+        models.append(refitted(model, model.frame.formula, columns))
+    values = pair.values if isinstance(pair.table[pair.treat], Factor) else (0, 1)
+    return replace(pair, mediator_model=models[0], outcome_model=models[1], values=values)
 
 
 @quietly
@@ -168,6 +215,9 @@ def medsens(
     check_choice("effect_type", effect_type, _EFFECTS)
     pair, letters = x._pair, _EFFECTS[effect_type]
     kind = _type_of(pair)
+    faults = list(_faults_of_r(pair, kind, letters))
+    if _r_compares_other_values(pair, kind):
+        pair = _coded_from_control(pair)
     rho = np.round(-1 + rho_by * np.arange(1, int(2 / rho_by + 1e-10)), 12)
 
     def covariance(model: Fitted) -> Any:
@@ -178,11 +228,6 @@ def medsens(
     )
     for caution in too_few_draws(sims, x.conf_level) if kind != "ct" else ():
         warn(caution)
-    faults = []
-    if pair.at or (isinstance(pair.values[0], int | float) and pair.values != (0, 1)):
-        faults.append("it ignores covariates, control.value and treat.value")
-    if kind == "bm" and pair.interacts and "z" in letters:
-        faults.append("its direct effects take one row's probability for every row's")
     if faults:
         warn(
             f"R's medsens gives another answer here, because {'; '.join(faults)}. This one is "

@@ -62,6 +62,19 @@ FAULTS = {
     "unused levels": one_fit("survival", "survreg", "Surv(yg, mb) ~ a + region"),
     "contrasts": mediate("m ~ dose", "y ~ dose + m", "dose"),
     "transform": mediate(second="y ~ a + m + I(m^2)"),
+    "mediator scale": mediate("log(mg) ~ a", "y ~ a + mg", mediator="mg"),
+    "workspace": (
+        mediate("m ~ a + log(age)", boot=True)[0],
+        {"name": "mediation", "workspace": True},
+    ),
+    "medsens control": mediate(
+        "m ~ arm",
+        "y ~ arm + m",
+        "arm",
+        control_value="yes",
+        treat_value="no",
+        medsens={"rho_by": 0.5},
+    ),
     "offset": mediate(
         second={"fit": "glm", "family": "poisson", "formula": "yp ~ a + m + offset(c)"}
     ),
