@@ -59,8 +59,11 @@ def _values_and_cells(text: str) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def read_verbatim(path: Path, factors: Mapping[str, Any], selection: Selection) -> pd.DataFrame:
     """An empty cell is missing, unless a factor has that level."""
-    tables = _values_and_cells(text_of(path, path.read_bytes()))
-    data, cells = (table.copy(deep=False) for table in tables)
+    values, cells = _values_and_cells(text_of(path, path.read_bytes()))
+    # A file may have hundreds of columns, and a case only a few.
+    wanted = {selection.rows, *(selection.columns or {}).values()}
+    is_narrow = selection.columns is not None and wanted - {None} <= set(values)
+    data = values[[name for name in wanted if name]].copy() if is_narrow else values.copy()
     for name, spec in factors.items():
         stored = (selection.columns or {}).get(name, name)
         if stored in data:
@@ -68,4 +71,4 @@ def read_verbatim(path: Path, factors: Mapping[str, Any], selection: Selection) 
                 spec.get("cells") or spec.get("levels", ())
             )
             data[stored] = cells[stored].fillna("") if is_level else cells[stored]
-    return selection.of(data).copy()
+    return selection.of(data)

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -55,7 +55,8 @@ def _in_r(values: Values, name: str, is_logarithm: bool) -> str:
 
 def _side_by_side(table: pd.DataFrame, theirs: Values, case: Case) -> Iterator[list[str]]:
     """On the native result's first scale, or on R's if it has that one."""
-    scales = list(dict.fromkeys(table["scale"]))
+    rows = table.to_dict("records")
+    scales = [row["scale"] for row in rows]
     analysis = case.analysis
     is_time = isinstance(analysis, MediateCall) and analysis.model_y.fit == "survreg"
     scale = "time_ratio" if is_time else "difference" if "difference" in scales else scales[0]
@@ -63,12 +64,11 @@ def _side_by_side(table: pd.DataFrame, theirs: Values, case: Case) -> Iterator[l
     is_logarithm = isinstance(analysis, NeModelCall) and scale != "difference"
     shown = "R: difference in time. Native: time ratio" if is_time else scale_name(scale)
     for words, names in zip(_EFFECT_WORDS, MAIN_EFFECTS, strict=True):
-        ours = table[(table["effect"] == names[0]) & (table["scale"] == scale)]
+        ours = [row for row in rows if (row["effect"], row["scale"]) == (names[0], scale)]
         in_r = [name for stage, name in theirs if stage == "effects" and first_part(name) in names]
-        row: Any
-        for row, name in zip(ours.itertuples(), in_r, strict=False):
-            effect = ", category ".join(filter(None, [words, category_text(row.category)]))
-            native = _interval(row.estimate, row.conf_low, row.conf_high)
+        for row, name in zip(ours, in_r, strict=False):
+            effect = ", category ".join(filter(None, [words, category_text(row["category"])]))
+            native = _interval(row["estimate"], row["conf_low"], row["conf_high"])
             yield [effect, shown, _in_r(theirs, name, is_logarithm), native]
 
 

@@ -12,8 +12,9 @@ from crosscheck.migration.destination import Destination
 from crosscheck.migration.draft import draft_of
 from crosscheck.migration.observation import observe
 from crosscheck.migration.recommendation import report_section
+from crosscheck.migration.rehearsal import faults_of
 from crosscheck.migration.rscript import Invocation
-from crosscheck.migration.script import script_files
+from crosscheck.migration.script import python_script
 from crosscheck.oracles.live import TIMEOUT
 from crosscheck.reports.document import Block, Heading, Paragraph, Table
 from crosscheck.reports.plain_text import printable
@@ -193,7 +194,11 @@ def migrate(
     remarks = _remarks(seen.idle, seen.error, working_folder if cwd is None else None)
     if not draft.ports:
         return Migration(None, None, not_ported, seen.error, remarks)
-    destination.write({**draft.files, **script_files(name, draft.ports, _left_out(not_ported))})
+    written = python_script(name, draft.ports, _left_out(not_ported))
+    destination.write({**draft.files, **written.files})
+    rehearsed = [own for own in draft.outcomes if own.name not in written.late_cases]
+    faults = faults_of(folder / name, rehearsed)
+    not_ported |= {call: f"{fault}. Please report this to us" for call, fault in faults.items()}
     sections = _left_out_section(not_ported, seen.error) + report_section(draft.recommendations)
     agreement = Agreement(draft.outcomes, strict, sections)
     agreement.write(folder)

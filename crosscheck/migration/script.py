@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from crosscheck.migration import layout
 from crosscheck.migration.loops import shape_of
 from crosscheck.migration.preamble import preamble
-from crosscheck.migration.sections import Sections
+from crosscheck.migration.sections import MOST_ROUNDS_SHOWN, Sections
 from crosscheck.migration.statements import Port, Unit, units_of
 
 
@@ -24,10 +25,17 @@ def _alike(units: list[Unit]) -> list[list[Unit]]:
     return list(groups.values())
 
 
-def script_files(name: str, ports: Sequence[Port], left_out: Sequence[str]) -> dict[str, str]:
-    """The script under its `name`, and the files that it reads apart from the data."""
-    sections = Sections(ports)
-    blocks = [sections.lines(units) for units in _alike(units_of(list(ports)))]
-    blocks += [layout.comment(sentence) for sentence in left_out]
+class Script(NamedTuple):
+    """`files` are it and what it reads, apart from data. `late_cases` are far into a long loop."""
+
+    files: dict[str, str]
+    late_cases: set[str]
+
+
+def python_script(name: str, ports: Sequence[Port], left_out: Sequence[str]) -> Script:
+    sections, groups = Sections(ports), _alike(units_of(list(ports)))
+    blocks = [*map(sections.lines, groups), *map(layout.comment, left_out)]
     body = "\n\n".join("\n".join(lines) for lines in blocks) + "\n"
-    return sections.files | {name: f"{preamble(body)}\n\n{body}"}
+    late = [unit for units in groups for unit in units[MOST_ROUNDS_SHOWN:]]
+    late_cases = {port.call.name for unit in late for port in unit.ports}
+    return Script(sections.files | {name: f"{preamble(body)}\n\n{body}"}, late_cases)

@@ -21,7 +21,7 @@ from crosscheck.migration.statements import (
 from crosscheck.migration.streams import Streams, follows_on
 
 # A loop with more rounds reads its values from a file.
-_MOST_ROUNDS_SHOWN = 8
+MOST_ROUNDS_SHOWN = 8
 _TIDY_COLUMNS = (
     "term",
     "estimate",
@@ -121,6 +121,9 @@ class Sections:
         if not all(unit.first.native for unit in units):
             natives = []
         lines = [*_heading(units), *(line for own in before for line in self._assignment(own))]
+        if len(units) > MOST_ROUNDS_SHOWN:
+            # A reader may well try a long loop on a few rounds, so nothing relies on its draws.
+            self._last_to_draw = None
         if len(units) > 1:
             return lines + self._loop(units, rounds, natives)
         lines.append(f'print("\\n== {units[0].first.call.name} ==")')
@@ -145,7 +148,7 @@ class Sections:
         values = list(zip(*loop.variables.values(), strict=True))
         start = f"for {', '.join(loop.variables)} in "
         items = [own[0] for own in values] if len(loop.variables) == 1 else values
-        if len(items) <= _MOST_ROUNDS_SHOWN:
+        if len(items) <= MOST_ROUNDS_SHOWN:
             return lines_of(start, parsed(repr(items)), ":")
         path = f"loops/{first.call.name}.json"
         self._loop_files[path] = "[\n" + ",\n".join(map(json.dumps, items)) + "\n]\n"

@@ -6,6 +6,7 @@ import json
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -56,10 +57,14 @@ def remedy(case: Case) -> str:
     return f"Record it from a live R with `crosscheck record {case.folder}{script}`."
 
 
+@cache
+def _code_of(script: str) -> str:
+    return "".join(token for token in _R_TOKENS.findall(script) if token[0] != "#")
+
+
 def script_hash(paths: list[Path]) -> str:
     """It records which scripts wrote an output. Comments and layout do not count."""
-    tokens = (token for path in paths for token in _R_TOKENS.findall(path.read_text("utf-8")))
-    return digest("".join(token for token in tokens if token[0] != "#"))
+    return digest("".join(_code_of(path.read_text("utf-8")) for path in paths))
 
 
 def _values_hash(values: Values) -> str:

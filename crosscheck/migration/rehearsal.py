@@ -1,0 +1,78 @@
+"""Running the ported script before it is handed over, to see that it gives its cases' numbers."""
+
+import ast
+import contextlib
+import io
+import math
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crosscheck.gate.outcome import Outcome
+from crosscheck.migration.layout import parsed
+from crosscheck.migration.sections import MOST_ROUNDS_SHOWN
+from crosscheck.references.tolerances import TOLERANCES
+from pymed import rcompat
+
+_NOTE = "note_the_result"
+
+
+class _Noting(ast.NodeTransformer):
+    """Each result that the script would print or collect is noted too, and long loops are cut."""
+
+    def visit_For(self, node: ast.For) -> ast.For:
+        self.generic_visit(node)
+        if isinstance(node.iter, ast.Name) and node.iter.id == "rounds":
+            node.iter = parsed(f"rounds[:{MOST_ROUNDS_SHOWN}]")
+        return node
+
+    def visit_Call(self, node: ast.Call) -> ast.Call:
+        self.generic_visit(node)
+        function = ast.unparse(node.func)
+        if function in ("print", "r.summary", "r.tidy") and isinstance(node.args[0], ast.Name):
+            node.args[0] = ast.Call(ast.Name(_NOTE, ast.Load()), node.args[:1], [])
+        elif isinstance(node.func, ast.Attribute) and node.func.attr == "summary":
+            node.func.value = ast.Call(ast.Name(_NOTE, ast.Load()), [node.func.value], [])
+        return node
+
+
+def _numbers_of(script: Path) -> list[float]:
+    numbers: list[float] = []
+
+    def note(result: Any) -> Any:
+        if result is not rcompat:
+            numbers.extend(rcompat.tidy(result).select_dtypes(float).to_numpy().ravel())
+        return result
+
+    code = ast.fix_missing_locations(_Noting().visit(ast.parse(script.read_bytes())))
+    with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+        exec(compile(code, script.name, "exec"), {"__file__": str(script), _NOTE: note})
+    return numbers
+
+
+def _witnesses(outcome: Outcome) -> list[float]:
+    """An estimate shows that the data and the models are right, and a limit that the stream is."""
+    by_stage: dict[str, float] = {}
+    for row in outcome.rows:
+        if math.isfinite(row.ours):
+            by_stage.setdefault(row.stage, row.ours)
+    stages = ("effects", "limits") if "effects" in by_stage else ("coefficients",)
+    return [by_stage[stage] for stage in stages if stage in by_stage]
+
+
+def faults_of(script: Path, outcomes: Sequence[Outcome]) -> dict[str, str]:
+    """By case, why the script does not repeat it. Any of these is a fault of migrate."""
+    try:
+        numbers = np.array(_numbers_of(script))
+    except Exception as error:
+        fault = f"the Python script stops ({type(error).__name__}: {error})"
+        return {outcome.name: fault for outcome in outcomes}
+    tolerance = TOLERANCES["converged"].value
+    return {
+        outcome.name: "the Python script does not give the numbers of its case"
+        for outcome in outcomes
+        if not all(np.isclose(numbers, own, tolerance, 0).any() for own in _witnesses(outcome))
+    }
