@@ -4,12 +4,15 @@ import numpy as np
 
 from pymed.common.errors import DataError
 from pymed.common.numeric import Array
-from pymed.models.family import Curvature, Derivatives, Family
+from pymed.formulas.design import Design
+from pymed.models.family import Curvature, Derivatives, Family, Layout, Response
 from pymed.models.links import LATENT, PROBIT, normal_density
 from pymed.models.survival.parametric import NORMAL
 
 # A value this near a limit, beside the limit's size, differs from it only by rounding.
 _AT_LIMIT = 1e-12
+# The range of the response over sigma, past which sigma counts as zero.
+_COLLAPSED = 1e7
 
 
 class CensoredNormal(Family):
@@ -18,7 +21,7 @@ class CensoredNormal(Family):
     name, link, kind, dispersion, concave = "tobit", LATENT, "continuous", "log(sigma)", False
     mean_has_dispersion = True
     runaway_dispersion_message = (
-        "too few rows lie between the limits to estimate sigma. Use a binary family"
+        "it fits the uncensored rows exactly, so sigma is zero. Use fewer terms"
     )
 
     def __init__(self, lower: float = 0.0, upper: float = np.inf) -> None:
@@ -43,6 +46,16 @@ class CensoredNormal(Family):
                 )
         return y
 
+    def layout(self, design: Design, response: Response, weights: Array | None) -> Layout:
+        is_seen = (response.values > self.lower) & (response.values < self.upper)
+        seen = int(is_seen.sum() if weights is None else is_seen[weights > 0].sum())
+        if seen <= len(design.names):
+            raise DataError(
+                f"The tobit model has {len(design.names):,} columns but only {seen:,} rows that "
+                "are not censored. Use fewer terms, or model whether a row is censored, by 'logit'."
+            )
+        return super().layout(design, response, weights)
+
     def starting_dispersion(self, y: Array) -> float:
         return float(np.log(y.std() or 1.0))
 
@@ -61,6 +74,8 @@ class CensoredNormal(Family):
         z, sign, is_seen = self._standardised(indices, y)
         slope, bend = NORMAL.slopes(z, is_seen)
         precision = sign * np.exp(-indices[1])
+        # If a fit can pass through every uncensored row, sigma falls for ever. NaN ends that.
+        precision = np.where(np.abs(precision) * np.ptp(y) < _COLLAPSED, precision, np.nan)
         score = [-slope * precision, -slope * z - is_seen]
         if curvature is None:
             return score, {}

@@ -149,6 +149,8 @@ JACKKNIFE = pymed.Survey(weights="g", replicate_weights=["a"], replicate_type="j
         ("tobit", {"outcome": "latent ~ a + m"}, "beyond the tobit model's lower limit"),
         (Tobit(upper=2), {}, "upper limit of 2"),
         ("tobit", {"outcome": "y ~ a + m + I(latent < -0.5)"}, "is censored"),
+        ("tobit", {"data": DATA.assign(y=DATA["c"].clip(0))}, "sigma is zero"),
+        ("tobit", {"data": DATA.assign(y=DATA["y"] * (DATA.index < 5))}, "are not censored"),
         ("tobit(3, 1)", {}, "must be below"),
         ("tobit(None)", {}, "needs a lower or an upper"),
         ("tobit(Lower=1)", {}, "cannot read"),
