@@ -1,7 +1,8 @@
 # mediation::mediate and medsens, for an analysis that is written as pymed.mediate.
 
 described <- function(text, family, data) {
-  family <- family %||% default_family(response_of(safe_formula(text), data))
+  y <- response_of(safe_formula(text), data)
+  family <- family %||% if (is.matrix(y)) "logit" else default_family(y)
   is_mixed <- grepl("|", text, fixed = TRUE) && length(lme4::findbars(safe_formula(text)))
   if (family == "linear") return(list(fit = if (is_mixed) "lmer" else "lm", formula = text))
   if (startsWith(family, "ordinal")) {
