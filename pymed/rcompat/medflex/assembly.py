@@ -1,12 +1,13 @@
 """pymed's natural effect model, put together as medflex does it: each model on its own rows."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pymed.analyses import exposure as exposures
-from pymed.analyses.rows import choose_rows
+from pymed.analyses.rows import Rows, choose_rows
 from pymed.analyses.specifications.natural_effects import NaturalEffectSpecification
 from pymed.common.errors import OptionError
 from pymed.common.numeric import Array
@@ -64,49 +65,66 @@ class MedflexModel(NaturalEffectSpecification):
         # The model that places the copies takes no rows from the others.
         return [formula for formula in super().formulas if formula is not self.quantile_model]
 
-    def estimator(self, two_are_continuous: bool = False) -> tuple[NaturalEffectModel, Array]:
-        """The fitted estimator, and which of the data's rows it uses."""
-        rows = choose_rows([chosen_rows(self.fits[0])], self, None, "drop")
-        places = np.flatnonzero(self.fits[0].frame.chosen)
-        is_fitted = [fitted.frame.kept[places] for fitted in self.fits]
-        if not all(own[rows.kept].all() for own in is_fitted[0 if self.is_weighting else 1 :]):
+    @cached_property
+    def _rows(self) -> Rows:
+        """Those that the natural effect model can use."""
+        return choose_rows([chosen_rows(self.fits[0])], self, None, "drop")
+
+    @cached_property
+    def is_used(self) -> Array:
+        """Which of the data's rows any model uses."""
+        is_fitted = [fitted.frame.kept[self.fits[0].frame.chosen] for fitted in self.fits]
+        if not all(
+            own[self._rows.kept].all() for own in is_fitted[0 if self.is_weighting else 1 :]
+        ):
             raise OptionError(
                 "A model that gives weights has left out rows that the others use, by a subset or "
                 "a missing weight. Take those rows out of the data, or give them a weight of 0."
             )
-        is_used = np.logical_or.reduce([rows.kept, *is_fitted])
+        return np.logical_or.reduce([self._rows.kept, *is_fitted])
+
+    def estimator(
+        self, *, drawn: Array | None = None, two_are_continuous: bool = False
+    ) -> NaturalEffectModel:
+        """Fitted to the data, or to the rows that a resample has `drawn`."""
+        kept = self._rows.kept
+        places = np.flatnonzero(self.is_used) if drawn is None else drawn[self.is_used[drawn]]
         # A row that is not complete borrows another's values, and gets no weight.
-        lender = np.maximum(np.cumsum(rows.kept) - 1, 0)[is_used]
-        table, unknown = self._with_outcomes(
-            {name: x[lender] for name, x in rows.tables[0].items()}
-        )
+        lender = np.maximum(np.cumsum(kept) - 1, 0)[places]
+        table = {name: column[lender] for name, column in self._rows.tables[0].items()}
+        table, unknown = self._with_outcomes(table)
+        in_data = np.flatnonzero(self.fits[0].frame.chosen)[places]
         roles = ("mediator" if self.is_weighting else "imputation", "exposure")
-        pairs = zip(roles, self.fits, strict=False)
-        working = [working_model(role, fitted, places[is_used]) for role, fitted in pairs]
+        working = [
+            working_model(role, fitted, in_data, is_resample=drawn is not None)
+            for role, fitted in zip(roles, self.fits, strict=False)
+        ]
 
         designs = [model.design for model in working]
         exposure = exposures.as_modelled(self.exposure, table[self.exposure], designs)
-        is_discrete = isinstance(exposure, Factor) or (
-            two_values(exposure) and not two_are_continuous
-        )
+        levels = exposure.levels if isinstance(exposure, Factor) else ()
+        is_discrete = levels or (two_values(exposure) and not two_are_continuous)
         if is_discrete:
             hypothetical = every_level(table[self.exposure])
         else:
-            hypothetical = self._continuous_copies()[rows.kept][lender].T.ravel()
-        levels = exposure.levels if isinstance(exposure, Factor) else ()
+            hypothetical = self._continuous_copies[kept][lender].T.ravel()
         expansion = Expansion(
             table, self.exposure, self.copy_names, hypothetical, self.is_weighting, levels
         )
         family, observed = self._observed_outcome(table)
-        parts = self.model, family, observed, working, Sample(len(lender))
-        estimator = _OnSomeRows(rows.kept[is_used], expansion, *parts)
-        estimator.holds_dispersion, estimator.cautions = True, rows.cautions + estimator.cautions
-        first, last = levels[:2] or (np.min(exposure), np.max(exposure))
-        estimator.compare(exposures.exposure_values(self.exposure, exposure, first, last), {})
+        parts = self.model, family, observed, working, Sample(len(places))
+        estimator = _OnSomeRows(kept[places], expansion, *parts)
+        estimator.holds_dispersion = True
+        if drawn is not None:
+            return estimator
+
+        compared = levels[:2] if isinstance(exposure, Factor) else (exposure.min(), exposure.max())
+        estimator.compare(exposures.exposure_values(self.exposure, exposure, *compared), {})
+        estimator.cautions[:0] = self._rows.cautions
         self._describe(estimator, table, {}, unknown)
         if not is_discrete and self.exposure_model is not None:
             estimator.cautions += self._medflex_population_bias()
-        return estimator, is_used
+        return estimator
 
     def _with_outcomes(self, table: Table) -> tuple[Table, int]:
         """A missing outcome is imputed, so any other may stand in for it. Also their number."""
@@ -115,6 +133,7 @@ class MedflexModel(NaturalEffectSpecification):
         lender = np.where(is_known, np.arange(len(is_known)), is_known.argmax())
         return table | {name: table[name][lender] for name in responses}, int((~is_known).sum())
 
+    @cached_property
     def _continuous_copies(self) -> Array:
         covariates = [name for name in self.working.predictors if name not in self.moving]
         return self.expanded._copies.values(chosen_rows(self.fits[0]), self.exposure, covariates)

@@ -7,6 +7,7 @@ import numpy as np
 from pymed.common.errors import PymedError, listed
 from pymed.data.columns import Factor, two_values
 from pymed.estimators.natural_effect_model import NaturalEffectModel
+from pymed.formulas.expression import Name, deparse
 from pymed.models.registry import FAMILIES
 from pymed.rcompat.fits.fitted import Fitted
 from pymed.rcompat.medflex.assembly import MedflexModel
@@ -33,6 +34,7 @@ def about_medflex(
             f"are those through {listed(asked.mediators)}."
         )
     yield from _about_the_exposure(asked, estimator)
+    yield from _about_the_response(asked.fits[0])
     if not asked.fits[0].frame.chosen.all():
         yield (
             "medflex stops or gives another answer here, because it expands all the rows, whatever "
@@ -67,13 +69,25 @@ def _about_the_exposure(asked: MedflexModel, estimator: NaturalEffectModel) -> I
 def _is_same_if_continuous(asked: MedflexModel, estimator: NaturalEffectModel) -> bool:
     """It is so under imputation with linear models, where any copies give the same line."""
     try:
-        theirs, ours = asked.estimator(two_are_continuous=True)[0].models[0], estimator.models[0]
+        theirs, ours = asked.estimator(two_are_continuous=True).models[0], estimator.models[0]
     except PymedError:
         return False
     slopes = slice(ours.likelihood.slopes)
     return theirs.names == ours.names and np.allclose(
         theirs.coefficients[slopes], ours.coefficients[slopes], rtol=_SAME_ANSWER, atol=0
     )
+
+
+def _about_the_response(working: Fitted) -> Iterator[str]:
+    formula = working.design.formula
+    name = formula.responses[0]
+    column = working.design.table[name]
+    is_plain = isinstance(formula.response, Name) or isinstance(column, Factor)
+    if not is_plain and not np.array_equal(column, working.response.values):
+        yield (
+            f"medflex stops or gives another answer here, because it takes {name!r} itself for "
+            f"{deparse(formula.response)}. These effects are those with that as a column."
+        )
 
 
 def _about_the_variance(fitted: Fitted) -> Iterator[str]:

@@ -9,12 +9,12 @@ import pandas as pd
 from pymed.analyses.analysis import analysis_behind
 from pymed.analyses.specifications.natural_effects import NaturalEffectSpecification
 from pymed.common import size_limits
-from pymed.common.errors import FitError, OptionError, check_choice, check_count, warn
+from pymed.common.errors import OptionError, check_choice, check_count, listed, warn
 from pymed.common.numeric import Array, quietly
-from pymed.common.options import Bootstrap
 from pymed.estimators.natural_effect_model import NaturalEffectModel
 from pymed.formulas.formula import parse_formula
-from pymed.inference import delta, intervals, resampling
+from pymed.formulas.powers import without_idle_powers
+from pymed.inference import delta
 from pymed.models.model import Model
 from pymed.rcompat.fits.families import GlmFamily, as_family, gaussian
 from pymed.rcompat.fits.glm import Glm
@@ -23,8 +23,10 @@ from pymed.rcompat.medflex import cautions
 from pymed.rcompat.medflex.assembly import MedflexModel, medflex_model
 from pymed.rcompat.medflex.estimates import NeModel
 from pymed.rcompat.medflex.expansion import ExpData
-from pymed.rcompat.stream.functions import boot_counts
+from pymed.rcompat.medflex.replicates import replicates
 from pymed.results.result import Result
+
+_ROUNDING = 1e-11
 
 
 def _use_weights_of_glm(model: Model, family: GlmFamily, control: Control) -> None:
@@ -49,21 +51,11 @@ def _sandwich_root(asked: MedflexModel, family: GlmFamily, estimator: NaturalEff
     return delta.delta_method(estimator, "HC0").root
 
 
-def _replicates(estimator: NaturalEffectModel, counts: Array, own: slice) -> Array:
-    resampled = resampling.bootstrap(estimator, Bootstrap(), counts)
-    _, draws, is_identified = resampled.replicates(lambda quantities: quantities[:, own])
-    draws = draws[is_identified.all(axis=1)]
-    if len(draws) < 2:
-        raise FitError(
-            "Nearly every replicate lacks a level of some factor. Use se='robust', or "
-            "pymed.natural_effects, which keeps those replicates for the effects."
-        )
-    failures = resampled.failures | {"a level is not drawn": len(is_identified) - len(draws)}
-    estimator.cautions += [
-        f"{n} of {len(counts)} replicates are left out: {why}." for why, n in failures.items() if n
-    ]
-    estimator.cautions += intervals.too_few_draws(len(draws))
-    return draws
+def _zero_by_construction(final: Model, estimates: Array, deviations: Array) -> Array:
+    """Which coefficients are nothing but rounding, in their estimate and in its error."""
+    sizes = np.hypot(estimates, np.linalg.norm(deviations, axis=0))
+    sizes *= np.abs(final.design.matrix()).max(axis=0)
+    return sizes < _ROUNDING * sizes.max()
 
 
 @quietly
@@ -125,20 +117,30 @@ def neModel(
     check_count("ncpus", ncpus, 1)
     if not isinstance(expData, ExpData):
         raise OptionError("expData must be the result of neWeight or neImpute.")
-    asked = medflex_model(parse_formula(formula), as_family(family), expData, xFit)
-    estimator, is_used = asked.estimator()
+    text, idle_powers = without_idle_powers(formula)
+    asked = medflex_model(parse_formula(text), as_family(family), expData, xFit)
+    estimator = asked.estimator()
     final = estimator.models[0].likelihood
     own = slice(estimator.means.size, estimator.means.size + final.slopes)
     if se == "robust":
         draws, deviations = None, _sandwich_root(asked, as_family(family), estimator)[:, own]
     else:
-        draws = _replicates(estimator, boot_counts(len(is_used), nBoot)[:, is_used], own)
+        draws = replicates(asked, estimator, nBoot)
         deviations = (draws - draws.mean(axis=0)) / np.sqrt(len(draws) - 1)
-    for caution in (*cautions.about_medflex(asked, estimator, ignored), *estimator.cautions):
+    coefficients = pd.Series(estimator.estimate[own].copy(), final.names[: final.slopes])
+    is_zero = _zero_by_construction(estimator.models[0], coefficients.to_numpy(), deviations)
+    if is_zero.any():
+        coefficients[is_zero], deviations = 0.0, deviations * ~is_zero
+        draws = None if draws is None else draws * ~is_zero
+        warn(
+            f"The working model makes {listed(coefficients.index[is_zero])} exactly zero, whatever "
+            "the data. Give it the terms that the natural effect model has, such as interactions."
+        )
+    faults = cautions.about_medflex(asked, estimator, ignored)
+    for caution in (*idle_powers, *faults, *estimator.cautions):
         warn(caution)
     mediators = ", ".join(asked.mediators)
     title = f"Natural effect model\nExposure: {asked.exposure}\nMediator(s): {mediators}"
-    coefficients = pd.Series(estimator.estimate[own], final.names[: final.slopes])
     return NeModel(coefficients, deviations, draws, title, _estimator=estimator)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pymed.common.errors import OptionError
 from pymed.common.numeric import Array
+from pymed.formulas.design import Design
 from pymed.models.family import Family, Response
 from pymed.models.model import Model
 from pymed.models.registry import FAMILIES
@@ -89,13 +90,15 @@ class _Normal(Model):
         return self._rescaled(parameters, multipliers), failures
 
 
-def working_model(role: str, fitted: Fitted, rows: Array) -> Model:
+def working_model(role: str, fitted: Fitted, rows: Array, is_resample: bool) -> Model:
     """The fit on the data's `rows`. One that it left out borrows another's values, at no weight."""
     kept = fitted.frame.kept
     lender = np.maximum(np.cumsum(kept) - 1, 0)[rows]
     design = copy.copy(fitted.design)
     design.table = {name: column[lender] for name, column in design.table.items()}
     design.rows = len(lender)
+    if is_resample:
+        design = Design(design.formula, design.table)
     response = Response(fitted.response.values[lender], fitted.response.levels)
     family, weights = family_of(fitted), fitted.prior[lender] * kept[rows]
     if family is not FAMILIES["linear"]:
