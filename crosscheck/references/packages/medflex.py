@@ -58,7 +58,7 @@ PORTED = Reference(
     scripts=("common/fits", "packages/medflex"),
     packages=("medflex",),
     tolerance=_ported_tolerance,
-    options=("row_names",),
+    options=("row_names", "loose_weights"),
 )
 NATIVE = Reference(
     name="medflex",
