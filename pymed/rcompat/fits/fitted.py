@@ -18,7 +18,7 @@ _HC_TYPES = ("HC3", "const", "HC", "HC0", "HC1", "HC2")
 
 
 class Refits(NamedTuple):
-    """`spread` is a normal model's sigma or a gamma model's shape, for each replicate."""
+    """`spread` is each replicate's sigma, its gamma shape or its survival model's scale."""
 
     coefficients: Array
     spread: Array
@@ -37,6 +37,8 @@ class Fitted(ABC):
     nuisance = 0
     spread = np.nan
     residual_df = np.inf
+    # Whether R's mediate keeps to its own covariance, whatever robustSE and cluster say.
+    ignores_sandwich = False
 
     def __init__(self, frame: ModelFrame, function: str) -> None:
         self.frame, self.function, self.prior = frame, function, frame.prior
@@ -50,6 +52,14 @@ class Fitted(ABC):
 
     @abstractmethod
     def refit(self, counts: Array) -> Refits: ...
+
+    def resampled(self, indices: Array, counts: Array) -> Refits:
+        """The fits of R's bootstrap, from the rows that each replicate drew and their counts."""
+        return self.refit(counts)
+
+    def unresampled(self) -> Refits:
+        """The fit from which R's bootstrap takes its estimate."""
+        return Refits(self.estimates[None], np.array([self.spread]), {})
 
     @abstractmethod
     def covariance(self) -> Array: ...

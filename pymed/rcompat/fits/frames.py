@@ -1,6 +1,6 @@
 """R's model frame: the rows that one model uses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from pymed.data.columns import Factor, Table
 from pymed.data.frame import as_frame, column_names, complete_rows, select, take_rows
 from pymed.formulas.design import Design
 from pymed.formulas.evaluation import Evaluator
+from pymed.formulas.expression import deparse, quote_name
 from pymed.formulas.formula import Formula, parse_formula
 from pymed.formulas.powers import without_idle_powers
 
@@ -34,7 +35,7 @@ class ModelFrame:
     def design(self) -> Design:
         # R finds knots, centres and scales before it drops any row.
         evaluator = Evaluator()
-        response = [] if self.formula.follow_up else [self.formula.response]
+        response = [] if self.formula.follow_up else self.formula.counts or [self.formula.response]
         for node in (*response, *self.formula.variables):
             evaluator.column(node, self.table)
         return Design(self.formula, take_rows(self.table, self.kept), evaluator)
@@ -55,6 +56,21 @@ def per_row(value: Any, data: pd.DataFrame, option: str) -> Any:
     return select(pd.DataFrame({option: pd.Series(value).array}), [option])[option]
 
 
+def _with_offset(formula: Formula, data: pd.DataFrame, offset: Any) -> tuple[Formula, pd.DataFrame]:
+    """R's `offset=` is one more offset() of the formula."""
+    values = per_row(offset, data, "offset")
+    if isinstance(values, Factor):
+        raise DataError("offset must be numbers, such as the logarithm of each row's time at risk.")
+    name = offset
+    if not isinstance(offset, str):
+        # Two models that are analysed together share a name only where they share its values.
+        name = f"offset of {deparse(formula.response)}".replace("`", "")
+        data = data.assign(**{name: values})
+    added = parse_formula(f"y ~ offset({quote_name(name)})").offsets
+    text = f"{formula.text} + offset({quote_name(name)})"
+    return replace(formula, text=text, offsets=(*formula.offsets, *added)), data
+
+
 def model_frame(
     formula: str,
     data: Any,
@@ -63,10 +79,16 @@ def model_frame(
     *,
     survival: bool = False,
     multilevel: bool = False,
+    counts: bool = False,
+    offset: Any = None,
 ) -> ModelFrame:
     frame = as_frame(data).copy(deep=False)
     formula, cautions = without_idle_powers(formula)
-    parsed = parse_formula(formula, column_names(frame), survival=survival, multilevel=multilevel)
+    parsed = parse_formula(
+        formula, column_names(frame), survival=survival, multilevel=multilevel, counts=counts
+    )
+    if offset is not None:
+        parsed, frame = _with_offset(parsed, frame, offset)
     for caution in (*cautions, *summed_response(parsed)):
         warn(caution)
     table = select(frame, parsed.names)

@@ -53,7 +53,9 @@ class Fit:
 
 
 @quietly
-def lm(formula: str, data: Any, subset: Any = None, weights: Any = None) -> Fit:
+def lm(
+    formula: str, data: Any, subset: Any = None, weights: Any = None, *, offset: Any = None
+) -> Fit:
     """Fit a linear model, as R's ``lm`` does.
 
     Parameters
@@ -66,6 +68,8 @@ def lm(formula: str, data: Any, subset: Any = None, weights: Any = None) -> Fit:
         The rows to use: the name of a column, or one value for each row.
     weights : str or array, optional
         R's prior weights: the name of a column, or one value for each row.
+    offset : str or array, optional
+        A term with a coefficient of 1: the name of a column, or one value for each row.
 
     Returns
     -------
@@ -80,7 +84,8 @@ def lm(formula: str, data: Any, subset: Any = None, weights: Any = None) -> Fit:
     >>> r.coef(r.lm("income ~ educ + age", data)).round(3).to_dict()
     {'(Intercept)': 10.365, 'educ': 1.381, 'age': -0.007}
     """
-    return Fit(Glm(model_frame(formula, data, subset, weights), "lm", gaussian(), Control()))
+    frame = model_frame(formula, data, subset, weights, offset=offset)
+    return Fit(Glm(frame, "lm", gaussian(), Control()))
 
 
 @quietly
@@ -91,6 +96,7 @@ def glm(
     weights: Any = None,
     subset: Any = None,
     *,
+    offset: Any = None,
     control: Mapping[str, Any] | None = None,
 ) -> Fit:
     """Fit a generalised linear model, and stop where R's ``glm`` stops.
@@ -98,7 +104,7 @@ def glm(
     Parameters
     ----------
     formula : str
-        The model, in R's syntax.
+        The model, in R's syntax. A binomial response may be ``cbind(successes, failures)``.
     family : family, function or str, default gaussian
         Such as ``binomial``, ``binomial("probit")`` or "poisson".
     data : DataFrame
@@ -107,6 +113,8 @@ def glm(
         R's prior weights: the name of a column, or one value for each row.
     subset : str or array of bool, optional
         The rows to use: the name of a column, or one value for each row.
+    offset : str or array, optional
+        A term with a coefficient of 1: the name of a column, or one value for each row.
     control : dict, optional
         It may set ``epsilon`` and ``maxit``, as in R.
 
@@ -124,9 +132,9 @@ def glm(
     {'(Intercept)': -1.309, 'educ': 0.123, 'age': 0.009}
     """
     chosen = as_family(family)
-    return Fit(
-        Glm(model_frame(formula, data, subset, weights), "glm", chosen, glm_control(control))
-    )
+    takes_counts = chosen.variance == "mu(1-mu)"
+    frame = model_frame(formula, data, subset, weights, counts=takes_counts, offset=offset)
+    return Fit(Glm(frame, "glm", chosen, glm_control(control)))
 
 
 @quietly

@@ -18,6 +18,7 @@ from pymed.common.errors import (
 from pymed.common.numeric import Array
 from pymed.data.columns import Factor, plain
 from pymed.formulas.expression import deparse
+from pymed.models.binomial import successes_in_trials
 from pymed.models.family import Response
 from pymed.models.likelihood import Likelihood
 from pymed.models.registry import code_response
@@ -33,19 +34,21 @@ class Glm(Fitted):
     ) -> None:
         super().__init__(frame, function)
         self.glm_family, self.family, self.control = family, family.native(), control
-        self.response, weights = self._response(), frame.weights
-        weights = None if weights is None else self.prior
+        self.response = self._response()
+        self.trials = self.response.trials
+        is_weighted = frame.weights is not None or self.trials is not None
+        weights = self.fit_weights if is_weighted else None
         self.likelihood = Likelihood(function, self.design, self.family, self.response, weights)
         self.names, self.maps = self.likelihood.names, np.eye(self.likelihood.size)[None]
         once = np.ones((1, self.design.rows))
-        self.solution = irls(self.likelihood, family, control, self.prior, once)
+        self.solution = self._solved(once)
         if self.solution.failed[0]:
             raise FitError(
                 f"glm found no valid coefficients with the {family.link} link. Try another."
             )
         self.parameters = self.solution.parameters[0]
         self.estimates = self.likelihood.transform @ self.parameters
-        self.residual_df = int(np.count_nonzero(self.prior)) - len(self.names)
+        self.residual_df = int(np.count_nonzero(self.fit_weights)) - len(self.names)
         self.spread = float(self._spread(self.solution, once)[0])
         self.eta = self.likelihood.evaluate_indices(self.solution.parameters)[0][0]
         self.mean = self.family.link.value(self.eta)
@@ -60,7 +63,21 @@ class Glm(Fitted):
                 "numbers; for finite ones use pymed.mediate(firth=True)."
             )
 
+    @property
+    def fit_weights(self) -> Array:
+        """A row's trials count in the fit, but not in the averages that `mediate` takes."""
+        return self.prior if self.trials is None else self.prior * self.trials
+
+    def _solved(self, counts: Array) -> Solution:
+        if self.trials is None:
+            return irls(self.likelihood, self.glm_family, self.control, self.prior, counts)
+        # R's first means then depend on the trials alone.
+        weights = counts * self.prior
+        return irls(self.likelihood, self.glm_family, self.control, self.trials, weights)
+
     def _response(self) -> Response:
+        if self.design.formula.counts:
+            return successes_in_trials(self.design)
         node = self.design.formula.response
         column = self.design.checked(node)
         if isinstance(column, Factor) or self.family.kind != "binary":
@@ -85,7 +102,7 @@ class Glm(Fitted):
         return Glm(replace(self.frame, kept=kept), self.function, self.glm_family, self.control)
 
     def refit(self, counts: Array) -> Refits:
-        solution = irls(self.likelihood, self.glm_family, self.control, self.prior, counts)
+        solution = self._solved(counts)
         if (~solution.converged & ~solution.failed).any():
             warn(
                 f"In some replicates, glm did not converge for {self.design.formula.text}. As in R "

@@ -1,16 +1,20 @@
 """The functions `lmer`, `glmer` and `ranef` of R's package lme4."""
 
+import copy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymed.common.errors import FormulaError, OptionError, check_flag, listed, warn
+from pymed.common import size_limits
+from pymed.common.errors import DataError, FormulaError, OptionError, check_flag, listed, warn
 from pymed.common.numeric import Array, quietly
 from pymed.data.columns import label
+from pymed.formulas.design import Design
 from pymed.formulas.expression import deparse
-from pymed.models.family import Family
+from pymed.models.binomial import successes_in_trials
+from pymed.models.family import Family, Response
 from pymed.models.mixed.equation import Equation
 from pymed.models.mixed.fit import MixedFit
 from pymed.models.names import family_name
@@ -24,22 +28,29 @@ from pymed.results.text import aligned
 
 NO_RESAMPLING = (
     "As in R, a model from lmer or glmer has only quasi-Bayesian draws from its own covariance. "
-    "Leave out boot, robustSE and cluster, or use pymed.mediate, whose bootstrap resamples groups."
+    "Leave out boot and cluster, or use pymed.mediate, whose bootstrap resamples groups."
 )
 
 
 class Mer(Fitted):
     """Its estimates are the fixed effects."""
 
+    ignores_sandwich = True
+
     def __init__(self, frame: ModelFrame, function: str, family: Family, is_reml: bool) -> None:
         if not frame.formula.random:
             raise FormulaError(f"{function} needs a random term, such as (1 | group). Add one.")
         super().__init__(frame, function)
         self.family, self._is_reml = family, is_reml
-        node = self.design.formula.response
-        column = self.design.checked(node)
-        self.response = code_response(column, deparse(node), family, needs_direction=False)
-        self.equation = Equation(function, self.design, family, self.response)
+        if frame.formula.counts:
+            self.response = successes_in_trials(self.design)
+            design, response = _one_row_for_each_trial(self.design, self.response)
+        else:
+            node = self.design.formula.response
+            column = self.design.checked(node)
+            self.response = code_response(column, deparse(node), family, needs_direction=False)
+            design, response = self.design, self.response
+        self.equation = Equation(function, design, family, response)
         self.fit = MixedFit(function, [self.equation], [1.0], is_reml=is_reml)
         self.names, self.estimates = self.design.names, self.fit.parameters[: self.fit.fixed]
         self.maps = np.eye(self.fit.fixed)[None]
@@ -71,6 +82,25 @@ class Mer(Fitted):
         variables = self.fit.covariances[index].members[0][1].term.groups
         factors = [self.design.labels(variable) for variable in variables]
         return [":".join(label(x.levels[x.codes[row]]) for x in factors) for row in rows]
+
+
+def _one_row_for_each_trial(design: Design, counts: Response) -> tuple[Design, Response]:
+    """The likelihood is the same but for a constant. The design's own rows come first, in order."""
+    trials = counts.trials
+    assert trials is not None
+    if not trials.all() or trials.sum() > size_limits.REPEATED_ROWS:
+        raise DataError(
+            "With cbind(), rcompat's glmer needs a trial in every row, and at most "
+            f"{size_limits.REPEATED_ROWS:,} in all. Drop the rows that have none."
+        )
+    later = np.repeat(np.arange(design.rows), trials.astype(int) - 1)
+    rows = np.concatenate([np.arange(design.rows), later])
+    places = np.concatenate([np.zeros(design.rows), np.arange(len(later)) + 1])
+    places[design.rows :] -= np.searchsorted(later, later)
+    events = places < (counts.values * trials).round()[rows]
+    longer = copy.copy(design)
+    longer.table, longer.rows = {name: x[rows] for name, x in design.table.items()}, len(rows)
+    return longer, Response(events * 1.0, (0, 1))
 
 
 class MerFit(Fit):
@@ -163,7 +193,7 @@ def glmer(formula: str, data: Any, family: Any, *, subset: Any = None) -> MerFit
             f"glmer takes the binomial or poisson family, not {chosen.family} with the "
             f"{chosen.link} link. For a linear model, use lmer."
         )
-    frame = model_frame(formula, data, subset, multilevel=True)
+    frame = model_frame(formula, data, subset, multilevel=True, counts=chosen.family == "binomial")
     return MerFit(Mer(frame, "glmer", FAMILIES[name], False))
 
 

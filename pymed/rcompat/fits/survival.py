@@ -25,7 +25,7 @@ _DISTRIBUTIONS = {family.name: family for family in PARAMETRIC}
 class SurvivalFit(Fitted):
     """What R predicts from it is exp(eta): a typical time, or for coxph a relative hazard."""
 
-    family = Quasi("log", LOG, "mu")
+    family, ignores_sandwich = Quasi("log", LOG, "mu"), True
 
     def __init__(self, frame: ModelFrame, function: str, fitted_as: Family, robust: bool) -> None:
         if frame.formula.follow_up is None:
@@ -40,6 +40,11 @@ class SurvivalFit(Fitted):
         self.nuisance = int(bool(fitted_as.dispersion))
         maps = fitted_as.layout(self.design, self.response, weights).maps
         self.maps = np.pad(maps, ((0, 0), (0, 0), (0, self.nuisance)))
+        self.distribution, self.spread = fitted_as.name, self.scale_of(self.estimates[None])[0]
+
+    def scale_of(self, coefficients: Array) -> Array:
+        """For each set of coefficients. It is 1 for a model that has none."""
+        return np.exp(coefficients[:, -1] * self.nuisance)
 
     def on_rows(self, kept: Array) -> "SurvivalFit":
         frame = replace(self.frame, kept=kept)
@@ -47,7 +52,8 @@ class SurvivalFit(Fitted):
 
     def refit(self, counts: Array) -> Refits:
         parameters, failures = self.model.refit(counts)
-        return Refits(parameters @ self.model.transform.T, np.full(len(counts), np.nan), failures)
+        coefficients = parameters @ self.model.transform.T
+        return Refits(coefficients, self.scale_of(coefficients), failures)
 
     @quietly
     def covariance(self) -> Array:
@@ -184,7 +190,7 @@ def survreg(
     Returns
     -------
     Fit
-        For `summary`, `coef` and `vcov`, and for the outcome in `mediate`.
+        For `summary`, `coef` and `vcov`, and for either model in `mediate`.
 
     Examples
     --------
