@@ -13,7 +13,12 @@ from pymed.rcompat.fits.families import (
 )
 from pymed.rcompat.fits.functions import glm, lm, polr
 from pymed.rcompat.fits.mixed import glmer, lmer, ranef
+from pymed.rcompat.fits.negbin import glm_nb
+from pymed.rcompat.fits.quantile import rq
+from pymed.rcompat.fits.survey import svydesign, svyglm
 from pymed.rcompat.fits.survival import Surv, coxph, survreg
+from pymed.rcompat.fits.tobit import tobit
+from pymed.rcompat.fits.vglm import vglm
 from pymed.rcompat.generics import coef, confint, summary, vcov
 from pymed.rcompat.medflex.contrasts import neEffdecomp, neLht
 from pymed.rcompat.medflex.expansion import neImpute, neWeight
@@ -47,6 +52,12 @@ __all__ = [
     "gaussian",
     "get_random_seed",
     "glm",
+    "glm_nb",
+    "rq",
+    "svydesign",
+    "svyglm",
+    "tobit",
+    "vglm",
     "glmer",
     "lm",
     "lmer",

@@ -13,12 +13,13 @@ from pymed.rcompat.fits.functions import Fit, glm, lm, polr
 
 _LACKING = {
     "generalised additive (GAM)": ("GLMGam", "LogitGam"),
-    "quantile": ("QuantReg",),
 }
 _TO_FIT_AGAIN = {
     "MixedLM": "mixed model. Fit it with rcompat's lmer",
     "BinomialBayesMixedGLM": "mixed model. Fit it with rcompat's glmer",
     "PoissonBayesMixedGLM": "mixed model. Fit it with rcompat's glmer",
+    "QuantReg": "quantile model, which is approximate. Fit it with rcompat's rq",
+    "NegativeBinomial": "negative binomial model. Fit it with rcompat's glm_nb",
     "PHReg": "survival model. Fit it with rcompat's survreg",
 }
 _DISCRETE = {
