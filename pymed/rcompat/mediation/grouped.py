@@ -7,8 +7,9 @@ sample's own groups.
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from pymed.common.errors import OptionError, warn
+from pymed.common.errors import OptionError, check_choice, warn
 from pymed.common.numeric import Array, row_chunks
 from pymed.estimators import variable
 from pymed.estimators.counterfactual import Predicted, Predictor, Setting
@@ -76,7 +77,9 @@ class _GroupPredictor(Predictor):
 
 
 class GroupedSimulation(Simulation):
-    def __init__(self, pair: Pair) -> None:
+    """Its categories are the whole sample, and then each group of `group_out`."""
+
+    def __init__(self, pair: Pair, group_out: str | None) -> None:
         super().__init__(pair)
         first, second = pair.models
         if isinstance(first, Mer):
@@ -94,6 +97,22 @@ class GroupedSimulation(Simulation):
         self.shares = second.prior / second.prior.sum()
         if isinstance(first, Mer) and isinstance(second, Mer):
             _warn_of_lost_covariance(first, second, pair)
+        # The outcome's grouping comes last, so it is the default.
+        mixed = {own.fit.covariances[0].name: own for own in pair.models if isinstance(own, Mer)}
+        name = group_out or list(mixed)[-1]
+        check_choice("group_out", name, mixed)
+        self.groups = name, mixed[name].group_labels(0)
+        codes = mixed[name].fit.layout.groupings[0].codes[: len(self.shares)]
+        within = self.shares / np.bincount(codes, self.shares)[codes]
+        self._group_shares = sparse.csc_array((within, (codes, np.arange(len(codes)))))
+
+    @property
+    def categories(self) -> int:
+        return 1 + len(self.groups[1])
+
+    def averaged(self, outcomes: Array, rows: slice) -> Array:
+        by_group = self._group_shares[:, rows] @ self._within_limits(outcomes[0]).T
+        return np.vstack([super().averaged(outcomes, rows), by_group])
 
     def coefficient_draws(self, sims: int, covariances: list[Array]) -> list[Array]:
         draws = []

@@ -22,10 +22,15 @@ from pymed.formulas.expression import names_in
 from pymed.inference.intervals import too_few_draws
 from pymed.rcompat.fits.fitted import Fitted
 from pymed.rcompat.fits.from_statsmodels import as_fitted
-from pymed.rcompat.fits.mixed import NO_RESAMPLING, Mer
+from pymed.rcompat.fits.mixed import Mer
 from pymed.rcompat.fits.polr import Polr
+from pymed.rcompat.fits.quantile import Rq
+from pymed.rcompat.fits.survey import Svyglm
+from pymed.rcompat.mediation.by_group import GroupedMediation
 from pymed.rcompat.mediation.cautions import doubts_shared_with_r, faults_of_r
 from pymed.rcompat.mediation.grouped import GroupedSimulation
+from pymed.rcompat.mediation.kinds import check_kinds, doubts_about_kinds
+from pymed.rcompat.mediation.other_mediators import QuantileSimulation, TimeSimulation
 from pymed.rcompat.mediation.pair import Pair, pair_of
 from pymed.rcompat.mediation.result import (
     Mediation,
@@ -59,6 +64,8 @@ def _effects(means: Array, is_ordinal: bool) -> dict[str, Array]:
 
 
 def covariance_of(model: Fitted, pair: Pair, options: Mapping[str, Any]) -> Array:
+    if model.ignores_sandwich:
+        return model.covariance()
     if pair.clusters is not None:
         return model.clustered_covariance(pair.clusters)
     return (
@@ -68,10 +75,18 @@ def covariance_of(model: Fitted, pair: Pair, options: Mapping[str, Any]) -> Arra
     )
 
 
+def _simulation_of(pair: Pair, group_out: str | None) -> Simulation:
+    if any(isinstance(model, Mer) for model in pair.models):
+        return GroupedSimulation(pair, group_out)
+    if isinstance(pair.mediator_model, Rq):
+        return QuantileSimulation(pair)
+    is_time = pair.mediator_model.design.formula.follow_up is not None
+    return TimeSimulation(pair) if is_time else Simulation(pair)
+
+
 @quietly
 def simulate_effects(pair: Pair, options: dict[str, Any]) -> Mediation:
-    is_grouped = any(isinstance(model, Mer) for model in pair.models)
-    simulation, sims = (GroupedSimulation if is_grouped else Simulation)(pair), options["sims"]
+    simulation, sims = _simulation_of(pair, options.get("group_out")), options["sims"]
     is_ordinal = isinstance(pair.outcome_model, Polr)
     for caution in too_few_draws(sims, options["conf_level"]):
         warn(caution)
@@ -101,6 +116,8 @@ def simulate_effects(pair: Pair, options: dict[str, Any]) -> Mediation:
         estimates = {name: values.mean(axis=0) for name, values in draws.items()}
         estimates |= {name: np.median(draws[name], axis=0) for name in ("n0", "n1")}
         estimates["n_avg"] = (estimates["n0"] + estimates["n1"]) / 2
+    if isinstance(simulation, GroupedSimulation):
+        return GroupedMediation(pair, options, estimates, draws, simulation.groups)
     return Mediation(pair, options, estimates, draws)
 
 
@@ -122,6 +139,7 @@ def mediate(
     dropobs: bool = False,
     robustSE: bool = False,
     cluster: Any = None,
+    group_out: str | None = None,
     type: str | None = None,
 ) -> Mediation:
     """Repeat R's ``mediation::mediate``: after the same seed, it gives the same numbers.
@@ -131,8 +149,9 @@ def mediate(
     Parameters
     ----------
     model_m, model_y : fit
-        The mediator's model and the outcome's, from `lm`, `glm`, `polr`, `lmer` or `glmer`, or
-        fitted with statsmodels' formula interface. The outcome's may also come from `survreg`.
+        The mediator's model and the outcome's, from `lm`, `glm`, `polr`, `lmer`, `glmer`,
+        `survreg`, `svyglm` or `rq`, or fitted with statsmodels' formula interface. The outcome's
+        may also come from `glm_nb`, or from `vglm` with `tobit`.
     sims : int, default 1000
         The number of draws.
     boot : bool, default False
@@ -157,6 +176,9 @@ def mediate(
         Whether quasi-Bayesian draws use a sandwich covariance.
     cluster : str or array, optional
         The clusters for that covariance: the name of a column, or one value for each row.
+    group_out : str, optional
+        With `lmer` or `glmer`, the grouping for which each group's effects are given too. The
+        default is the outcome model's.
     type : str, optional
         The kind of sandwich, from "HC0" to "HC3". The default is "HC3".
 
@@ -166,7 +188,8 @@ def mediate(
         It has R's parts, with an underscore for each dot. ``d0`` and ``d1`` are the indirect
         effects (ACME) under control and treatment, ``z0`` and ``z1`` the direct effects (ADE), and
         ``tau_coef`` the total. Each has limits, a p-value and draws, as in ``d1_ci``, ``d1_p`` and
-        ``d1_sims``.
+        ``d1_sims``. With `lmer` or `glmer`, ``d1_group``, ``d1_ci_group`` and the like hold each
+        group's, and its ``summary("byeffect")`` or ``summary("bygroup")`` prints them.
 
     Examples
     --------
@@ -193,17 +216,11 @@ def mediate(
     if type is not None and not robustSE:
         raise OptionError("type chooses among robust covariances, so it needs robustSE=True.")
     models = as_fitted(model_m, "model_m"), as_fitted(model_y, "model_y")
-    if any(isinstance(model, Mer) for model in models) and (
-        boot or robustSE or cluster is not None
-    ):
-        raise OptionError(NO_RESAMPLING)
+    check_kinds(*models, boot, cluster is not None)
+    if group_out is not None and not any(isinstance(model, Mer) for model in models):
+        raise OptionError("group_out names a grouping of lmer or glmer. Leave it out.")
     if outcome is not None:
         check_choice("outcome", outcome, names_in(models[1].design.formula.response))
-    if models[1].design.formula.follow_up and (robustSE or cluster is not None) and not boot:
-        raise OptionError(
-            "With a survival model R ignores robustSE and cluster, in whole or in part. Fit it "
-            "with survreg(robust=True), or use pymed.mediate with cov= or Survey(cluster=)."
-        )
     values = control_value, treat_value
     pair = quietly(pair_of)(*models, treat, mediator, values, covariates, cluster, dropobs)
     if isinstance(pair.outcome_model, Polr) and not boot:
@@ -219,7 +236,10 @@ def mediate(
             "As in R, the bootstrap ignores robustSE and cluster. To resample clusters, "
             "use pymed.mediate with sampling=Survey(cluster=)."
         )
-    for doubt in quietly(doubts_shared_with_r)(pair, not (boot or robustSE) and cluster is None):
+    is_robust = robustSE or cluster is not None
+    uses_model_variance = not (boot or is_robust or isinstance(pair.outcome_model, Svyglm))
+    doubts = quietly(doubts_shared_with_r)(pair, uses_model_variance)
+    for doubt in doubts + doubts_about_kinds(*pair.models, boot, is_robust):
         warn(doubt)
     faults = faults_of_r(pair, boot)
     if boot_ci_type == "bca" and isinstance(pair.outcome_model, Polr):
@@ -230,4 +250,5 @@ def mediate(
             "right."
         )
     options = {"sims": sims, "boot": boot, "boot_ci_type": boot_ci_type, "conf_level": conf_level}
-    return simulate_effects(pair, options | {"robustSE": robustSE, "type": type})
+    options |= {"robustSE": robustSE, "type": type, "group_out": group_out}
+    return simulate_effects(pair, options)

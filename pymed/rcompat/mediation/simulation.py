@@ -1,6 +1,7 @@
 """The Monte Carlo algorithms of Imai, Keele and Tingley (2010), in R's order of random draws."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from pymed.data.columns import constant
 from pymed.estimators import variable
 from pymed.estimators.counterfactual import Predicted, Predictor, Setting
 from pymed.inference.parallel import block_sizes, run_blocks
-from pymed.rcompat.fits.fitted import Fitted, Refits
+from pymed.rcompat.fits.fitted import Refits
+from pymed.rcompat.fits.tobit import Tobit, TobitFamily
 from pymed.rcompat.mediation.pair import Pair
 from pymed.rcompat.stream.functions import boot_indices, counts_of
 from pymed.rcompat.stream.generator import STREAM
@@ -28,14 +30,23 @@ class Simulation:
         self.mediator, self.outcome = (Predictor(model, varying, pair.at) for model in pair.models)
         self.settings: list[Setting] = [((pair.treat, value),) for value in pair.values]
         model = pair.mediator_model
-        self.kind, self.shares = model.family.kind, model.prior / model.prior.sum()
+        follow_up = model.design.formula.follow_up
+        self.kind = "continuous" if follow_up else model.family.kind
+        self.shares = model.prior / model.prior.sum()
+        # R cuts a tobit's predictions off at its limits, but not in the bootstrap.
+        self._limits: TobitFamily | None = None
         # With a polr outcome, R does not estimate a glm mediator's dispersion again in each
         # replicate.
         self.keeps_spread = (model.function, pair.outcome_model.function) == ("glm", "polr")
         if model.family.has_levels:
             self.levels = variable.level_values(model, pair.mediator)
+        elif follow_up:
+            self.own_value: Callable[[Any], Any] = lambda time: time
+            self._observed = model.response.values["stop"]
+            self.affine = variable.is_affine(self.outcome.design, pair.mediator, follow_up.stop)
         else:
             self.own_value = variable.inverse_of_response(model, pair.mediator)
+            self._observed = model.response.values
             self.affine = variable.is_affine(
                 self.outcome.design, pair.mediator, model.design.formula.response
             )
@@ -48,6 +59,16 @@ class Simulation:
             return [np.broadcast_to(predicted.mean(setting)[0], shape) for setting in self.settings]
         shares = (np.stack(family.probabilities(predicted.eta(s)), axis=-1) for s in self.settings)
         return [np.broadcast_to(np.maximum(x, 0), (*shape, x.shape[-1])) for x in shares]
+
+    def drawn_spread(self, coefficients: Array) -> Array:
+        """The mediator's spread under quasi-Bayes. A normal or gamma model's is taken as known."""
+        return np.array(self.pair.mediator_model.spread)
+
+    def errors(self, shape: tuple[int, ...]) -> Array:
+        return STREAM.normal(shape)
+
+    def with_errors(self, mean: Array, errors: Array) -> Array:
+        return mean + errors
 
     def draw(self, means: Array, spread: Array) -> Array:
         """A draw for each mean in turn, unless the mediator is normal."""
@@ -72,8 +93,7 @@ class Simulation:
                 yield sum(gains, means[0])
             elif self.affine:
                 # Two typical values, from which the outcome's slope follows in any units.
-                values = self.mediator.model.response.values
-                anchor, step = float(values.mean()), float(values.std())
+                anchor, step = float(self._observed.mean()), float(self._observed.std())
                 low, high = (setting + ((name, self.own_value(anchor + t)),) for t in (0.0, step))
                 slope = predicted.slope(low, high) / step
                 yield family.mean(predicted.eta(low) + slope * (drawn - anchor))
@@ -92,9 +112,24 @@ class Simulation:
         return eta if offset is None else eta + np.resize(offset, drawn.shape)
 
     def totals(self, coefficients: Array, drawn: list[Array], rows: slice) -> Array:
-        predicted, shares = self.outcome.predict(coefficients, rows), self.shares[rows]
-        totals = [[x @ shares for x in self._outcomes(predicted, coefficients, m)] for m in drawn]
+        predicted = self.outcome.predict(coefficients, rows)
+        totals = [
+            [self.averaged(x, rows) for x in self._outcomes(predicted, coefficients, m)]
+            for m in drawn
+        ]
         return np.swapaxes(totals, 0, 1)
+
+    @property
+    def categories(self) -> int:
+        return len(self.pair.outcome_model.maps)
+
+    def averaged(self, outcomes: Array, rows: slice) -> Array:
+        """Some rows' part of the means: from (category, draw, row) to (category, draw)."""
+        return self._within_limits(outcomes) @ self.shares[rows]
+
+    def _within_limits(self, outcomes: Array) -> Array:
+        limits = self._limits
+        return outcomes if limits is None else np.clip(outcomes, limits.lower, limits.upper)
 
     def coefficient_draws(self, sims: int, covariances: list[Array]) -> list[Array]:
         pairs = zip(self.pair.models, covariances, strict=True)
@@ -102,14 +137,16 @@ class Simulation:
 
     def quasi_bayes(self, sims: int, covariances: list[Array]) -> Array:
         first, second = self.coefficient_draws(sims, covariances)
-        spread = np.array(self.pair.mediator_model.spread)
+        spread = self.drawn_spread(first)
+        if isinstance(self.pair.outcome_model, Tobit):
+            self._limits = self.pair.outcome_model.limits
         chunks = list(row_chunks(self.rows, sims, 16))
-        totals = np.zeros((2, 2, len(self.outcome.model.slopes_by_predictor(second[:1])), sims))
+        totals = np.zeros((2, 2, self.categories, sims))
         if self.kind == "continuous":
             for rows in chunks:
                 means = self.mediator_means(first, rows)
-                errors = spread * STREAM.normal(means[0].shape[::-1]).T
-                totals += self.totals(second, [mean + errors for mean in means], rows)
+                errors = spread * self.errors(means[0].shape[::-1]).T
+                totals += self.totals(second, [self.with_errors(x, errors) for x in means], rows)
             return totals
         for source in SOURCES:
             for rows in chunks:
@@ -121,8 +158,8 @@ class Simulation:
     def _replicates(self, first: Refits, second: Refits) -> Array:
         means, spread = self.mediator_means(first.coefficients, slice(None)), first.spread[:, None]
         if self.kind == "continuous":
-            errors = spread * STREAM.normal(means[0].shape)
-            drawn = [mean + errors for mean in means]
+            errors = spread * self.errors(means[0].shape)
+            drawn = [self.with_errors(mean, errors) for mean in means]
         else:
             # An ordinal mediator alternates between the two exposures row by row.
             axis = 2 if self.kind == "ordinal" else 1
@@ -138,11 +175,12 @@ class Simulation:
         ends = np.cumsum([0, *block_sizes(sims, self.rows)])
 
         def refit(block: int) -> list[Refits]:
-            counts = counts_of(indices[ends[block] : ends[block + 1]])
-            return [model.refit(counts) for model in models]
+            drawn = indices[ends[block] : ends[block + 1]]
+            counts = counts_of(drawn)
+            return [model.resampled(drawn, counts) for model in models]
 
         blocks = run_blocks(refit, len(ends) - 1, None, "Bootstrap")
-        original = [_as_refits(model) for model in models]
+        original = [model.unresampled() for model in models]
         self._replicates(*original)
         kept, causes = [], list[str]()
         for first, second in blocks:
@@ -152,7 +190,3 @@ class Simulation:
             kept.append(np.delete(self._replicates(first, second), list(failures), axis=-1))
             causes += failures.values()
         return self._replicates(*original), np.concatenate(kept, axis=-1), causes
-
-
-def _as_refits(model: Fitted) -> Refits:
-    return Refits(model.estimates[None], np.array([model.spread]), {})
