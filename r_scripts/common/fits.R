@@ -40,18 +40,39 @@ polished_search <- function(fn, par, lower, upper) {
   list(par = par, fval = fn(par), conv = 0, message = NULL)
 }
 
-fit_mixed <- function(formula, data, family = NULL, ...) {
+# lme4 would call any function that is named as its optimizer, and a case is only data.
+lme4_optimizers <- c("bobyqa", "Nelder_Mead", "nloptwrap", "nlminbwrap", "optimx")
+is_lme4_optimizer <- function(name) is.character(name) && name %in% lme4_optimizers
+
+# As a script fitted it: with lme4's default settings, or with the `settings` that it changed.
+fit_mixed_as_given <- function(formula, data, family, settings, ...) {
+  settings <- lapply(settings, function(x) if (is.null(names(x))) unlist(x) else lapply(x, unlist))
+  if (!all(vapply(settings[["optimizer"]], is_lme4_optimizer, NA))) {
+    stop("The optimizer must be one of ", toString(lme4_optimizers), ".")
+  }
+  known <- c("optimizer", "optCtrl", if (!is.null(family)) c("tolPwrss", "nAGQ0initStep"))
+  name <- if (is.null(family)) "lmer" else "glmer"
+  arguments <- list(formula, data, ...)
+  arguments$family <- family
+  arguments$start <- settings[["start"]]
+  settings <- as.list(settings[intersect(known, names(settings))])
+  arguments$control <- do.call(paste0(name, "Control"), settings, envir = asNamespace("lme4"))
+  do.call(name, arguments, envir = asNamespace("lme4"))
+}
+
+fit_mixed <- function(formula, data, family = NULL, ..., settings = NULL) {
   need("lme4")
   fixed_scales <<- NULL
+  if (!is.null(family)) {
+    fixed_scales <<- unname(1 / sqrt(colMeans(lme4::glFormula(formula, data, family)$X^2)))
+  }
+  if (uses_default_settings) return(fit_mixed_as_given(formula, data, family, settings, ...))
   if (is.null(family)) {
     control <- lme4::lmerControl(optimizer = polished)
-    if (uses_default_settings) control <- lme4::lmerControl()
     arguments <- list(formula, data, control = control, ...)
     return(do.call("lmer", arguments, envir = asNamespace("lme4")))
   }
-  fixed_scales <<- unname(1 / sqrt(colMeans(lme4::glFormula(formula, data, family)$X^2)))
   control <- lme4::glmerControl(optimizer = list("bobyqa", polished), tolPwrss = 1e-14)
-  if (uses_default_settings) control <- lme4::glmerControl()
   do.call("glmer", list(formula, data, family, control = control), envir = asNamespace("lme4"))
 }
 
@@ -66,7 +87,38 @@ fit_survival <- function(spec, arguments) {
   do.call(spec[["fit"]], c(arguments, given, if (!uses_default_settings) tight))
 }
 
+fit_survey <- function(spec, arguments) {
+  need("survey")
+  named <- lapply(spec[["design"]], as.name)
+  columns <- lapply(named[names(named) != "subset"], function(name) eval(call("~", name)))
+  columns$ids <- columns[["ids"]] %||% ~1
+  design <- do.call(survey::svydesign, c(columns, list(data = arguments$data, nest = TRUE)))
+  if (!is.null(named[["subset"]])) design <- design[is_true(eval(named$subset, arguments$data)), ]
+  arguments$data <- NULL
+  family <- glm_family(spec[["family"]] %||% "gaussian", spec[["link"]])
+  # mediate's bootstrap evaluates the call again, where the package may not be attached.
+  fit <- do.call(survey::svyglm, c(arguments, list(design = design, family = family)))
+  fit$call[[1]] <- survey::svyglm
+  fit
+}
+
+# mediate stops on the models of recent VGAMs: it cannot find their frames, and it expects a family
+# to have one name. These two repairs change no number.
+fit_tobit <- function(spec, arguments) {
+  need("VGAM")
+  registerS3method("model.frame", "vglm", function(formula, ...) formula@model)
+  limits <- spec[intersect(c("Lower", "Upper"), names(spec))]
+  arguments$family <- do.call(VGAM::tobit, limits)
+  arguments$family@vfamily <- "tobit"
+  tight <- list(criterion = "coefficients", epsilon = 1e-11, maxit = 200)
+  do.call(VGAM::vglm, c(arguments, model = TRUE, if (!uses_default_settings) tight))
+}
+
 fit_described <- function(spec, data) {
+  if (!is.null(spec[["one_row_per"]])) {
+    groups <- data[[spec[["one_row_per"]]]]
+    data <- data[match(sort(unique(groups)), groups), , drop = FALSE]
+  }
   arguments <- with_contrasts(list(formula = safe_formula(spec[["formula"]]), data = data), spec)
   data <- arguments$data
   if (!is.null(spec[["weights"]])) arguments$weights <- as.name(spec[["weights"]])
@@ -85,8 +137,25 @@ fit_described <- function(spec, data) {
       )
     },
     coxph = , survreg = fit_survival(spec, arguments),
-    lmer = fit_mixed(arguments$formula, data, REML = spec[["REML"]] %||% TRUE),
-    glmer = fit_mixed(arguments$formula, data, glm_family(spec[["family"]], spec[["link"]])),
+    lmer = fit_mixed(
+      arguments$formula, data, REML = spec[["REML"]] %||% TRUE, settings = spec[["control"]]
+    ),
+    glmer = fit_mixed(
+      arguments$formula, data, glm_family(spec[["family"]], spec[["link"]]),
+      settings = spec[["control"]]
+    ),
+    glm_nb = {
+      need("MASS")
+      if (!uses_default_settings) arguments$control <- list(epsilon = 1e-12, maxit = 100)
+      arguments$control <- do.call(glm.control, as.list(arguments$control))
+      do.call("glm.nb", arguments, envir = asNamespace("MASS"))
+    },
+    rq = {
+      need("quantreg")
+      do.call(quantreg::rq, c(arguments, spec[intersect(c("tau", "method"), names(spec))]))
+    },
+    svyglm = fit_survey(spec, arguments),
+    vglm = fit_tobit(spec, arguments),
     stop("Unknown fit ", spec[["fit"]])
   )
 }
@@ -105,6 +174,10 @@ variance_components <- function(fit) {
 }
 
 fit_rows <- function(model, fit) {
+  if (inherits(fit, "vglm")) {
+    traced$rows_used[[model]] <- nrow(fit@x)
+    return(coefficient_rows(model, fit@coefficients, VGAM::vcovvlm(fit)))
+  }
   frame <- if (isS4(fit)) fit@frame else fit[["model"]]
   traced$rows_used[[model]] <- NROW(frame %||% fit$y) - sum(frame[["(weights)"]] == 0)
   if (inherits(fit, "merMod")) {
@@ -115,6 +188,7 @@ fit_rows <- function(model, fit) {
       coefficient_rows(model, variances)
     ))
   }
+  if (inherits(fit, "rq")) return(coefficient_rows(model, coef(fit)))
   estimates <- c(coef(fit), fit$zeta)
   own <- seq_along(estimates)
   coefficient_rows(model, estimates, suppressMessages(vcov(fit))[own, own, drop = FALSE])

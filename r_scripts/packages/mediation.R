@@ -18,6 +18,13 @@ mediate_rows <- function(out) {
   )
 }
 
+group_rows <- function(out) do.call(rbind, lapply(c("d0", "d1", "z0", "z1", "tau"), function(effect) {
+  estimates <- out[[paste0(if (effect == "tau") "tau.coef" else effect, ".group")]]
+  name <- joined(effect, paste("group", seq_along(estimates)))
+  limits <- out[[paste0(effect, ".ci.group")]]
+  rbind(rows("effects", name, estimates), limit_rows(name, limits[, 1], limits[, 2]))
+}))
+
 medsens_rows <- function(out) {
   effects <- switch(out$effect.type, indirect = "d", direct = "z", both = c("d", "z"))
   found <- lapply(c(outer(effects, 0:1, paste0)), function(effect) {
@@ -34,8 +41,11 @@ medsens_rows <- function(out) {
 test_rows <- function(tests) {
   do.call(rbind, lapply(tests, function(test) {
     name <- names(test$statistic)
+    # An ordinal outcome has a test for each category.
+    if (length(name) > 1) name <- joined(name[1], seq_along(name))
+    limits <- matrix(test$conf.int, 2)
     rbind(
-      rows("effects", name, test$statistic), limit_rows(name, test$conf.int[1], test$conf.int[2]),
+      rows("effects", name, test$statistic), limit_rows(name, limits[1, ], limits[2, ]),
       rows("p-values", name, test$p.value)
     )
   }))
@@ -46,7 +56,7 @@ run_mediate <- function(data, analysis) {
   models <- lapply(analysis[c("model_m", "model_y")], fit_described, data)
   plain <- c(
     "sims", "boot", "boot_ci_type", "treat", "mediator", "covariates", "conf_level",
-    "control_value", "treat_value", "dropobs", "robustSE", "type", "outcome"
+    "control_value", "treat_value", "dropobs", "robustSE", "type", "outcome", "group_out"
   )
   arguments <- c(models, analysis[intersect(plain, names(analysis))])
   names(arguments) <- gsub("_", ".", names(arguments))
@@ -73,6 +83,9 @@ reference <- function(data, analysis, options) {
       sims = then[["sims"]] %||% out$sims, conf.level = then[["conf_level"]] %||% out$conf.level
     )))
   }
-  if (isTRUE(analysis[["test_TMint"]])) return(test_rows(list(mediation::test.TMint(out))))
-  mediate_rows(out)
+  if (!isFALSE(then <- analysis[["test_TMint"]] %||% FALSE)) {
+    level <- (if (is.list(then)) then[["conf_level"]]) %||% out$conf.level
+    return(test_rows(list(mediation::test.TMint(out, conf.level = level))))
+  }
+  rbind(mediate_rows(out), if (!is.null(analysis[["group_out"]])) group_rows(out))
 }

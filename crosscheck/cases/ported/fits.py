@@ -1,6 +1,7 @@
 """A call of one of R's fitting functions."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import pandas as pd
@@ -8,24 +9,35 @@ import pandas as pd
 from crosscheck.cases.ported import contrasts as codings
 from crosscheck.cases.ported.steps import DATA, RESULT, PortedAnalysis, Step
 from crosscheck.cases.values import ROWS_USED, Values, joined, named, named_coefficients
+from crosscheck.common.checks import one_of
 from crosscheck.common.code import Code
+from crosscheck.common.errors import CrosscheckError
 from crosscheck.common.languages import Language
 from crosscheck.common.toml import Section
 from crosscheck.common.typed import given_fields
 from pymed import rcompat
-from pymed.formulas.expression import without_quotes
+from pymed.formulas.expression import quote_name, without_quotes
 from pymed.formulas.powers import without_idle_powers
 
 FamilyName = Literal["gaussian", "binomial", "quasibinomial", "poisson", "quasipoisson", "Gamma"]
+FitName = Literal[
+    "lm", "glm", "polr", "coxph", "survreg", "lmer", "glmer", "glm_nb", "rq", "svyglm", "vglm"
+]
 _OWN_KEYS = {
     "lm": ("weights",),
     "glm": ("weights", "family", "link", "control"),
     "polr": ("weights", "method", "control"),
     "coxph": ("weights", "ties", "robust"),
     "survreg": ("weights", "dist", "robust"),
-    "lmer": ("REML",),
-    "glmer": ("family", "link"),
+    "lmer": ("REML", "control"),
+    "glmer": ("family", "link", "control"),
+    "glm_nb": ("weights", "control"),
+    "rq": ("weights", "tau", "method"),
+    "svyglm": ("design", "family", "link", "control"),
+    "vglm": ("weights", "Lower", "Upper"),
 }
+# Only these stop where R's do. For the others, a case's control is for R alone.
+_TAKE_CONTROL = ("glm", "svyglm")
 
 
 def glm_family(family: FamilyName | None, link: str | None) -> Any:
@@ -33,14 +45,17 @@ def glm_family(family: FamilyName | None, link: str | None) -> Any:
     return function() if link is None else function(link)
 
 
-def fit_values(model: str, fit: Any) -> Values:
+def fit_values(model: str, fit: Any, *, with_covariance: bool = True) -> Values:
     estimates = fit.coefficients if fit.zeta is None else pd.concat([fit.coefficients, fit.zeta])
     # An aliased column has no coefficient.
     estimates = estimates.dropna()
-    covariance = fit.vcov()
-    # survreg's scale is in its covariance, although R does not count it among the coefficients.
-    covariance = covariance.iloc[: len(estimates), : len(estimates)]
-    values = named_coefficients(model, estimates, covariance)
+    if with_covariance:
+        # survreg's scale is in its covariance, although R does not count it among the coefficients.
+        covariance = fit.vcov().iloc[: len(estimates), : len(estimates)]
+        values = named_coefficients(model, estimates, covariance)
+    else:
+        names = [joined(model, without_quotes(name)) for name in estimates.index]
+        values = named("coefficients", names, estimates)
     values[ROWS_USED, model] = fit.nobs
     if hasattr(fit, "varcor"):
         names = [joined(model, without_quotes(name)) for name in fit.varcor.index]
@@ -49,8 +64,32 @@ def fit_values(model: str, fit: Any) -> Values:
 
 
 @dataclass(frozen=True, kw_only=True)
+class DesignCall:
+    """The columns of a call of svydesign. `subset` marks the subgroup that is analysed."""
+
+    ids: str | None = None
+    strata: str | None = None
+    weights: str | None = None
+    fpc: str | None = None
+    subset: str | None = None
+
+    def _formulas(self) -> dict[str, Any]:
+        columns = given_fields(self, "subset").items()
+        return {"ids": "~1"} | {key: f"~{quote_name(name)}" for key, name in columns}
+
+    def code(self, language: Language) -> Code:
+        formulas = {key: language.formula(text) for key, text in self._formulas().items()}
+        return language.shared("svydesign", formulas.pop("ids"), **formulas, data=DATA, nest=True)
+
+    def built(self, data: pd.DataFrame) -> Any:
+        return rcompat.svydesign(**self._formulas(), data=data, nest=True)
+
+
+@dataclass(frozen=True, kw_only=True)
 class ModelCall:
-    fit: Literal["lm", "glm", "polr", "coxph", "survreg", "lmer", "glmer"]
+    """With `one_row_per`, it is fitted to the first row of each group, in the groups' order."""
+
+    fit: FitName
     formula: str
     weights: str | None = None
     family: FamilyName | None = None
@@ -61,12 +100,19 @@ class ModelCall:
     dist: str | None = None
     robust: bool | None = None
     REML: bool | None = None
+    tau: float | None = None
+    Lower: float | None = None
+    Upper: float | None = None
+    design: DesignCall | None = None
     contrasts: dict[str, Any] | None = None
+    one_row_per: str | None = None
 
     def __post_init__(self) -> None:
-        keys = ("fit", "formula", "contrasts", *_OWN_KEYS[self.fit])
+        keys = ("fit", "formula", "contrasts", "one_row_per", *_OWN_KEYS[self.fit])
         Section(given_fields(self), f"the {self.fit} of {self.formula!r}", keys)
         codings.check_contrasts(self.contrasts)
+        if self.fit == "svyglm" and self.design is None:
+            raise CrosscheckError(f"The svyglm of {self.formula!r} needs the key 'design'. Add it.")
 
     @property
     def formula_as_read(self) -> str:
@@ -79,33 +125,71 @@ class ModelCall:
 
     def values(self, model: str, fit: Any) -> Values:
         """A fit's numbers, under the names that R gives them."""
-        return codings.under_r_names(fit_values(model, fit), self.formula, self.contrasts)
+        # R's rq holds no covariance, and under the bootstrap there may be none to be had.
+        values = fit_values(model, fit, with_covariance=self.fit != "rq")
+        return codings.under_r_names(values, self.formula, self.contrasts)
+
+    def _options(self, is_r: bool) -> dict[str, Any]:
+        """The arguments that are plain values."""
+        built = ("fit", "formula", "family", "link", "Lower", "Upper", "design", "contrasts")
+        options = given_fields(self, *built, "one_row_per")
+        if self.design is not None and self.design.subset:
+            options["subset"] = self.design.subset
+        if not is_r and self.fit not in _TAKE_CONTROL:
+            options.pop("control", None)
+        if not is_r and self.fit == "rq":
+            options.pop("method", None)
+        return options
+
+    def _limits(self) -> dict[str, float]:
+        limits = {"Lower": self.Lower, "Upper": self.Upper}
+        return {key: x for key, x in limits.items() if x is not None and x != math.inf}
+
+    def inputs(self, language: Language) -> list[Step]:
+        """The steps that make what it is fitted to, if that is not the data."""
+        if self.design is not None:
+            return [Step("design", self.design.code(language))]
+        if self.one_row_per is None:
+            return []
+        name = language.literal(self.one_row_per)
+        if language.is_r:
+            rows = f"match(sort(unique({DATA}[[{name}]])), {DATA}[[{name}]])"
+            return [Step("groups", Code(f"{DATA}[{rows}, ]"))]
+        return [Step("groups", Code(f"{DATA}.drop_duplicates({name}).sort_values({name})"))]
 
     def code(self, language: Language) -> Code:
-        options = given_fields(self, "fit", "formula", "link")
+        """It comes after its `inputs`."""
+        source = next((Code(step.name) for step in self.inputs(language)), DATA)
+        options = {"design" if self.design else "data": source, **self._options(language.is_r)}
         options["family"] = language.family(self.family, self.link)
-        options["contrasts"] = codings.as_r_argument(self.contrasts)
-        if language.is_r and self.weights:
-            options["weights"] = Code(self.weights)
-        if language.is_r and self.fit == "polr":
-            options["Hess"] = True
+        if self.fit == "vglm":
+            endless = Code("-Inf" if language.is_r else 'float("-inf")')
+            limits = {key: endless if x == -math.inf else x for key, x in self._limits().items()}
+            options["family"] = language.shared("tobit", **limits)
         if not language.is_r:
-            options |= {"contrasts": None, "control": self.control if self.fit == "glm" else None}
-        formula = self.formula if language.is_r else self.coded_formula
-        return language.shared(self.fit, language.formula(formula), data=DATA, **options)
+            return language.shared(self.fit, self.coded_formula, **options)
+        for key in {"weights", "subset"} & set(options):
+            options[key] = Code(quote_name(options[key]))
+        options["contrasts"] = codings.as_r_argument(self.contrasts)
+        if self.fit in ("lmer", "glmer") and self.control:
+            settings = dict(self.control)
+            options["start"] = settings.pop("start", None)
+            options["control"] = language.call(f"{self.fit}Control", **settings)
+        if self.fit == "polr":
+            options["Hess"] = True
+        return language.shared(self.fit, language.formula(self.formula), **options)
 
     def fitted(self, data: pd.DataFrame) -> Any:
-        if self.contrasts:
-            return replace(self, formula=self.coded_formula, contrasts=None).fitted(data)
-        if self.fit == "glm":
-            family = glm_family(self.family, self.link)
-            return rcompat.glm(self.formula, family, data, self.weights, control=self.control)
-        if self.fit == "polr":
-            # Its control is for R alone: pymed always runs to convergence.
-            return rcompat.polr(self.formula, data, self.weights, method=self.method or "logistic")
-        if self.fit == "glmer":
-            return rcompat.glmer(self.formula, data, glm_family(self.family, self.link))
-        return getattr(rcompat, self.fit)(data=data, **given_fields(self, "fit", "contrasts"))
+        if (name := self.one_row_per) is not None:
+            one_of("The column in one_row_per", name, tuple(data))
+            data = data.drop_duplicates(name).sort_values(name)
+        options = self._options(is_r=False)
+        options |= {"data": data} if self.design is None else {"design": self.design.built(data)}
+        if "family" in _OWN_KEYS[self.fit]:
+            options["family"] = glm_family(self.family, self.link)
+        if self.fit == "vglm":
+            options["family"] = rcompat.tobit(**self._limits())
+        return getattr(rcompat, self.fit)(self.coded_formula, **options)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,7 +197,7 @@ class FitCall(PortedAnalysis):
     model: ModelCall
 
     def steps(self, language: Language) -> list[Step]:
-        return [Step(RESULT, self.model.code(language))]
+        return [*self.model.inputs(language), Step(RESULT, self.model.code(language))]
 
     def values(self, data: pd.DataFrame, *, follows_r: bool) -> Values:
         return self.model.values("model", self.model.fitted(data))

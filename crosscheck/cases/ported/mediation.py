@@ -51,6 +51,11 @@ class ModerationTest(FollowUp):
 
 
 @dataclass(frozen=True, kw_only=True)
+class InteractionTest:
+    conf_level: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class MediateCall(Seeded, PortedAnalysis):
     function = "rcompat.mediate"
 
@@ -70,11 +75,12 @@ class MediateCall(Seeded, PortedAnalysis):
     dropobs: bool | None = None
     robustSE: bool | None = None
     cluster: Any = None
+    group_out: str | None = None
     type: str | None = None
 
     medsens: MedsensCall | None = None
     test_modmed: ModerationTest | None = None
-    test_TMint: bool | None = None
+    test_TMint: InteractionTest | bool | None = None
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -82,10 +88,17 @@ class MediateCall(Seeded, PortedAnalysis):
         follow_ups = ("medsens", "test_modmed", "test_TMint")
         return given_fields(self, "model_m", "model_y", *STREAM_KEYS, *follow_ups)
 
+    @property
+    def _test_level(self) -> float | None:
+        return self.test_TMint.conf_level if isinstance(self.test_TMint, InteractionTest) else None
+
     def steps(self, language: Language) -> list[Step]:
         models = Code("model_m"), Code("model_y")
+        first, second = self.model_m.inputs(language), self.model_y.inputs(language)
         steps = [
+            *first,
             Step("model_m", self.model_m.code(language)),
+            *(second if second != first else ()),
             Step("model_y", self.model_y.code(language)),
             Step(RESULT, language.shared("mediate", *models, **self.arguments), self),
         ]
@@ -97,7 +110,8 @@ class MediateCall(Seeded, PortedAnalysis):
                 Step("tests", language.shared("test_modmed", RESULT, **test.arguments), test)
             )
         if self.test_TMint:
-            steps.append(Step("test", language.shared("test_TMint", RESULT)))
+            code = language.shared("test_TMint", RESULT, conf_level=self._test_level)
+            steps.append(Step("test", code))
         return steps
 
     def values(self, data: pd.DataFrame, *, follows_r: bool) -> Values:
@@ -112,10 +126,11 @@ class MediateCall(Seeded, PortedAnalysis):
         if self.test_modmed is not None:
             return _test_values(self.test_modmed.call(rcompat.test_modmed, mediation))
         if self.test_TMint:
-            return _test_values([rcompat.test_TMint(mediation)])
+            return _test_values([rcompat.test_TMint(mediation, self._test_level)])
         values = self.model_m.values("mediator", mediation.model_m)
         values |= self.model_y.values("outcome", mediation.model_y)
-        return values | _mediation_values(mediation)
+        values |= _mediation_values(mediation)
+        return values | _group_values(mediation) if self.group_out else values
 
 
 def _mediation_values(mediation: Any) -> Values:
@@ -129,6 +144,16 @@ def _mediation_values(mediation: Any) -> Values:
         values |= named("effects", names, estimate)
         values |= named_limits(names, *getattr(mediation, f"{effect}_ci"))
         values |= named("p-values", names, getattr(mediation, f"{effect}_p"))
+    return values
+
+
+def _group_values(mediation: Any) -> Values:
+    values: Values = {}
+    for effect in _EFFECTS:
+        estimates = getattr(mediation, "tau_coef_group" if effect == "tau" else f"{effect}_group")
+        names = [joined(effect, f"group {place + 1}") for place in range(len(estimates))]
+        values |= named("effects", names, estimates)
+        values |= named_limits(names, *getattr(mediation, f"{effect}_ci_group").T)
     return values
 
 
@@ -147,7 +172,12 @@ def _sensitivity_values(curves: Any) -> Values:
 
 
 def _test_values(tests: list[Any]) -> Values:
-    names = [test.name for test in tests]
-    values = named("effects", names, [test.statistic for test in tests])
-    values |= named("p-values", names, [test.p_value for test in tests])
-    return values | named_limits(names, *np.transpose([test.conf_int for test in tests]))
+    values: Values = {}
+    for test in tests:
+        names = [test.name]
+        if np.ndim(test.statistic):
+            names = [joined(test.name, place + 1) for place in range(len(test.statistic))]
+        values |= named("effects", names, test.statistic)
+        values |= named("p-values", names, test.p_value)
+        values |= named_limits(names, *test.conf_int)
+    return values
