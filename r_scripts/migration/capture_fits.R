@@ -1,43 +1,50 @@
 # From a user's fitted model to its description in a case, with the columns that it saw.
 
-lacking <- c(
-  merMod = "mixed", lmerMod = "mixed", glmerMod = "mixed", lme = "mixed",
-  gam = "generalised additive (GAM)",
-  survreg = "survival", coxph = "survival", rq = "quantile", vglm = "vector generalised (VGAM)"
-)
+uses("migration/capture_models")
+uses("migration/capture_surveys")
 
-check_class <- function(fit) {
-  kind <- class(fit)[1]
-  if (!kind %in% c("lm", "glm", "polr")) {
-    known <- lacking[intersect(class(fit), names(lacking))]
-    model <- if (length(known)) paste0(known[1], " model, ")
-    stop("it uses a ", model, kind, ", which migrate cannot port", call. = FALSE)
+# A script may rename a fit's coefficients for a table. Its decomposition keeps their first names.
+with_first_names <- function(fit) {
+  if (isS4(fit)) return(fit)
+  names <- if (inherits(fit, "lm")) {
+    colnames(fit$qr$qr)[order(fit$qr$pivot)]
+  } else if (inherits(fit, "polr") && is.null(fit$Hessian)) {
+    colnames(model.matrix(terms(fit), model.frame(fit), fit$contrasts))[-1]
+  } else {
+    colnames(fit[["Hessian"]] %||% fit[["var"]] %||% fit[["x"]])[seq_along(coef(fit))]
   }
-  if (!is.null(fit$call$offset)) stop(
-    "it has an offset argument; write offset() in the formula", call. = FALSE
+  if (length(names) == length(coef(fit))) names(fit$coefficients) <- names
+  fit
+}
+
+# The argument offset= as a term of the formula, with its columns.
+described_offset <- function(fit, moving) {
+  term <- getCall(fit)$offset
+  value <- if (!is.null(term)) model.frame(fit)[["(offset)"]]
+  if (is.null(value)) return(NULL)
+  sources <- term_sources(fit, moving)
+  if (isTRUE(attr(moving, "resamples")) && !all(all.vars(term) %in% names(sources$frame))) refuse(
+    "R's bootstrap resamples the rows but not offset = ", one_line(term), ", so each row gets ",
+    "another's offset; use boot = FALSE, or make the offset a covariate"
   )
+  rebuilt_term(term, value, sources, FALSE) %||% stored_term(term_names(one_line(term)), value, FALSE)
 }
 
 described_fit <- function(fit, moving = character()) {
   check_class(fit)
+  kind <- model_kinds[[class(fit)[1]]]
+  own <- Filter(Negate(is.null), kind[[2]](fit))
+  fit <- with_first_names(fit)
   frame <- model.frame(fit)
   terms <- described_terms(fit, moving)
   columns <- terms$columns
-  spec <- list(fit = class(fit)[1], formula = terms$formula)
+  spec <- c(list(fit = kind[[1]], formula = terms$formula), own)
   spec$contrasts <- terms$contrasts
-  if (spec$fit == "glm") {
-    spec <- c(spec, fit$family[c("family", "link")])
-    if (
-      !identical(unlist(fit$control[1:2]), c(epsilon = 1e-8, maxit = 25))
-    ) spec$control <- fit$control[1:2]
+  if (!is.null(offset <- described_offset(fit, moving))) {
+    spec$formula <- paste0(spec$formula, " + offset(", one_line(offset$term), ")")
+    columns <- merged(columns, offset$columns)
   }
-  if (spec$fit == "polr") {
-    spec$method <- fit$method
-    spec$control <- tryCatch(
-      eval(fit$call$control, environment(terms(fit))), error = function(error) NULL
-    )
-  }
-  if (!is.null(model.weights(frame))) {
+  if (!is.null(model.weights(frame)) && !spec$fit %in% c("svyglm", "lmer", "glmer")) {
     spec$weights <- ".weights"
     columns$.weights <- unname(model.weights(frame))
   }

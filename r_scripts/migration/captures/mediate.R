@@ -4,10 +4,29 @@ uses("packages/mediation")
 
 mediate_case <- c("rcompat.mediate", "mediation")
 
+# Beside a mixed outcome model, any other has a row for each group, in the groups' sorted order.
+on_outcome_rows <- function(mediator, outcome) {
+  if (!inherits(outcome$fit, "merMod") || inherits(mediator$fit, "merMod")) return(mediator)
+  name <- names(lme4::getME(outcome$fit, "flist"))
+  groups <- outcome$columns[[name]]
+  if (is.null(groups)) refuse("its grouping, ", name, ", is not one column; make it one")
+  mediator$columns <- lapply(mediator$columns, `[`, match(groups, sort(unique(groups))))
+  mediator$spec$one_row_per <- name
+  for (shared in intersect(names(mediator$columns), names(outcome$columns))) {
+    tryCatch(merged(mediator$columns[shared], outcome$columns[shared]), error = function(error) refuse(
+      "R matched the rows of the mediator's model to the groups of ", name, " in sorted order, and ",
+      "then the two models disagree on ", shared, "; sort the groups' data by ", name, ", and give ",
+      "a group's own summary of a variable another name"
+    ))
+  }
+  mediator
+}
+
 described_mediate <- function(out, frame = NULL) {
   for (fit in out[c("model.m", "model.y")]) check_class(fit)
   moving <- moving_variables(out$treat, out$mediator, out$covariates, out$boot)
   models <- lapply(out[c("model.m", "model.y")], described_fit, moving)
+  models[[1]] <- on_outcome_rows(models[[1]], models[[2]])
   columns <- merged(models[[1]]$columns, models[[2]]$columns)
   values <- c(out$control.value, out$treat.value)
   exposure <- model.frame(out$model.m)[[out$treat]]
@@ -32,10 +51,18 @@ described_mediate <- function(out, frame = NULL) {
     columns$.cluster <- as.integer(factor(cluster))
     analysis$cluster <- ".cluster"
   }
-  list(
-    analysis = analysis, columns = columns, fits = lapply(models, `[[`, "fit"),
-    options = if (models[[1]]$uses_workspace || models[[2]]$uses_workspace) list(workspace = TRUE)
+  fits <- lapply(models, `[[`, "fit")
+  if (any(vapply(fits, inherits, NA, "svyglm"))) {
+    design <- described_design(fits, columns)
+    analysis$model_m$design <- analysis$model_y$design <- design$spec
+    columns <- design$columns
+  }
+  if (out$boot && analysis$model_y$fit == "survreg") analysis$outcome <- frame[["outcome"]]
+  options <- list(
+    workspace = models[[1]]$uses_workspace || models[[2]]$uses_workspace,
+    default_settings = stops_early(analysis$model_m) || stops_early(analysis$model_y)
   )
+  list(analysis = analysis, columns = columns, fits = fits, options = Filter(isTRUE, options))
 }
 
 mediate_key <- function(out) key_of(out$d1, out$d1.ci, out$z0.ci)
@@ -44,11 +71,13 @@ capture_mediate <- function(out, call) {
   own <- described_mediate(out, call$frame)
   out[names(own$fits)] <- own$fits
   ordinal <- Filter(function(fit) inherits(fit, "polr"), out[c("model.m", "model.y")])
+  own$analysis$group_out <- if (inherits(out, "mediate.mer")) call$given[["group.out"]]
+  found <- rbind(mediate_rows(out), if (!is.null(own$analysis$group_out)) group_rows(out))
   c(
-    captured(mediate_case, own$analysis, own$columns, mediate_rows(out)),
+    captured(mediate_case, own$analysis, own$columns, found),
     list(
       uses = I(vapply(ordinal, fit_key, "", USE.NAMES = FALSE)), key = mediate_key(out),
-      options = own$options %||% setNames(list(), character()),
+      options = own$options,
       converged = converged_rows(
         list(mediator = own$analysis$model_m, outcome = own$analysis$model_y), own$columns
       )
@@ -65,13 +94,12 @@ capture_medsens <- function(out, call) {
 }
 
 capture_tm_int <- function(test, call) {
-  if (call$frame$conf.level != call$frame$x$conf.level) stop("it has its own conf.level", call. = FALSE)
-  if (inherits(call$frame$x, "mediate.order")) stop("its outcome is ordinal", call. = FALSE)
-  follow_up(mediate_key(call$frame$x), list(test_TMint = TRUE), test_rows(list(test)))
+  level <- call$frame$conf.level
+  options <- if (level == call$frame$x$conf.level) TRUE else list(conf_level = level)
+  follow_up(mediate_key(call$frame$x), list(test_TMint = options), test_rows(list(test)))
 }
 
 capture_modmed <- function(tests, call) {
-  if (inherits(call$frame$object, "mediate.order")) stop("its outcome is ordinal", call. = FALSE)
   options <- list(
     covariates_1 = plain_values(as.list(call$frame$covariates.1)),
     covariates_2 = plain_values(as.list(call$frame$covariates.2)),
