@@ -103,7 +103,8 @@ class MedflexModel(NaturalEffectSpecification):
         designs = [model.design for model in working]
         exposure = exposures.as_modelled(self.exposure, table[self.exposure], designs)
         levels = exposure.levels if isinstance(exposure, Factor) else ()
-        is_discrete = levels or (two_values(exposure) and not two_are_continuous)
+        has_two = not isinstance(exposure, Factor) and two_values(exposure)
+        is_discrete = levels or (has_two and not two_are_continuous)
         if is_discrete:
             hypothetical = every_level(table[self.exposure])
         else:

@@ -82,8 +82,9 @@ def _about_the_response(working: Fitted) -> Iterator[str]:
     formula = working.design.formula
     name = formula.responses[0]
     column = working.design.table[name]
-    is_plain = isinstance(formula.response, Name) or isinstance(column, Factor)
-    if not is_plain and not np.array_equal(column, working.response.values):
+    if isinstance(formula.response, Name) or isinstance(column, Factor):
+        return
+    if not np.array_equal(column, working.response.values):
         yield (
             f"medflex stops or gives another answer here, because it takes {name!r} itself for "
             f"{deparse(formula.response)}. These effects are those with that as a column."

@@ -9,7 +9,8 @@ import pandas as pd
 
 from pymed.analyses import exposure as exposures
 from pymed.common.errors import OptionError, check_count
-from pymed.data.columns import Column, Factor
+from pymed.data.columns import Column, Factor, as_factor
+from pymed.formulas.design import Design
 from pymed.formulas.expression import names_in
 from pymed.formulas.formula import Formula
 from pymed.rcompat.fits.families import gaussian
@@ -40,8 +41,14 @@ def in_written_order(formula: Formula) -> list[str]:
     return [name for name in named if name in formula.predictors]
 
 
+def as_copied(name: str, column: Column, designs: Sequence[Design]) -> Column:
+    """An exposure that a formula makes a factor. Its copies keep the column's own levels."""
+    is_factor = isinstance(exposures.as_modelled(name, column, designs), Factor)
+    return as_factor(column) if is_factor else column
+
+
 def modelled_exposure(name: str, working: Fitted) -> Column:
-    return exposures.as_modelled(name, working.design.table[name], [working.design])
+    return as_copied(name, working.design.table[name], [working.design])
 
 
 def chosen_rows(working: Fitted) -> pd.DataFrame:

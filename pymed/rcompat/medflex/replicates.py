@@ -10,6 +10,7 @@ from pymed.common.options import Bootstrap
 from pymed.estimators.natural_effect_model import NaturalEffectModel
 from pymed.formulas.design import Design
 from pymed.formulas.evaluation import BASES, SUMMARIES, function_name
+from pymed.formulas.expression import Call, Literal
 from pymed.inference import intervals, resampling
 from pymed.rcompat.medflex.assembly import MedflexModel
 from pymed.rcompat.stream.functions import boot_indices, counts_of
@@ -18,10 +19,15 @@ from pymed.rcompat.stream.functions import boot_indices, counts_of
 _SAME_PREDICTIONS = {"scale", "center", "poly"}
 
 
+def _is_raw(call: Call) -> bool:
+    raw = dict(call.keywords).get("raw")
+    return isinstance(raw, Literal) and raw.value is True
+
+
 def _learned(design: Design) -> set[str]:
     """The functions in a formula that take their centres or knots from the rows."""
-    nodes = [x for x in design.evaluator.learned if dict(x.keywords).get("raw") is None]
-    return {function_name(node) for node in nodes} & {*BASES, *SUMMARIES}
+    calls = [node for node in design.evaluator.learned if isinstance(node, Call)]
+    return {function_name(call) for call in calls if not _is_raw(call)} & {*BASES, *SUMMARIES}
 
 
 def _together(estimator: NaturalEffectModel, counts: Array) -> tuple[Array, dict[str, int]]:
