@@ -91,9 +91,11 @@ def observe(invocation: Invocation) -> Observation:
         error = run_watched(invocation, Path(scratch))
         notes = _in_order(_read(Path(scratch), "call"))
         files = _read(Path(scratch), "file")
+        has_workers = any(note["is_worker"] for note in notes) or _read(Path(scratch), "worker")
 
     unseen = [f"{name} at {site}" for site, name in _unseen(notes, files).items()]
-    distant = sorted({name for file in files for name in file["distant"]})
+    kinds = ("distant",) if has_workers else ("distant", "launchers")
+    distant = sorted({name for file in files for kind in kinds for name in file[kind]})
     if error or not distant:
         return Observation(_calls(notes), error, idle=unseen, lost={})
     reason = (

@@ -32,13 +32,17 @@ is_packages_own <- function(entry, caller) {
   home <- topenv(caller)
   if (!isNamespace(home) || isBaseNamespace(home)) return(FALSE)
   # Many packages fit a model on their way to something else, as mice does with polr.
-  environmentName(home) %in% analysis_packages || !entry$package %in% analysis_packages
+  if (!entry$package %in% analysis_packages) return(TRUE)
+  entry$package == "medflex" && environmentName(home) == "medflex"
 }
+
+# Such as `model`, and not `.` or `..1`, which a pipe or a map puts in.
+is_object_name <- function(code) is.name(code) && grepl("^[^.]", as.character(code))
 
 enter <- function(entry, frame) {
   if (seen$is_capturing) return()
   depth <- match(TRUE, vapply(sys.frames(), identical, NA, frame))
-  caller <- sys.frame(sys.parents()[depth])
+  caller <- caller_of(frame)
   if (is_packages_own(entry, caller)) return()
 
   definition <- sys.function(depth)
@@ -48,7 +52,7 @@ enter <- function(entry, frame) {
   note <- list(
     kind = entry$kind, process = Sys.getpid(), is_worker = Sys.getpid() != seen$main,
     began = as.numeric(Sys.time()), site = site_of_call(depth),
-    arguments = lapply(Filter(is.name, as.list(typed)[-1]), as.character)
+    arguments = lapply(Filter(is_object_name, as.list(typed)[-1]), as.character)
   )
   # Until the call returns, this stands for it, in case it stops or its process dies.
   is_analysis <- entry$package %in% analysis_packages
@@ -130,6 +134,15 @@ note_seed <- function(seed) {
   seen$seeded <- random_state()
 }
 
+# callr starts its Rs without R_TESTS, which would leave them unwatched.
+watch_workers_of_callr <- function(...) {
+  usual <- callr::rcmd_safe_env
+  startup <- Sys.getenv("R_TESTS")
+  home <- asNamespace("callr")
+  unlockBinding("rcmd_safe_env", home)
+  assign("rcmd_safe_env", function() replace(usual(), "R_TESTS", startup), home)
+}
+
 start_watching <- function() {
   kit <- parent.env(environment())
   options(crosscheck.ledger = function(name, ...) kit[[name]](...))
@@ -141,8 +154,10 @@ start_watching <- function() {
   trace_quietly("set.seed", baseenv(), exit = call_in_ledger("note_seed", quote(seed)))
   sourced <- quote(if (!missing(file)) file)
   trace_quietly("source", baseenv(), tracer = call_in_ledger("note_file", sourced))
+  setHook(packageEvent("callr", "onLoad"), watch_workers_of_callr)
   note_file(script)
 
+  if (Sys.getpid() != seen$main) write_note(paste0("worker-", Sys.getpid()), list(began = TRUE))
   if (Sys.getpid() == seen$main) {
     count_statements()
     # Only an error that the script does not catch gets this far.

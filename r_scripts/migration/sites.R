@@ -6,11 +6,13 @@ located$statement <- 1
 located$uses <- list()
 located$files <- list()
 
-# A script that uses one of these may run a call in an R that cannot be watched.
-distant <- c(
-  "callr", "future", "future.callr", "furrr", "future.apply", "mirai", "crew", "clustermq",
-  "batchtools", "targets", "makeCluster", "makePSOCKcluster", "makeClusterPSOCK", "system", "system2"
-)
+# With one of these, a script may run a call in an R that cannot be watched.
+distant <- c("clustermq", "batchtools", "future.batchtools", "crew", "targets", "system", "system2")
+# These start workers on this machine, as a rule. If no worker reports, they are elsewhere.
+launchers <- c("makeCluster", "makePSOCKcluster", "makeClusterPSOCK", "daemons", "plan")
+
+# sys.parents() cannot tell this for a call in a pipe or inside one of dplyr's verbs.
+caller_of <- function(frame) do.call(parent.frame, list(), envir = frame)
 
 count_statements <- function() {
   addTaskCallback(function(...) {
@@ -21,13 +23,18 @@ count_statements <- function() {
 
 text_of <- function(code) paste(deparse(code, width.cutoff = 500, nlines = 200), collapse = "\n")
 
-# A document's R chunks, with all else blank, so that the lines keep their numbers.
+# A document's R code, with all else blank, so that the lines keep their numbers.
 code_lines <- function(path) {
   lines <- readLines(path, warn = FALSE)
+  if (!length(lines)) return(lines)
   lines[1] <- sub("^\xef\xbb\xbf", "", lines[1], useBytes = TRUE)
   if (!grepl("[.](rmd|qmd)$", path, ignore.case = TRUE)) return(lines)
+  lines <- iconv(lines, "UTF-8", "UTF-8", sub = "?")
   fences <- grep("^[\t >]*```", lines, useBytes = TRUE)
-  code <- character(length(lines))
+  inline <- regmatches(lines, gregexpr("`[{]?r[}]? [^`]+`", lines))
+  code <- vapply(inline, function(own) paste(gsub("^`[^ ]+ |`$", "", own), collapse = "; "), "")
+  is_readable <- function(line) !nzchar(line) || !is.null(parsed_lines(line))
+  code[!vapply(code, is_readable, NA)] <- ""
   for (start in grep("^[\t >]*```+ *[{][rR][ ,}]", lines, useBytes = TRUE)) {
     end <- c(fences[fences > start], length(lines) + 1)[1]
     chunk <- start + seq_len(end - start - 1)
@@ -125,7 +132,10 @@ note_file <- function(path) {
       written <- c(written, list(c(site[c("file", "line", "id")], name = name)))
     }
   }
-  content <- list(written = written, distant = I(intersect(distant, tokens$text)))
+  content <- list(
+    written = written, distant = I(intersect(distant, tokens$text)),
+    launchers = I(intersect(launchers, tokens$text[tokens$token == "SYMBOL_FUNCTION_CALL"]))
+  )
   write_note(sprintf("file-%d-%d", Sys.getpid(), length(script_files())), content)
 }
 
@@ -183,7 +193,7 @@ site_of_call <- function(depth) {
       if (!length(matching)) next
       site <- chosen_site(matching, k)
       is_own <- name %in% c(analysis_functions(), names(watched), "do.call")
-      round <- round_of(site, sys.frame(sys.parents()[k]))
+      round <- round_of(site, caller_of(sys.frame(k)))
       return(c(site[c("file", "line", "id")], list(result = if (is_own) site$result, round = round)))
     }
   }
