@@ -177,7 +177,7 @@ _ADVICE = {
     "Surv": "It must be the whole left side of the outcome's formula.",
     "strata": "It must be a term of its own, with nothing but columns in it.",
     "cluster": "For errors that allow for clusters, use pymed.mediate with Survey(cluster=).",
-    "cbind": "pymed takes no counts of successes and failures. Give each trial a row of its own.",
+    "cbind": "It must be the whole left side of the outcome's formula.",
     "frailty": "pymed has no frailty models. To allow for clusters, use sampling=Survey(cluster=).",
     "tt": "pymed has no effects that vary with time. For a covariate, use strata() instead.",
 }
