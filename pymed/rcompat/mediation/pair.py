@@ -172,11 +172,6 @@ def pair_of(
     dropobs: bool,
 ) -> Pair:
     exposures.check_one_exposure("treat", treat)
-    if first.design.formula.follow_up:
-        raise OptionError(
-            "A survival model cannot be the mediator's here. If no time is censored, model its "
-            "logarithm with lm."
-        )
     if second.function == "coxph":
         raise OptionError(
             "R's mediate cannot use a Cox model. Fit the outcome with survreg, or give "
