@@ -5,6 +5,7 @@ import json
 from collections.abc import Callable, Sequence
 
 from crosscheck.cases.native import NativeAnalysis
+from crosscheck.cases.options import Seeded
 from crosscheck.cases.ported.steps import DATA
 from crosscheck.migration.data_statements import data_statements
 from crosscheck.migration.layout import INDENT, WIDTH, comment, commented_call, lines_of, parsed
@@ -86,7 +87,7 @@ class Sections:
         if known is not None and ast.dump(known) == ast.dump(value):
             return []
         self._forget(target)
-        if not statement.is_result and target not in _names_in(value):
+        if not statement.is_result and not statement.stream and target not in _names_in(value):
             self._holding[target] = value
         return lines_of(f"{target} = ", value)
 
@@ -97,7 +98,10 @@ class Sections:
         previous = dict(zip(drawing, [self._last_to_draw, *drawing], strict=False))
         self._last_to_draw = drawing[-1] if drawing else self._last_to_draw
         needing = [own for own in drawing if own.call.draws and not follows_on(own, previous[own])]
-        if len(rounds) > 1 and needing == drawing[:1]:
+        if any(own.stream for own in rounds[0]):
+            needing, self._last_to_draw = [own for own in drawing if own.call.draws], None
+            self._with_streams_of_steps(rounds)
+        elif len(rounds) > 1 and needing == drawing[:1]:
             return [Statement("", own) for own in self._streams.starts([x.call for x in needing])]
         for place in reversed(range(len(rounds[0]))):
             alike = [own[place].port for own in rounds]
@@ -106,6 +110,14 @@ class Sections:
                 for statements, start in zip(rounds, starts, strict=True):
                     statements.insert(place, Statement("", start))
         return []
+
+    def _with_streams_of_steps(self, rounds: list[list[Statement]]) -> None:
+        place = next(place for place, own in enumerate(rounds[0]) if own.stream)
+        calls = [next(own.port.call for own in statements if own.port) for statements in rounds]
+        steps = [statements[place].stream or Seeded() for statements in rounds]
+        starts = self._streams.starts_of_steps(list(zip(calls, steps, strict=True)))
+        for statements, start in zip(rounds, starts, strict=True):
+            statements.insert(place, Statement("", start))
 
     def lines(self, units: Sequence[Unit]) -> list[str]:
         views = [unit.first.view for unit in units]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from crosscheck.cases.analysis import Analysis
 from crosscheck.cases.native import NativeAnalysis
+from crosscheck.cases.options import Seeded
 from crosscheck.cases.ported.steps import DATA, RESULT, PortedAnalysis, Step
 from crosscheck.common.languages import PYTHON
 from crosscheck.migration.calls import Call
@@ -31,13 +32,17 @@ class Port:
 
 
 class Statement(NamedTuple):
-    """`port` is set where R's call itself is made. A `result` is printed or collected."""
+    """`port` is set where R's call itself is made. A `result` is printed or collected.
+
+    `stream` is set for a step before that call which draws from a random state of its own.
+    """
 
     target: str
     value: ast.expr
     port: Port | None = None
     is_result: bool = False
     is_data: bool = False
+    stream: Seeded | None = None
 
 
 @dataclass
@@ -67,7 +72,9 @@ def _statements(port: Port, is_first: bool) -> list[Statement]:
     if port.call.kind == "medsens":
         own = len(steps) - 1
     return [
-        Statement(step.name, parsed(step.code), port if place == own else None, place >= own)
+        Statement(
+            step.name, parsed(step.code), port if place == own else None, place >= own
+        )._replace(stream=step.stream if step.name == "expanded" else None)
         for place, step in enumerate(steps)
     ]
 

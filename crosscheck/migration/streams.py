@@ -3,10 +3,12 @@
 import ast
 from collections.abc import Sequence
 
+from crosscheck.cases.options import Seeded
 from crosscheck.common.languages import PYTHON
 from crosscheck.migration.calls import Call
 from crosscheck.migration.layout import parsed
 from crosscheck.migration.statements import Port
+from pymed import rcompat
 
 
 class Streams:
@@ -29,6 +31,21 @@ class Streams:
         state = " ".join(map(str, call.state("before")))
         self.files[f"cases/{call.name}/random-state.txt"] = state + "\n"
         return parsed(f"restore({call.name!r})")
+
+    def starts_of_steps(self, steps: Sequence[tuple[Call, Seeded]]) -> list[ast.expr]:
+        """For a step of each call that has its own state, and may thus change the generator."""
+        self._chosen = {"rng_kind", "sample_kind"}
+        are_seeded, starts = all(step.random_state is None for _, step in steps), []
+        for call, step in steps:
+            if are_seeded:
+                kind = step.rng_kind or "Mersenne-Twister"
+                starts.append(parsed(PYTHON.shared("set_seed", step.seed, kind=kind)))
+            else:
+                step.start_stream()
+                state = " ".join(map(str, rcompat.get_random_seed()))
+                self.files[f"cases/{call.name}/step/random-state.txt"] = state + "\n"
+                starts.append(parsed(f"restore({call.name + '/step'!r})"))
+        return starts
 
     def starts(self, calls: Sequence[Call]) -> list[ast.expr]:
         """For each of these calls, in one and the same way."""

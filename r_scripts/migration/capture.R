@@ -8,11 +8,13 @@ watched <- list()
 #   call$frame   the function's own variables, as they are at its end
 #   call$stream  the random states before and after. A capture may give a `stream` of its own.
 # `lazy` are arguments that must not be evaluated here, such as a model's weights. The calls that a
-# function makes itself are its own business, unless it is `transparent`.
-watch <- function(package, name, capture, kind = name, lazy = character(), transparent = FALSE) {
+# function makes itself are its own business, unless it is `transparent`. A step only
+# prepares an analysis, so it is not listed if it stops.
+watch <- function(package, name, capture, kind = name, lazy = character(), transparent = FALSE,
+                  is_step = FALSE) {
   watched[[name]] <<- list(
     package = package, name = name, capture = capture, kind = kind, lazy = lazy,
-    transparent = transparent
+    transparent = transparent, is_step = is_step
   )
 }
 

@@ -55,7 +55,7 @@ enter <- function(entry, frame) {
     arguments = lapply(Filter(is_object_name, as.list(typed)[-1]), as.character)
   )
   # Until the call returns, this stands for it, in case it stops or its process dies.
-  is_analysis <- entry$package %in% analysis_packages
+  is_analysis <- entry$package %in% analysis_packages && !entry$is_step
   if (is_analysis) write_note(file, c(note, reason = "R stopped before this call had a result"))
 
   # Arguments come first, because one of them may draw at random or be an analysis itself.
