@@ -122,6 +122,26 @@ def _has_numeric_binary(check: Check, data: pd.DataFrame) -> bool:
     return is_medflex and (data.select_dtypes("number").nunique() == 2).any()
 
 
+def _has_working_bases(check: Check, data: pd.DataFrame) -> bool:
+    call = check.analysis
+    if not isinstance(call, NeModelCall) or call.se != "robust":
+        return False
+    texts = [model.formula for model in (call.expData.object, call.xFit) if model]
+    return bool(re.search(r"\b(scale|poly|ns|bs)\(", " ".join(texts)))
+
+
+def _has_transformed_response(check: Check, data: pd.DataFrame) -> bool:
+    call = check.analysis
+    return isinstance(call, NeModelCall) and "(" in call.expData.object.formula.partition("~")[0]
+
+
+def _has_working_contrasts(check: Check, data: pd.DataFrame) -> bool:
+    call = check.analysis
+    if not isinstance(call, NeModelCall) or call.se != "robust":
+        return False
+    return any(model and model.contrasts for model in (call.expData.object, call.xFit))
+
+
 def _has_unused_level(check: Check, data: pd.DataFrame) -> bool:
     factors = data.select_dtypes("category")
     is_unused = any(own.nunique() < len(own.cat.categories) for _, own in factors.items())
@@ -239,6 +259,42 @@ CAUSES = {
         "such probabilities set to a half",
         "None is needed.",
         _resamples_a_binary_mediator,
+    ),
+    "loose weights": Cause(
+        "medflex's bootstrap leaves weights that are no column of the data in their first order, "
+        "so each drawn row gets another row's weight.",
+        "the weights as a column",
+        "Fit the working model yourself, with weights = w for a column w of the data.",
+        lambda check, data: "loose_weights" in check.options,
+    ),
+    "working contrasts": Cause(
+        "medflex's robust errors code a working model's factors as the expanded data do, whatever "
+        "contrasts that model was fitted with.",
+        "the working models in that coding",
+        "Fit the working models with the usual contrasts, which give the same effects.",
+        _has_working_contrasts,
+    ),
+    "working bases": Cause(
+        "medflex's robust errors compute a working model's scale(), poly() or spline again on the "
+        "expanded rows, where it is no longer the term that was fitted.",
+        "those terms fixed as they were fitted",
+        "Compute such terms as columns first, or write poly() with raw = TRUE.",
+        _has_working_bases,
+    ),
+    "transformed response": Cause(
+        "With a left side such as log(m) in its working model, medflex goes on with m itself.",
+        "that left side as a column",
+        "Compute the transformed variable as a column first.",
+        _has_transformed_response,
+    ),
+    "decomposition": Cause(
+        "neEffdecomp takes the formula's first two variables for the exposure's copies, and "
+        "forgets a covariate's own contrasts.",
+        "the copies first and the usual contrasts",
+        "Name the two copies first in neModel's formula, and keep the usual contrasts.",
+        lambda check, data: (
+            isinstance(check.analysis, NeModelCall) and check.analysis.decompose is not False
+        ),
     ),
     "ordered exposure": Cause(
         "medflex keeps the order of only one copy of an ordered exposure, which spoils its "

@@ -291,6 +291,72 @@ with_factor_exposure <- function(reference) {
   }
 }
 
+without_loose_weights <- function(reference) {
+  force(reference)
+  function(data, analysis, options) reference(data, analysis, options[names(options) != "loose_weights"])
+}
+
+# A working model is left with the contrasts that the expanded data have too.
+with_plain_working_models <- function(reference) {
+  force(reference)
+  function(data, analysis, options) {
+    is_option <- function(contrast) is.list(contrast) && identical(contrast$set_by, "options")
+    analysis$expData$object$contrasts <- Filter(is_option, analysis$expData$object$contrasts)
+    if (!is.null(analysis$xFit)) analysis$xFit$contrasts <- Filter(is_option, analysis$xFit$contrasts)
+    reference(data, analysis, options)
+  }
+}
+
+# A working model's formula, with the centres and knots of its own rows written out.
+with_fixed_bases <- function(reference) {
+  force(reference)
+  function(data, analysis, options) {
+    fixed <- function(text) {
+      text <- deparse1(str2lang(text))
+      layout <- terms(model.frame(safe_formula(text), data))
+      for (k in seq_along(attr(layout, "variables"))[-1]) {
+        spelled_out <- deparse1(attr(layout, "predvars")[[k]], control = c("digits17", "niceNames"))
+        text <- gsub(deparse1(attr(layout, "variables")[[k]]), spelled_out, text, fixed = TRUE)
+      }
+      text
+    }
+    analysis$expData$object$formula <- fixed(analysis$expData$object$formula)
+    if (!is.null(analysis$xFit)) analysis$xFit$formula <- fixed(analysis$xFit$formula)
+    reference(data, analysis, options)
+  }
+}
+
+with_response_as_column <- function(reference) {
+  force(reference)
+  function(data, analysis, options) {
+    working <- safe_formula(analysis$expData$object$formula)
+    if (is.name(working[[2]])) stop("The response is a column.")
+    data$computed.response <- c(response_of(working, data))
+    rewritten <- function(text) paste("computed.response ~", deparse1(str2lang(text)[[3]]))
+    analysis$expData$object$formula <- rewritten(analysis$expData$object$formula)
+    if (analysis$expData$step == "neImpute") analysis$formula <- rewritten(analysis$formula)
+    reference(data, analysis, options)
+  }
+}
+
+# The effects come from the same model, written with the copies first and with usual contrasts.
+with_plain_decomposition <- function(reference) {
+  force(reference)
+  function(data, analysis, options) {
+    found <- reference(data, analysis, options)
+    layout <- terms(safe_formula(analysis$formula))
+    labels <- attr(layout, "term.labels")
+    reads <- vapply(labels, function(label) toString(all.vars(str2lang(label))), "")
+    labels <- labels[order(match(reads, paste0(exposure_of(analysis), 0:1)))]
+    offsets <- vapply(as.list(attr(layout, "variables"))[1 + attr(layout, "offset")], deparse1, "")
+    analysis$formula <- deparse1(reformulate(c(labels, offsets), layout[[2]], attr(layout, "intercept") == 1))
+    analysis$contrasts <- analysis$expData$object$contrasts <- analysis$linfct <- NULL
+    plain <- reference(data, analysis, options)
+    is_effect <- function(own) endsWith(sub(" [|] (low|high)$", "", own$name), " effect")
+    rbind(found[!is_effect(found), ], plain[is_effect(plain), ])
+  }
+}
+
 on_data <- function(change) function(reference) {
   force(reference)
   function(data, ...) reference(change(data), ...)
@@ -342,6 +408,11 @@ experiments <- list(
   ),
   "even odds" = in_mediate("rbinom", with_exact_halves),
   ties = in_mediate("pval", with_exact_ties),
+  "loose weights" = without_loose_weights,
+  "working contrasts" = with_plain_working_models,
+  "working bases" = with_fixed_bases,
+  "transformed response" = with_response_as_column,
+  decomposition = with_plain_decomposition,
   "ordered exposure" = with_unordered_exposure,
   "numeric exposure" = with_factor_exposure
 )

@@ -36,15 +36,15 @@ def mediate(first="m ~ a", second="y ~ a + m", treat="a", **more):
     return call | models | more, {"name": "mediation"}
 
 
-def ne_model(exposure="arm", **options):
-    working = BINOMIAL | {"formula": f"yb ~ {exposure} + m + c"}
+def ne_model(exposure="arm", model=(), analysis=(), **options):
+    working = BINOMIAL | {"formula": f"yb ~ {exposure} + m + c", **dict(model)}
     call = {"function": "rcompat.neModel", "formula": f"yb ~ {exposure}0 + {exposure}1 + c"}
     call |= {
         "family": "binomial",
         "se": "robust",
         "expData": {"step": "neImpute", "object": working},
     }
-    return call, {"name": "medflex"} | options
+    return call | dict(analysis), {"name": "medflex"} | options
 
 
 def one_fit(name, fit, formula, model=(), **options):
@@ -80,6 +80,20 @@ FAULTS = {
     ),
     "ties": mediate(BINOMIAL | {"formula": "even ~ a + c"}, "y ~ a + even", sims=2000),
     "even odds": mediate(BINOMIAL | {"formula": "even ~ a"}, "y ~ a * even", boot=True, sims=300),
+    "loose weights": ne_model(
+        "arm",
+        {"weights": "w"},
+        {"se": "bootstrap", "nBoot": 5, "seed": 1},
+        loose_weights=["object"],
+    ),
+    "working contrasts": ne_model("arm", {"contrasts": {"arm": "contr.sum"}}),
+    "working bases": ne_model("arm", {"formula": "yb ~ arm + m + poly(c, 2)"}),
+    "transformed response": ne_model(
+        "arm",
+        {"formula": "sqrt(age) ~ arm + m + c", "family": "gaussian"},
+        {"formula": "sqrt(age) ~ arm0 + arm1 + c", "family": "gaussian"},
+    ),
+    "decomposition": ne_model(analysis={"formula": "yb ~ c + arm0 * arm1"}),
     "ordered exposure": ne_model("dose"),
     "numeric exposure": ne_model("a"),
 }
