@@ -153,9 +153,8 @@ def read_data(
                 rows, separator = binary.workbook_rows(file, sheet), ""
             else:
                 rows, separator = text.split(read_text(file, encoding=encoding), file.name, sep)
-            frame = cells.typed(
-                grid.columns_of(rows, file.name, header), separator, decimal, missing
-            )
+            columns = grid.grid_of(rows, file.name, header, missing).columns(missing)
+            frame = cells.typed(columns, separator, decimal)
     except (PymedError, Warning, MemoryError):
         raise
     except Exception as error:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pymed.common.errors import DataError, OptionError, listed, suggestion
 from pymed.data.columns import unusable
-from pymed.data.files.grid import Row
+from pymed.data.files.headers import Row
 
 
 def library_for(name: str, path: Path) -> Any:

@@ -24,17 +24,17 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
         raise DataError(
             f"{name} cannot be decoded ({error}). Name its encoding with encoding=."
         ) from None
+    return with_plain_newlines(text, name).rstrip("\x1a")
+
+
+def with_plain_newlines(text: str, name: str) -> str:
     if "\0" in text:
         raise DataError(
             f"{name} is not text. Give it the ending of its real format, or set encoding=."
         )
-    return (
-        text.replace("\ufeff", "")
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-        .rstrip("\x1a")
-    )
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "")
 
 
 def _reader(text: str, separator: str, strict: bool = False) -> Any:
@@ -80,17 +80,21 @@ def split(text: str, name: str, separator: str | None = None) -> tuple[Rows, str
     separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(separator, separator)
     if len(separator) != 1 or separator in '"\n':
         raise OptionError(f"sep must be one character, 'tab' or 'space', not {separator!r}.")
+    return rows_of(text, name, separator), separator
+
+
+def rows_of(text: str, name: str, separator: str, lines_before: int = 0) -> Rows:
     # Spaces after a closing quote are stray, and would fail the strict reading.
     if separator != " ":
         text = re.sub(rf'(?m)" +(?={re.escape(separator)}|$)', '"', text)
     reader = _reader(text, separator, strict=True)
     rows: Rows = []
     try:
-        rows.extend((reader.line_num, row) for row in reader)
+        rows.extend((lines_before + reader.line_num, row) for row in reader)
     except csv.Error as error:
         raise DataError(
             f"{name} has a quotation mark that is not closed, after line "
-            f"{rows[-1][0] if rows else 0} ({error}). Mend that line, or if the separator is not "
-            f"{separator!r}, set sep=."
+            f"{rows[-1][0] if rows else lines_before} ({error}). Mend that line, or if the "
+            f"separator is not {separator!r}, set sep=."
         ) from None
-    return rows, separator
+    return rows
