@@ -1,7 +1,6 @@
 """Finding the table in rows of cells: past any title, and without empty rows or row names."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +21,7 @@ class Grid:
     body: list[Row]
     has_unheaded_row_names: bool
 
-    def cells(self) -> list[Sequence[Any]]:
+    def cells(self) -> list[tuple[Any, ...]]:
         return list(zip(*(cells for _, cells in self.body), strict=False))[: len(self.names)]
 
     def is_unnamed(self, index: int) -> bool:
