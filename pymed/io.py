@@ -1,8 +1,8 @@
 """Reading data files, and writing tables that are safe to open."""
 
-import gzip
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,34 +14,14 @@ from pymed.common.errors import (
     PymedError,
     check_choice,
     check_count,
-    suggestion,
 )
-from pymed.data.files import binary, cells, grid, labels, r_frames, statistical, text
+from pymed.data.files import binary, cells, delimited, grid, labels, r_frames, statistical, text
 from pymed.data.files.codes import MissingCodes
 from pymed.data.frame import column_names
 
 __all__ = ["read_data", "read_text", "to_csv"]
 
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-
-
-def _content(path: Path, size: int = -1) -> bytes:
-    if not path.is_file():
-        neighbours = (
-            [neighbour.name for neighbour in path.parent.iterdir()] if path.parent.is_dir() else []
-        )
-        problem = "is not a file" if path.exists() else "does not exist"
-        raise DataError(
-            f"{path} {problem}.{suggestion(path.name, set(neighbours) - {path.name})} Check the "
-            "path."
-        )
-    try:
-        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
-            return file.read(size)
-    except (OSError, EOFError) as error:
-        raise DataError(
-            f"Cannot read {path}: {error}. Check the file and its permissions."
-        ) from None
 
 
 def read_text(path: str | os.PathLike[str], *, encoding: str | None = None) -> str:
@@ -67,7 +47,7 @@ def read_text(path: str | os.PathLike[str], *, encoding: str | None = None) -> s
     >>> pymed.io.read_text("note.txt").split()
     ['exposure']
     """
-    return text.decode(_content(Path(path)), Path(path).name, encoding)
+    return text.decode(delimited.content_of(Path(path)), Path(path).name, encoding)
 
 
 def read_data(
@@ -84,8 +64,8 @@ def read_data(
     r"""Read a data file: CSV, TSV, Excel, Stata, SPSS, SAS, .rds, .RData or Parquet.
 
     The encoding, separator, decimal mark and header are worked out from the file. Where they cannot
-    be, the error names the option that settles it. Every format but text needs the ``[files]``
-    extra.
+    be, the error names the option that settles it. Excel, Stata, SPSS and SAS files need the
+    ``[files]`` extra.
 
     Parameters
     ----------
@@ -136,7 +116,8 @@ def read_data(
                     f"{option}= does not apply to a file such as {file.name}. Leave it out."
                 )
 
-    is_workbook = _content(file, 4) in _WORKBOOK_STARTS
+    is_workbook = delimited.content_of(file, 4) in _WORKBOOK_STARTS
+    columns: Sequence[cells.Cells]
     try:
         if ending in statistical.KINDS:
             allow("encoding")
@@ -150,10 +131,13 @@ def read_data(
         else:
             allow("decimal", "header", *(["sheet"] if is_workbook else ["sep", "encoding"]))
             if is_workbook:
-                rows, separator = binary.workbook_rows(file, sheet), ""
+                rows = binary.workbook_rows(file, sheet)
+                columns, separator = (
+                    grid.grid_of(rows, file.name, header, missing).columns(missing),
+                    "",
+                )
             else:
-                rows, separator = text.split(read_text(file, encoding=encoding), file.name, sep)
-            columns = grid.grid_of(rows, file.name, header, missing).columns(missing)
+                columns, separator = delimited.columns_of(file, sep, encoding, header, missing)
             frame = cells.typed(columns, separator, decimal)
     except (PymedError, Warning, MemoryError):
         raise
