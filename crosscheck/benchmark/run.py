@@ -15,6 +15,7 @@ import pandas as pd
 import pymed
 from crosscheck.benchmark.job import COVARIATES, Job, indirect, make_data
 from crosscheck.benchmark.jobs import all_jobs
+from crosscheck.benchmark.reader import reader_records, reader_table
 from crosscheck.benchmark.structured import with_times
 from crosscheck.benchmark.timing import (
     QUICK_SECONDS,
@@ -34,6 +35,7 @@ from crosscheck.oracles.live import LiveOracle
 from crosscheck.reports import formats
 from crosscheck.reports.document import Document, Paragraph, Table, fixed, significant
 
+_READER = "reader"
 _R_SECONDS = 7200.0
 _COX_ROWS = (10_000, 100_000, 1_000_000)
 
@@ -117,10 +119,14 @@ def _peer_table(records: list[dict[str, Any]], n: int, draws: int) -> Table:
     return Table(caption, columns, rows, keys=2, flagged=frozenset(flagged))
 
 
-def against_peers(names: list[str], n: int, draws: int, out: Path) -> tuple[Document, bool]:
+def against_peers(
+    names: list[str], n: int, draws: int, file_rows: int, out: Path
+) -> tuple[Document, bool]:
     """The report, and whether every answer agreed."""
     jobs = all_jobs(n, draws)
-    chosen = [jobs[one_of("The job", name, jobs)] for name in names or jobs]
+    known = [*jobs, _READER]
+    names = [one_of("The job", name, known) for name in names or known]
+    chosen = [jobs[name] for name in names if name != _READER]
     records: list[dict[str, Any]] = []
     notes: list[str] = []
     with LiveOracle(_R_SECONDS) as live, warnings.catch_warnings():
@@ -128,8 +134,14 @@ def against_peers(names: list[str], n: int, draws: int, out: Path) -> tuple[Docu
         peers = Peers(live)
         for job in track(chosen, "Timing", len(chosen)):
             records += _against_each_peer(job, peers, notes)
+    tables = [_peer_table(records, n, draws)] if records else []
+    if _READER in names:
+        of_reader = reader_records(file_rows)
+        tables.append(reader_table(of_reader))
+        records += [{"job": _READER} | record for record in of_reader]
+        peers.versions |= {name: metadata.version(name) for name in ("pandas", "pyarrow")}
     remarks = [*map(Paragraph, dict.fromkeys(notes)), _machine(peers.versions)]
-    document = Document("pymed beside its peers", [_peer_table(records, n, draws), *remarks])
+    document = Document("pymed beside its peers", [*tables, *remarks])
     _write(document, records, out, "bench")
     return document, all(record["answers"] != "DIFFER" for record in records)
 

@@ -15,18 +15,21 @@ def bench(
     ] = None,
     n: Annotated[int, typer.Option("--n", min=200, max=10**7, help="Rows.")] = 5000,
     draws: Annotated[int, typer.Option(min=40, max=10**6)] = 1000,
+    file_rows: Annotated[
+        int, typer.Option(min=200, max=10**7, help="Rows of the files in the job 'reader'.")
+    ] = 1_000_000,
     scale: Annotated[
         bool, typer.Option("--scale", help="Time pymed alone, up to a million rows.")
     ] = False,
     out: Out = Path("crosscheck-bench"),
     r_profile: RProfile = False,
 ) -> None:
-    """Time pymed beside R, statsmodels and pingouin, on the same data."""
+    """Time pymed beside R, statsmodels, pingouin and pandas, on the same data."""
     from crosscheck.benchmark.run import against_peers, scaling
 
     if scale:
         document, agrees = scaling(draws, out)
     else:
-        document, agrees = against_peers(jobs or [], n, draws, out)
+        document, agrees = against_peers(jobs or [], n, draws, file_rows, out)
     print(plain_text.as_text(document))
     raise typer.Exit(0 if agrees else 1)
