@@ -235,9 +235,9 @@ CAUSES = {
     "medsens control": Cause(
         "medsens compares with the exposure's first level in the mediator's model, or compares 0 "
         "with 1, whatever control.value and treat.value are.",
-        "the control as the first level, or as zero",
-        "Before you fit the models, make the control the first level with relevel(), or code the "
-        "two values as 0 and 1.",
+        "the compared exposures as the first two levels, or as 0 and 1",
+        "Before you fit the models, make the compared exposures the first two levels, or code "
+        "them as 0 and 1.",
         _has_medsens,
     ),
     "offset": Cause(

@@ -162,6 +162,12 @@ with_fresh_transforms <- function(kept) function(model.matrix) function(object, 
   columns <- as.list(model$data[rownames(data), , drop = FALSE])
   plain <- intersect(names(data), names(columns))
   columns[plain] <- as.list(data)[plain]
+  # Where mediate has set factor(g), g has that level's value.
+  for (k in which(names(data) %in% kept & grepl("^(as[.])?factor[(][^(),]+[)]$", names(data)))) {
+    name <- all.vars(variables[[k]])
+    columns[[name]] <- model$data[[name]][match(data[[k]], as.character(model$data[[name]]))]
+    if (name %in% plain) data[[name]] <- columns[[name]]
+  }
   for (k in seq_along(variables)[-1]) {
     if (!is.call(variables[[k]]) || names(data)[k] %in% kept) next
     # A term that mediate has set, such as scale(dose), may lie inside this one.
@@ -209,7 +215,7 @@ with_mediator_on_its_scale <- function(mediator) function(model.matrix) function
   model.matrix(object, data, ...)
 }
 
-# medsens gets the same models, with the control as the exposure's first level or as its zero.
+# medsens gets the same models, with the compared exposures as the first two levels, or as 0 and 1.
 with_control_as_origin <- function(reference) {
   force(reference)
   function(data, analysis, options) {
@@ -227,7 +233,7 @@ with_control_as_origin <- function(reference) {
       data[[treat]] <- (data[[treat]] - values[1]) / (values[2] - values[1])
       analysis[c("control_value", "treat_value")] <- list(0, 1)
     } else {
-      data[[treat]] <- relevel(factor(data[[treat]]), as.character(values[1]))
+      data[[treat]] <- factor(data[[treat]], union(values, levels(factor(data[[treat]]))))
     }
     reference(data, analysis, options)
   }

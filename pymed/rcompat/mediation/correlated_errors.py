@@ -12,7 +12,7 @@ from scipy import special
 
 from pymed.common.errors import FitError, warn
 from pymed.common.numeric import Array
-from pymed.data.columns import constant
+from pymed.data.columns import Factor, constant
 from pymed.models.links import inverse_mills
 from pymed.rcompat.fits.fitted import Fitted, clustered_meat
 from pymed.rcompat.mediation.pair import Pair
@@ -22,6 +22,11 @@ Curves = dict[str, Array]
 
 _LARGEST_LAST_STEP = 0.02
 _ROUNDING_STEP = 1e-12
+
+
+def has_other_levels(pair: Pair) -> bool:
+    exposure = pair.table[pair.treat]
+    return isinstance(exposure, Factor) and len(exposure.levels) > 2
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,19 @@ class Setup:
         values = {**pair.at, pair.treat: pair.values[exposure]}
         table |= {name: constant(table[name], x) for name, x in values.items() if name in table}
         table[pair.mediator] = np.full(model.design.rows, float(mediator))
-        return model.design.matrix(table)
+        matrix = model.design.matrix(table)
+        if has_other_levels(pair) and pair.treat in table:
+            # R sets the treated level's dummy alone, so each row keeps that of any third level.
+            own = model.design.table[pair.treat]
+            assert isinstance(own, Factor)
+            table[pair.mediator] = np.zeros(model.design.rows)
+            observed, control = (
+                model.design.matrix(table | {pair.treat: column})
+                for column in (own, constant(own, pair.values[0]))
+            )
+            is_third = ~np.isin(own.codes, [own.levels.index(value) for value in pair.values])
+            matrix[is_third] += (observed - control)[is_third]
+        return matrix
 
     def outcome_parts(self, exposure: int) -> tuple[Array, Array]:
         """The mean design row at a mediator of zero, and its change per unit of the mediator."""

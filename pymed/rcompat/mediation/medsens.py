@@ -128,7 +128,8 @@ def _r_compares_other_values(pair: Pair, kind: str) -> bool:
     """R reads the exposure's effect from a coefficient: a step from 0, or from the first level."""
     column, (control, treated) = pair.table[pair.treat], pair.values
     if isinstance(column, Factor):
-        return bool(control != column.levels[0] and control != treated)
+        is_next = kind != "bo" or treated == column.levels[1]
+        return bool((control != column.levels[0] or not is_next) and control != treated)
     only_the_step_matters = kind == "ct" and not pair.interacts
     is_alike = treated - control == 1 and (control == 0 or only_the_step_matters)
     return not is_alike and control != treated
@@ -136,13 +137,13 @@ def _r_compares_other_values(pair: Pair, kind: str) -> bool:
 
 def _faults_of_r(pair: Pair, kind: str, letters: str) -> Iterator[str]:
     if _r_compares_other_values(pair, kind):
-        is_factor = isinstance(pair.table[pair.treat], Factor)
-        yield (
-            f"its mediator model compares with the first level of {pair.treat}, whatever "
-            "control.value is"
-            if is_factor
-            else "it compares the exposures 0 and 1, whatever control.value and treat.value are"
-        )
+        column = pair.table[pair.treat]
+        if not isinstance(column, Factor):
+            yield "it compares the exposures 0 and 1, whatever control.value and treat.value are"
+        elif pair.values[0] != column.levels[0]:
+            yield f"its mediator model compares with the first level of {pair.treat}"
+        else:
+            yield f"with a probit outcome its numbers turn on the order of {pair.treat}'s levels"
     moves_mediator = not pair.at.keys().isdisjoint(pair.mediator_model.design.formula.predictors)
     mediator_level_matters = kind == "bm" or (pair.interacts and "z" in letters)
     if (pair.at and kind == "bo") or (moves_mediator and mediator_level_matters):
@@ -151,19 +152,19 @@ def _faults_of_r(pair: Pair, kind: str, letters: str) -> Iterator[str]:
         yield "its direct effects take one row's probability for every row's"
 
 
-def _coded_from_control(pair: Pair) -> Pair:
-    """The same models with the control as the exposure's origin, where R's conventions hold."""
-    (control, treated), models = pair.values, []
-    for model in pair.models:
+def _coded_from_control(pair: Pair, roles: tuple[str, ...]) -> Pair:
+    """The same models, with the compared values as the first two levels, or as 0 and 1."""
+    (control, treated), changes = pair.values, dict[str, Any]()
+    for role in roles:
+        model = getattr(pair, role)
         column = model.frame.table.get(pair.treat)
         if isinstance(column, Factor):
-            column = column.with_levels(sorted(column.levels, key=lambda level: level != control))
+            column = column.with_levels(list(dict.fromkeys([control, treated, *column.levels])))
         elif column is not None:
-            column = (column - control) / (treated - control)
-        columns = {} if column is None else {pair.treat: column}
-        models.append(refitted(model, model.frame.formula, columns))
-    values = pair.values if isinstance(pair.table[pair.treat], Factor) else (0, 1)
-    return replace(pair, mediator_model=models[0], outcome_model=models[1], values=values)
+            column, changes["values"] = (column - control) / (treated - control), (0, 1)
+        if column is not None:
+            changes[role] = refitted(model, model.frame.formula, {pair.treat: column})
+    return replace(pair, **changes)
 
 
 @quietly
@@ -217,7 +218,10 @@ def medsens(
     kind = _type_of(pair)
     faults = list(_faults_of_r(pair, kind, letters))
     if _r_compares_other_values(pair, kind):
-        pair = _coded_from_control(pair)
+        pair = _coded_from_control(pair, ("mediator_model", "outcome_model"))
+    elif correlated_errors.has_other_levels(pair):
+        # R's draws for the outcome's model have the compared levels first.
+        pair = _coded_from_control(pair, ("outcome_model",))
     rho = np.round(-1 + rho_by * np.arange(1, int(2 / rho_by + 1e-10)), 12)
 
     def covariance(model: Fitted) -> Any:
@@ -228,10 +232,17 @@ def medsens(
     )
     for caution in too_few_draws(sims, x.conf_level) if kind != "ct" else ():
         warn(caution)
+    is_mixed = correlated_errors.has_other_levels(pair) and (
+        kind != "ct" or (pair.interacts and "z" in letters)
+    )
     if faults:
+        verdict = "That is mended here." if is_mixed or kind == "bo" else "This one is right."
+        warn(f"R's medsens gives another answer here, because {'; '.join(faults)}. {verdict}")
+    if is_mixed:
         warn(
-            f"R's medsens gives another answer here, because {'; '.join(faults)}. This one is "
-            "right."
+            f"As in R, rows at another level of {pair.treat} keep that level's effect on top of "
+            "the compared one, so at rho = 0 these numbers are not mediate's. Fit the models to "
+            f"the two compared levels alone, or use {_NATIVE}."
         )
     if kind == "bo":
         warn(
