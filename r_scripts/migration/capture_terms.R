@@ -163,7 +163,7 @@ described_terms <- function(fit, moving) {
 
 rewritten_formula <- function(formula, written, sources) {
   formula <- as_typed(formula)
-  labels <- attr(sources$layout, "term.labels")
+  labels <- setdiff(attr(sources$layout, "term.labels"), one_line(formula[[2]]))
   # A power would cross a matrix's columns with each other, and R drops a response on both sides.
   is_spelled_out <- (any(sources$is_split) && "^" %in% all.names(formula[[3]])) ||
     any(vapply(summands(formula[[3]]), identical, NA, formula[[2]]))

@@ -57,7 +57,9 @@ def left_behind(models: Models, term: Node) -> list[Node]:
 def refitted(model: Fitted, formula: Formula, columns: dict[str, Column]) -> Fitted:
     """The same model, written another way. `columns` cover all the data's rows."""
     changed = copy.copy(model)
-    changed.frame = replace(model.frame, formula=formula, table=model.frame.table | columns)
+    unread = set(model.frame.formula.names) - set(formula.names)
+    table = {name: column for name, column in model.frame.table.items() if name not in unread}
+    changed.frame = replace(model.frame, formula=formula, table=table | columns)
     with warnings.catch_warnings():
         # The first fit has given them.
         warnings.simplefilter("ignore", PymedWarning)
