@@ -22,6 +22,7 @@ from pymed.rcompat.fits.frames import model_frame
 from pymed.rcompat.fits.glm import Glm
 from pymed.rcompat.medflex.expansion import (
     ExpData,
+    as_copied,
     chosen_rows,
     in_written_order,
 )
@@ -101,7 +102,7 @@ class MedflexModel(NaturalEffectSpecification):
         ]
 
         designs = [model.design for model in working]
-        exposure = exposures.as_modelled(self.exposure, table[self.exposure], designs)
+        exposure = as_copied(self.exposure, table[self.exposure], designs)
         levels = exposure.levels if isinstance(exposure, Factor) else ()
         has_two = not isinstance(exposure, Factor) and two_values(exposure)
         is_discrete = levels or (has_two and not two_are_continuous)

@@ -20,7 +20,7 @@ CLAIMS = {
 
 
 class Trial(NamedTuple):
-    """`said` are words of the warning that it must bring, and `in_r` other arguments for R."""
+    """`said` are words of the warning that it must bring. `fit` goes to the working model."""
 
     step: str
     working: str
@@ -42,8 +42,9 @@ TRIALS = [
     Trial("neImpute", "y ~ a * m + c", "y ~ a0 + a1 + c", "as continuous"),
     Trial("neImpute", "y ~ dose + m", "y ~ dose0 + dose1", "keeps the order"),
     Trial("neWeight", "m ~ dose", "y ~ dose0 + dose1", "keeps the order"),
-    Trial("neImpute", "y ~ ordered(a) + m", "y ~ a0 + a1", "keeps the order"),
-    Trial("neImpute", "y ~ factor(dose, ordered = FALSE) + m", "y ~ dose0 + dose1"),
+    Trial("neImpute", "y ~ ordered(arm) + m", "y ~ arm0 + arm1"),
+    Trial("neImpute", "y ~ factor(g, levels = c(2, 0, 1)) + m", "y ~ g0 + g1"),
+    Trial("neImpute", "y ~ factor(dose, ordered = FALSE) + m", "y ~ dose0 + dose1", "the order"),
     Trial("neImpute", "y ~ arm + m + c", "y ~ c + arm0 + arm1", "first two variables"),
     Trial("neImpute", "y ~ arm + m + c", "y ~ arm1 + arm0 + c", "first two variables"),
     Trial("neImpute", "y ~ mg * c + m", "y ~ mg0:c + mg0 + mg1", "first two variables"),
@@ -73,7 +74,7 @@ reference <- function(data, analysis, options) {{
     tryCatch(numbers(eval(call)), error = function(error) numeric())
   }})
   trials <- rep(seq_along(answers), lengths(answers))
-  data.frame(stage = as.character(trials), name = as.character(seq_along(trials)), value = unlist(answers))
+  rows("", seq_along(trials), unlist(answers)) |> transform(stage = as.character(trials))
 }}
 """
 
