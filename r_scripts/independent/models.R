@@ -221,7 +221,7 @@ fit_model <- function(formula, family, data, weights, firth = FALSE, free = NULL
   spelled <- family %||% if (is.matrix(y)) "logit" else default_family(y)
   family <- without_settings(spelled)
   model <- switch(family,
-    tobit = fit_tobit(formula, data, weights, settings_of(spelled)),
+    tobit = fit_censored(formula, data, weights, settings_of(spelled)),
     quantile = fit_quantile(formula, data, weights, settings_of(spelled)),
     ordinal_logit = , ordinal_probit = fit_ordinal(formula, family, data, weights, free),
     multinomial = fit_multinomial(formula, data, weights, by_nnet),

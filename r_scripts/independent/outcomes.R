@@ -1,6 +1,6 @@
 # Tobit and quantile outcomes, from survival's and quantreg's fits, in the form of models.R.
 
-fit_tobit <- function(formula, data, weights, settings) {
+fit_censored <- function(formula, data, weights, settings) {
   need("survival")
   x <- model.matrix(formula, data)
   y <- response_of(formula, data)
