@@ -1,8 +1,9 @@
 # A term of a formula as a call that pymed reads as R does: of known functions, on stored columns.
 
-one_line <- function(x) paste(
-  trimws(deparse(x, width.cutoff = 500, backtick = TRUE)), collapse = " "
-)
+one_line <- function(x) {
+  lines <- deparse(x, width.cutoff = 500, backtick = TRUE)
+  if (length(lines) == 1) lines else paste(trimws(lines), collapse = " ")
+}
 
 # The function's name, without its package.
 called <- function(call) {
@@ -61,8 +62,8 @@ in_columns <- function(term, sources) {
     if (!is.call(node)) return(node)
     if (is_extraction(node) || one_line(node) %in% sources$own) return(variable(node, one_line(node)))
     # A term that does not move is better stored as R computed it, under the script's own name.
-    body <- if (depth < 5 && any(parts_of(node) %in% sources$moving)) inlined(node, sources$home)
-    if (!is.null(body)) return(walk(body, depth + 1))
+    body <- if (depth < 5) inlined(node, sources$home)
+    if (!is.null(body) && any(parts_of(node) %in% sources$moving)) return(walk(body, depth + 1))
     as.call(c(as.name(called(node)), lapply(as.list(node)[-1], walk, depth)))
   }
   term <- walk(term)

@@ -87,7 +87,8 @@ described_term <- function(k, sources) {
   is_stored <- is.name(term) || is_extraction(term) || name %in% sources$own
   found <- if (!is_stored) rebuilt_term(term, value, sources, is_response)
   if (!is.null(found)) {
-    found$is_renamed <- !is_response && term_names(one_line(found$term)) != term_names(one_line(term))
+    found$is_renamed <- !is_response && !identical(found$term, term) &&
+      term_names(one_line(found$term)) != term_names(one_line(term))
     return(found)
   }
   if (is_stored || name %in% sources$moving || !any(parts_of(term) %in% sources$moving)) {
