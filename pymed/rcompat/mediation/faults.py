@@ -6,7 +6,9 @@ Each claim is made only where R's effects do differ, and the tests try each agai
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import linalg
 
+from pymed.common.numeric import Array
 from pymed.data.columns import Factor
 from pymed.estimators import variable
 from pymed.formulas.evaluation import function_name
@@ -14,6 +16,11 @@ from pymed.formulas.expression import Call, Name, Node, deparse, names_in
 from pymed.rcompat.fits.fitted import Fitted
 from pymed.rcompat.mediation.named_terms import modelled
 from pymed.rcompat.mediation.pair import Pair
+from pymed.rcompat.mediation.scored_mediator import is_scored
+from pymed.rcompat.stream.roots import symmetric_root
+
+# An error of this share in a coefficient's draws moves a limit in about its fifth digit.
+_ROOT_ERROR = 1e-3
 
 
 def faults_of_r(pair: Pair, boot: bool) -> list[str]:
@@ -22,6 +29,22 @@ def faults_of_r(pair: Pair, boot: bool) -> list[str]:
         faults += _of_the_bootstrap(pair) if boot else _of_quasi_bayes(pair)
         faults += _of_the_mediators_scale(pair)
     return list(dict.fromkeys(faults))
+
+
+def draws_lose_precision(pair: Pair, covariances: list[Array]) -> bool:
+    """Whether R's square root of a covariance is poor for a coefficient that the effects need."""
+    for model, covariance in zip(pair.models, covariances, strict=True):
+        # R's eigenvalues come from this driver of LAPACK's, and so have its rounding errors.
+        values, vectors = linalg.eigh(covariance, driver="evr", check_finite=False)
+        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        errors = np.linalg.norm(root - symmetric_root(covariance), axis=0)
+        is_poor = errors > _ROOT_ERROR * np.sqrt(np.diag(covariance))
+        columns = model.design.columns
+        needed = {own.name for own in columns if any(_moves(pair, x.variable) for x in own.parts)}
+        poor = {name for name, own in zip(model.names, is_poor, strict=False) if own}
+        if poor & needed or (poor and _level_matters(pair, model)):
+            return True
+    return False
 
 
 def _uncoded(node: Node) -> Node:
@@ -64,15 +87,12 @@ def _of_the_bootstrap(pair: Pair) -> Iterator[str]:
 
 
 def _of_quasi_bayes(pair: Pair) -> Iterator[str]:
-    first, second = pair.models
     if any(model.design.aliased and model.function in ("lm", "glm") for model in pair.models):
         yield "it stops on a collinear term under quasi-Bayes"
         return
-    if first.family.kind == "ordinal":
-        has_one_slope = len(first.design.columns) - first.design.formula.intercept == 1
-        if has_one_slope or isinstance(second.design.table[pair.mediator], Factor):
-            yield "it stops on this ordinal mediator under quasi-Bayes"
-            return
+    if pair.mediator_model.family.kind == "ordinal" and not is_scored(pair):
+        yield "it stops on this ordinal mediator under quasi-Bayes"
+        return
     for model in pair.models:
         yield from _of_set_variables(pair, model)
         for node in model.design.formula.offsets:

@@ -171,4 +171,7 @@ def _as_model_of(mediator: str, first: Fitted, second: Fitted) -> Fitted:
     # A row that is not in use may hold any value.
     on_all_rows = column[np.maximum(np.cumsum(first.frame.kept) - 1, 0)]
     formula = replace(first.frame.formula, response=Name(mediator))
-    return refitted(first, formula, {mediator: on_all_rows})
+    renamed = refitted(first, formula, {mediator: on_all_rows})
+    # An ordinal model's thresholds are named after the levels of the response as it was.
+    renamed.names = first.names
+    return renamed
