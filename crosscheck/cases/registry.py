@@ -3,6 +3,7 @@
 from crosscheck.cases.analysis import Analysis
 from crosscheck.cases.custom import CustomAnalysis
 from crosscheck.cases.native import InverseOdds, Mediate, NativeAnalysis, NaturalEffects
+from crosscheck.cases.ported.designs import DESIGN_CALLS
 from crosscheck.cases.ported.fits import MixedCall, PolrCall, SurvivalCall
 from crosscheck.cases.ported.medflex import NeModelCall
 from crosscheck.cases.ported.mediation import MediateCall
@@ -18,6 +19,7 @@ ANALYSES: dict[str, type[Analysis]] = {
         PolrCall,
         SurvivalCall,
         MixedCall,
+        *DESIGN_CALLS,
         CustomAnalysis,
     )
 }

@@ -10,6 +10,7 @@ from crosscheck.references.packages import (
     lme4,
     medflex,
     mediation,
+    mediation_designs,
     polr,
     regmedint,
     survey,
@@ -20,6 +21,7 @@ from crosscheck.references.reference import Reference
 REFERENCES: tuple[Reference[Any], ...] = (
     mediation.PORTED,
     mediation.NATIVE,
+    mediation_designs.DESIGNS,
     medflex.PORTED,
     medflex.NATIVE,
     exactmed.EXACTMED,
