@@ -1,54 +1,91 @@
 """The native call that answers the same question as one of R's."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
+from crosscheck.cases.ported.contrasts import coded_formula
 from crosscheck.cases.ported.fits import ModelCall
 from crosscheck.cases.ported.medflex import NeModelCall
 from crosscheck.cases.ported.mediation import MediateCall
-from crosscheck.common.code import Code, call_of
+from crosscheck.cases.ported.steps import DATA
+from crosscheck.common.code import Code
+from crosscheck.common.languages import PYTHON
 
+# By R's family and link, or by its function and that function's own choice.
 _FAMILIES = {
     ("gaussian", "identity"): "linear",
+    ("uninormal", "identity"): "linear",
     ("poisson", "log"): "poisson",
     ("Gamma", "log"): "gamma",
     ("binomial", "log"): "log_binomial",
+    **{("binomial", link): link for link in ("logit", "probit", "cloglog", "cauchit")},
+    ("multinomial", "identity"): "multinomial",
+    ("polr", "logistic"): "ordinal_logit",
+    ("polr", "probit"): "ordinal_probit",
+    **{("survreg", own): own for own in ("weibull", "exponential", "lognormal", "loglogistic")},
 }
-_FAMILIES |= {("binomial", link): link for link in ("logit", "probit", "cloglog", "cauchit")}
-_FAMILIES |= {("polr", "logistic"): "ordinal_logit", ("polr", "probit"): "ordinal_probit"}
+_USUAL_LINKS = {"binomial": "logit", "poisson": "log", "Gamma": "inverse"}
 
 
 class NoNativeCall(Exception):
     """pymed's own estimators cannot ask this question."""
 
 
-def _native_family(model: ModelCall | NeModelCall) -> str | None:
-    if isinstance(model, ModelCall) and model.fit == "polr":
-        return _FAMILIES.get(("polr", model.method or "logistic"))
-    family = (model.family or "gaussian").removeprefix("quasi")
-    return _FAMILIES.get((family, model.link or "identity"))
+def _known_family(kind: str, choice: str) -> str:
+    if (kind, choice) not in _FAMILIES:
+        raise NoNativeCall(f"pymed has no native family like R's {kind} with {choice}.")
+    return _FAMILIES[kind, choice]
 
 
-def native_mediate(call: MediateCall, data: pd.DataFrame) -> Code:
-    sampling = inference = None
-    if call.model_m.weights or call.cluster:
-        sampling = call_of("pymed.Survey", weights=call.model_m.weights, cluster=call.cluster)
+def _glm_family(family: str | None, link: str | None) -> str:
+    name = (family or "gaussian").removeprefix("quasi").removesuffix("ff")
+    return _known_family(name, link or _USUAL_LINKS.get(name, "identity"))
+
+
+def _family(model: ModelCall) -> str:
+    if model.fit == "polr":
+        return _known_family("polr", model.method or "logistic")
+    if model.fit == "survreg":
+        return _known_family("survreg", model.dist or "weibull")
+    if model.fit == "glm_nb":
+        return "negbin"
+    if model.fit == "rq":
+        return f"quantile(tau={model.tau or 0.5!r})"
+    if model.fit == "vglm" and model.family is None:
+        upper = math.inf if model.Upper is None else model.Upper
+        return f"tobit(lower={model.Lower or 0!r}, upper={upper!r})".replace("inf", "Inf")
+    return _glm_family(model.family, model.link)
+
+
+def _formula(model: ModelCall) -> str:
+    return coded_formula(model.formula_as_read, model.contrasts)
+
+
+def _sampling(model: ModelCall, cluster: str | None = None) -> Code | None:
+    columns = {"weights": model.weights, "cluster": cluster}
+    if (design := model.design) is not None:
+        columns = {"weights": design.weights, "cluster": design.ids, "strata": design.strata}
+        columns |= {"fpc": design.fpc, "domain": design.subset}
+    return PYTHON.call("pymed.Survey", **columns) if any(columns.values()) else None
+
+
+def native_mediate(call: MediateCall) -> Code:
+    sampling, inference = _sampling(call.model_y, call.cluster), None
     if call.boot:
         interval = "bca" if call.boot_ci_type == "bca" else None
-        inference = call_of("pymed.Bootstrap", draws=call.sims, seed=1, interval=interval)
+        inference = PYTHON.call("pymed.Bootstrap", draws=call.sims, seed=1, interval=interval)
     elif call.robustSE and not sampling:
-        inference = call_of("pymed.Delta", cov="HC3")
-    return call_of(
+        inference = PYTHON.call("pymed.Delta", cov="HC3")
+    return PYTHON.call(
         "pymed.mediate",
-        Code("data"),
-        outcome=call.model_y.formula,
-        mediator=call.model_m.formula,
+        DATA,
+        outcome=_formula(call.model_y),
+        mediator=_formula(call.model_m),
         exposure=re.sub(r"^(?:as\.)?factor\((.*)\)$", r"\1", call.treat),
-        outcome_family=_native_family(call.model_y),
-        mediator_family=_native_family(call.model_m),
+        outcome_family=_family(call.model_y),
+        mediator_family=_family(call.model_m),
         control=call.control_value,
         treated=call.treat_value,
         at=call.covariates,
@@ -58,25 +95,22 @@ def native_mediate(call: MediateCall, data: pd.DataFrame) -> Code:
     )
 
 
-def native_ne_model(call: NeModelCall, roles: Mapping[str, Any], data: pd.DataFrame) -> Code:
+def native_ne_model(call: NeModelCall, roles: Mapping[str, Any]) -> Code:
     working = call.expData.object
+    options: dict[str, Any] = {"family": _glm_family(call.family, call.link)}
     if call.expData.step == "neWeight":
-        formula_option, family_option = "weighting", "mediator_family"
+        options |= {"weighting": _formula(working), "mediator_family": _family(working)}
     else:
-        formula_option, family_option = "imputation", "outcome_family"
-    options: dict[str, Any] = {
-        formula_option: working.formula,
-        "family": _native_family(call),
-        family_option: _native_family(working),
-    }
+        options |= {"imputation": _formula(working), "outcome_family": _family(working)}
     # Only a continuous exposure has a number of copies.
     if call.expData.nRep is not None:
         options |= {"control": 0, "treated": 1}
-    return call_of(
+    return PYTHON.call(
         "pymed.natural_effects",
-        Code("data"),
+        DATA,
         model=call.formula,
         **roles,
         **options,
-        exposure_model=call.xFit and call.xFit.formula,
+        exposure_model=call.xFit and _formula(call.xFit),
+        sampling=_sampling(working),
     )

@@ -30,7 +30,8 @@ _EFFECT_WORDS = ("Direct", "Indirect", "Total")
 _INTRODUCTION = (
     "The ported script recommends a native call beside each of R's. Its answer is not meant to "
     "equal R's, and decides no verdict: it does not simulate its estimates, and it finds its "
-    "intervals in its own way. A gap that is large beside the interval's width needs a look."
+    "intervals in its own way. Where effects depend on covariates, medflex sets those to zero and "
+    "pymed does not. Any other gap that is large beside the interval's width needs a look."
 )
 
 
@@ -77,9 +78,9 @@ def recommend(call: Call, case: Case) -> Recommendation | None:
     data = case.data()
     try:
         if call.kind == "mediate" and isinstance(case.analysis, MediateCall):
-            code = native_mediate(case.analysis, data)
+            code = native_mediate(case.analysis)
         elif isinstance(case.analysis, NeModelCall):
-            code = native_ne_model(case.analysis, call.content["roles"], data)
+            code = native_ne_model(case.analysis, call.content["roles"])
         else:
             return None
         # The very text that the user will read. Their own words are in it only as literals.
