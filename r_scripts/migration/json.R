@@ -8,12 +8,15 @@ json <- function(x) {
     keys <- vapply(names(x), json, "")
     return(paste0("{", paste(keys, parts, sep = ":", collapse = ",", recycle0 = TRUE), "}"))
   }
+  if (is.factor(x)) x <- as.character(x)
   if (is.integer(x)) {
     text <- sprintf("%d", unclass(x))
   } else if (is.numeric(x)) {
     text <- sub("Inf", "Infinity", sprintf("%.17g", as.numeric(x)), fixed = TRUE)
-  } else if (!is.character(x)) {
+  } else if (is.logical(x)) {
     text <- tolower(x)
+  } else if (!is.character(x)) {
+    stop("it has a value of the class ", class(x)[1], ", which a case cannot hold", call. = FALSE)
   } else {
     text <- gsub('(["\\\\])', "\\\\\\1", enc2utf8(x))
     if (any(grepl("[\001-\037]", text, useBytes = TRUE))) {

@@ -10,6 +10,9 @@ analysis_packages <- c("mediation", "medflex", "regmedint", "CMAverse")
 
 random_state <- function() get0(".Random.seed", globalenv(), inherits = FALSE)
 
+# Lines and names only make a port easier to read, so a failure there must not stop the script.
+if_possible <- function(code) tryCatch(suppressWarnings(code), error = function(error) NULL)
+
 write_note <- function(name, content) {
   draft <- file.path(out, paste0("draft-", Sys.getpid()))
   writeLines(enc2utf8(json(content)), draft, useBytes = TRUE)
@@ -42,16 +45,16 @@ is_object_name <- function(code) is.name(code) && grepl("^[^.]", as.character(co
 enter <- function(entry, frame) {
   if (seen$is_capturing) return()
   depth <- match(TRUE, vapply(sys.frames(), identical, NA, frame))
-  caller <- caller_of(frame)
+  caller <- caller_at(depth)
   if (is_packages_own(entry, caller)) return()
 
   definition <- sys.function(depth)
-  typed <- match.call(definition, sys.call(depth), envir = caller)
+  typed <- if_possible(match.call(definition, sys.call(depth), envir = caller))
   seen$count <- seen$count + 1
   file <- sprintf("call-%d-%d", Sys.getpid(), seen$count)
   note <- list(
     kind = entry$kind, process = Sys.getpid(), is_worker = Sys.getpid() != seen$main,
-    began = as.numeric(Sys.time()), site = site_of_call(depth),
+    began = as.numeric(Sys.time()), site = if_possible(site_of_call(depth)),
     arguments = lapply(Filter(is_object_name, as.list(typed)[-1]), as.character)
   )
   # Until the call returns, this stands for it, in case it stops or its process dies.
@@ -72,6 +75,14 @@ enter <- function(entry, frame) {
   seen$open <- c(list(call), seen$open)
 }
 
+capture_of <- function(call, result) {
+  found <- call$entry$capture(result, call)
+  if (is.null(found)) return(list(is_covered = TRUE))
+  if (is.null(found$stream)) found$stream <- call$stream
+  if (length(found$columns)) found$origin <- if_possible(origin_of(call, result, found$columns))
+  c(found, list(versions = versions_in_use()))
+}
+
 leave <- function(frame, result) {
   if (!length(seen$open) || !identical(seen$open[[1]]$frame, frame)) return()
   call <- seen$open[[1]]
@@ -87,14 +98,10 @@ leave <- function(frame, result) {
     list2env(seeding, seen)
     assign(".Random.seed", after, globalenv())
   })
-  found <- tryCatch(
-    suppressWarnings(suppressMessages(call$entry$capture(result, call))),
-    error = function(error) list(reason = conditionMessage(error))
+  tryCatch(
+    write_note(call$file, c(call$note, suppressWarnings(suppressMessages(capture_of(call, result))))),
+    error = function(error) write_note(call$file, c(call$note, reason = conditionMessage(error)))
   )
-  if (is.null(found)) return(write_note(call$file, c(call$note, is_covered = TRUE)))
-  if (is.null(found$stream)) found$stream <- call$stream
-  if (length(found$columns)) found$origin <- origin_of(call, result, found$columns)
-  write_note(call$file, c(call$note, list(versions = versions_in_use()), found))
 }
 
 # A traced function may be sent to a worker, so it finds this file's functions through an option.
@@ -129,6 +136,11 @@ trace_when_loaded <- function(entry) {
 
 enter_named <- function(name, frame) enter(watched[[name]], frame)
 
+note_sourced <- function(path) {
+  force(path)
+  if_possible(note_file(path))
+}
+
 note_seed <- function(seed) {
   seen$seed <- if (is.numeric(seed)) as.integer(seed)
   seen$seeded <- random_state()
@@ -153,9 +165,9 @@ start_watching <- function() {
   lapply(watched, trace_when_loaded)
   trace_quietly("set.seed", baseenv(), exit = call_in_ledger("note_seed", quote(seed)))
   sourced <- quote(if (!missing(file)) file)
-  trace_quietly("source", baseenv(), tracer = call_in_ledger("note_file", sourced))
+  trace_quietly("source", baseenv(), tracer = call_in_ledger("note_sourced", sourced))
   setHook(packageEvent("callr", "onLoad"), watch_workers_of_callr)
-  note_file(script)
+  note_sourced(script)
 
   if (Sys.getpid() != seen$main) write_note(paste0("worker-", Sys.getpid()), list(began = TRUE))
   if (Sys.getpid() == seen$main) {

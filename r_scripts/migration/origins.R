@@ -8,7 +8,7 @@ first_model <- function(call, result) {
   Find(function(x) (isS4(x) || is.object(x) && is.list(x)) && !is.null(data_code(x)), candidates)
 }
 
-data_code <- function(model) tryCatch(getCall(model)$data, error = function(error) NULL)
+data_code <- function(model) if_possible(getCall(model)$data)
 
 # Numbers that increase, and that are the same for the same row of a data set in every call.
 row_numbers <- function(names, whole) {
@@ -17,7 +17,8 @@ row_numbers <- function(names, whole) {
   if (!anyNA(numbers) && !is.unsorted(numbers, strictly = TRUE)) numbers
 }
 
-described_origin <- function(call, result, count) {
+origin_of <- function(call, result, columns) {
+  count <- length(columns[[1]]$values)
   if (is.data.frame(call$given[["data"]]) && is.null(call$given[["formula"]])) {
     code <- call$typed[["data"]]
     used <- whole <- call$given[["data"]]
@@ -31,9 +32,4 @@ described_origin <- function(call, result, count) {
   name <- if (is.language(code)) utils::head(all.vars(code), 1)
   rows <- if (NROW(used) == count) row_numbers(rownames(used), whole)
   list(name = if (length(name)) name, rows = if (length(rows)) I(rows))
-}
-
-origin_of <- function(call, result, columns) {
-  count <- length(columns[[1]]$values)
-  tryCatch(described_origin(call, result, count), error = function(error) NULL)
 }

@@ -11,8 +11,11 @@ distant <- c("clustermq", "batchtools", "future.batchtools", "crew", "targets", 
 # These start workers on this machine, as a rule. If no worker reports, they are elsewhere.
 launchers <- c("makeCluster", "makePSOCKcluster", "makeClusterPSOCK", "daemons", "plan")
 
-# sys.parents() cannot tell this for a call in a pipe or inside one of dplyr's verbs.
-caller_of <- function(frame) do.call(parent.frame, list(), envir = frame)
+# In a pipe or one of dplyr's verbs the caller is no function, and R names the call as its own parent.
+caller_at <- function(depth) {
+  parent <- sys.parents()[depth]
+  if (parent < depth) sys.frame(parent) else emptyenv()
+}
 
 count_statements <- function() {
   addTaskCallback(function(...) {
@@ -193,7 +196,7 @@ site_of_call <- function(depth) {
       if (!length(matching)) next
       site <- chosen_site(matching, k)
       is_own <- name %in% c(analysis_functions(), names(watched), "do.call")
-      round <- round_of(site, caller_of(sys.frame(k)))
+      round <- round_of(site, caller_at(k))
       return(c(site[c("file", "line", "id")], list(result = if (is_own) site$result, round = round)))
     }
   }
