@@ -5,7 +5,7 @@ import ast
 _DOCSTRING = '"""An R analysis, repeated with pymed on the rows that R used. It needs no R."""\n'
 _HELPERS = {
     "load": '''
-def load(name):
+def load(name: str) -> pd.DataFrame:
     """A data set with R's exact numbers, and its factors' levels in R's order."""
     path = HERE / "data" / f"{name}.csv"
     options = {"keep_default_na": False, "na_values": [""], "low_memory": False}
@@ -17,13 +17,13 @@ def load(name):
     return pd.DataFrame({**data, **exact})
 ''',
     "droplevels": """
-def droplevels(data):
+def droplevels(data: pd.DataFrame) -> pd.DataFrame:
     factors = data.select_dtypes("category").items()
     fewer = {name: factor.cat.remove_unused_categories() for name, factor in factors}
     return data.assign(**fewer)
 """,
     "restore": '''
-def restore(case):
+def restore(case: str) -> None:
     """Go on from where R's random stream stood."""
     state = (HERE / "cases" / case / "random-state.txt").read_text()
     r.set_random_seed([int(word) for word in state.split()])

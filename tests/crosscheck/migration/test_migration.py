@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import crosscheck
-import pymed
 from pymed import rcompat
 
 SCRIPTS = Path(__file__).parent / "r_analyses"
@@ -24,16 +23,16 @@ def _usual_sampler():
 
 
 @pytest.mark.parametrize(
-    ("name", "kinds"),
+    ("name", "result", "kinds"),
     [
-        ("framing", "mediate medsens mediate mediate mediate"),
-        ("jobs", "mediate test_modmed mediate test_TMint"),
-        ("upb", "neModel neModel neEffdecomp neLht neModel"),
-        ("ordinal", "polr mediate"),
+        ("framing", "out", "mediate medsens mediate mediate mediate"),
+        ("jobs", "ordinal", "mediate test_modmed mediate test_TMint"),
+        ("upb", "third", "neModel neModel neEffdecomp neLht neModel"),
+        ("ordinal", "out", "polr mediate"),
     ],
 )
 def test_an_analysis_migrates_and_then_needs_no_r(
-    r_with, tmp_path, monkeypatch, capsys, name, kinds
+    r_with, tmp_path, monkeypatch, capsys, name, result, kinds
 ):
     r_with("mediation", "medflex")
     monkeypatch.setenv("DRAWS", "15")
@@ -53,17 +52,17 @@ def test_an_analysis_migrates_and_then_needs_no_r(
     assert crosscheck.run(moved).exit_status == 0
     names = runpy.run_path(str(moved / f"{name}.py"))
     last = (
-        rcompat.neEffdecomp(names["out"]).coefficients.iloc[1]
+        rcompat.neEffdecomp(names[result]).coefficients.iloc[1]
         if name == "upb"
-        else np.ravel(names["out"].d1)[0]
+        else np.ravel(names[result].d1)[0]
     )
     assert last == pytest.approx(printed_by_r, rel=1e-4 if name == "ordinal" else 1e-6)
     advice = re.findall(
-        r"^#   (.*)$",
+        r"^ *#   (.*)$",
         (moved / f"{name}.py").read_text().rpartition("we recommend")[2],
         re.MULTILINE,
     )
-    exec("\n".join(advice), names := names | {"pymed": pymed})
+    exec("\n".join(advice), names)
     assert np.isfinite(names["fit"].tidy()["estimate"]).all()
 
 
@@ -94,8 +93,8 @@ def test_what_cannot_be_ported_is_listed_and_the_rest_is_kept(r_with, tmp_path, 
         for node in ast.walk(ast.parse(migration.script.read_text()))
         if isinstance(node, ast.Import)
     ]
-    assert [node.names[0].name for node in imports] == ["pandas"]
-    assert set(runpy.run_path(str(migration.script))["data"]["level"]) == set(levels)
+    assert [node.names[0].name for node in imports] == ["json", "pandas"]
+    assert set(runpy.run_path(str(migration.script))["d"]["level"]) == set(levels)
 
     migration.script.write_text("mine")
     with pytest.raises(crosscheck.CrosscheckError, match="--overwrite"):

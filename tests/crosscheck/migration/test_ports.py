@@ -1,0 +1,79 @@
+"""The ported script: loops, one copy of the data, R's names, and code that a linter accepts."""
+
+import ast
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import ROOT
+
+import crosscheck
+from crosscheck.migration import layout
+from crosscheck.migration.loops import Loop
+from crosscheck.migration.rehearsal import faults_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::pymed.PymedWarning")
+TEXTS = st.text(st.sampled_from(" ~+m1`\"'\\{}\n\ré") | st.characters(), max_size=120)
+VALUES = st.recursive(
+    TEXTS | st.integers(-3, 3) | st.booleans() | st.floats(allow_nan=False),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(TEXTS, inner, max_size=2),
+    max_leaves=4,
+)
+
+
+@given(st.lists(st.tuples(TEXTS, VALUES), min_size=1, max_size=4))
+def test_a_loop_gives_each_round_its_own_values(rounds):
+    loop = Loop(["dict"])
+    calls = [f"dict(formula={'y ~ ' + text!r}, option={value!r})" for text, value in rounds]
+    merged = loop.merged([layout.parsed(call) for call in calls])
+    code = "\n".join(layout.lines_of("", merged))
+    for number, (text, value) in enumerate(rounds):
+        variables = {name: values[number] for name, values in loop.variables.items()}
+        assert repr(eval(code, variables)) == repr({"formula": "y ~ " + text, "option": value})
+
+
+def test_a_script_with_loops_is_ported(r_with, tmp_path):
+    r_with("mediation")
+    script = shutil.copy(Path(__file__).parent / "r_analyses" / "loops.R", tmp_path)
+    ported = crosscheck.migrate(script, out=tmp_path / "out")
+    assert ported.exit_status == 0, ported.summary()
+    out, text = ported.script.parent, ported.script.read_text()
+    loops = [node for node in ast.parse(text).body if isinstance(node, ast.For)]
+    assert len(loops) == 3
+    assert sorted(path.name for path in out.glob("data/*.csv")) == [
+        "d.csv",
+        "d_2.csv",
+        "my_data.csv",
+    ]
+    assert 'med_fit = r.lm(f"{mediator} ~ a + x + g + ok", data=use)' in text
+    assert "at line 15 of loops.R" in text
+
+    names = runpy.run_path(str(ported.script))
+    in_r = pd.read_csv(out.parent / "effects.csv")
+    table = pd.concat([names[name] for name in ("results", "results_2", "results_3")])
+    ours = table[table["term"] == "ACME (control)"]
+    assert ours["conf_low"].to_numpy() == pytest.approx(in_r["low"].to_numpy(), rel=1e-8)
+    assert list(names["results"]["mediator"].unique()) == [f"m{k}" for k in range(1, 11)]
+    assert set(names["results_2"]["level"]) == {"p", "r"}
+    assert "The native answers" in (out / "agreement.html").read_text()
+
+    assert crosscheck.run(out / "cases" / "02-mediate", oracle="live").exit_status == 0
+    assert crosscheck.run(out, oracle="golden").exit_status == 0
+    ruff = [sys.executable, "-m", "ruff"]
+    for settings in (["--isolated"], ["--config", str(ROOT / "pyproject.toml")]):
+        subprocess.run([*ruff, "check", "--no-cache", *settings, ported.script], check=True)
+    subprocess.run(
+        [*ruff, "format", "--no-cache", "--isolated", "--diff", ported.script], check=True
+    )
+
+    # The rehearsal notices a script that strays from its cases.
+    outcomes = ported.agreement._outcomes[:8] + ported.agreement._outcomes[10:]
+    ported.script.write_text(text.replace("r.set_seed(3)", "r.set_seed(4)"))
+    assert "11-mediate" in faults_of(ported.script, outcomes)
+    assert "01-mediate" not in faults_of(ported.script, outcomes)
