@@ -64,5 +64,5 @@ follow_up <- function(about, options, found) {
 }
 
 plain_values <- function(values) if (length(values)) lapply(
-  values, function(x) if (is.factor(x)) as.character(x) else x
+  values, function(x) if (is.factor(x)) as.character(x) else as.vector(unclass(x))
 )
