@@ -174,7 +174,7 @@ def _matrix_contrast(matrix: Node, rest: list[tuple[str, Node]]) -> Contrast | N
     """From R's C(k, cbind(trend = c(1, 2, 5)), 1): the columns, and then how many to use."""
     if not isinstance(matrix, Call) or matrix.function not in ("c", "cbind"):
         return None
-    given = [("", matrix)]
+    given: list[tuple[str, Node]] = [("", matrix)]
     if matrix.function == "cbind":
         given = [*(("", node) for node in matrix.arguments), *matrix.keywords]
     columns = tuple(
