@@ -11,10 +11,14 @@ from pymed.formulas.design import Design
 from pymed.models.family import Family, Response
 from pymed.models.model import Model
 from pymed.models.registry import FAMILIES
+from pymed.models.tobit import CensoredNormal
 from pymed.rcompat.fits.families import GlmFamily
 from pymed.rcompat.fits.fitted import Fitted
 from pymed.rcompat.fits.from_statsmodels import as_fitted
 from pymed.rcompat.fits.glm import Glm
+from pymed.rcompat.fits.negbin import Negbin
+from pymed.rcompat.fits.tobit import Tobit
+from pymed.rcompat.fits.vgam import VectorGlm
 
 _NATIVE = {
     ("constant", "identity"): "linear",
@@ -30,11 +34,20 @@ def native_family(family: GlmFamily) -> Family:
     return family.native() if name is None else FAMILIES[name]
 
 
+class _Latent(CensoredNormal):
+    """VGAM's tobit predicts the response as it was before the censoring."""
+
+    def mean(self, eta: Array) -> Array:
+        return eta
+
+
 def family_of(fitted: Fitted) -> Family:
-    if isinstance(fitted, Glm):
-        return native_family(fitted.glm_family)
-    model: Model = vars(fitted)["model"]
-    return model.family
+    if isinstance(fitted, Tobit):
+        return _Latent(fitted.limits.lower, fitted.limits.upper)
+    if isinstance(fitted, Negbin | VectorGlm):
+        return fitted.model.family
+    assert isinstance(fitted, Glm)
+    return native_family(fitted.glm_family)
 
 
 def as_working(model: Any, option: str, needs_density: bool) -> Fitted:
