@@ -12,7 +12,7 @@ from pymed.common.errors import (
     check_between,
     check_choice,
 )
-from pymed.common.numeric import Array
+from pymed.common.numeric import Array, quietly
 from pymed.estimators.natural_effect_model import NaturalEffectModel
 from pymed.inference import intervals
 from pymed.inference.uncertainty import wald_test
@@ -34,6 +34,7 @@ class NeEstimates:
         names = self.coefficients.index
         return pd.DataFrame(self._deviations.T @ self._deviations, names, names)
 
+    @quietly
     def _wald(self, centre: Array, level: float = 0.95) -> dict[str, Array]:
         return intervals.symmetric(centre, np.linalg.norm(self._deviations, axis=0), level)
 
@@ -89,6 +90,7 @@ class NeEstimates:
         """All the hypotheses at once: the statistic, its degrees of freedom and the p-value."""
         return wald_test(self.coefficients.to_numpy() - self._null, self._deviations)
 
+    @quietly
     def summary(self) -> str:
         source = "the sandwich estimator" if self._draws is None else "the non-parametric bootstrap"
         errors = np.linalg.norm(self._deviations, axis=0)
