@@ -20,14 +20,15 @@ formula_on_columns <- function(formula, data, home, rows) {
 vgam_links <- list(
   binomialff = c("logitlink", "probitlink", "clogloglink", "cauchitlink"), poissonff = "loglink",
   uninormal = c("identitylink", "loglink"), negbinomial = "loglink", gamma2 = "loglink",
-  multinomial = "multilogitlink", tobit = c("identitylink", "loglink")
+  multinomial = "multilogitlink"
 )
 
 described_vglm_family <- function(fit) {
   family <- sub("gaussianff", "uninormal", fit@family@vfamily[1])
+  if (family == "tobit") return(described_vglm(fit))
   links <- unname(fit@misc$link)
   if (!family %in% names(vgam_links)) stop(
-    "its working model has VGAM's family ", family, ", which rcompat lacks; it has ",
+    "its working model has VGAM's family ", family, ", which rcompat lacks; it has tobit, ",
     paste(names(vgam_links), collapse = ", "), call. = FALSE
   )
   # Every term acts on the mean alone, or on each logit with a coefficient of its own.
@@ -40,15 +41,13 @@ described_vglm_family <- function(fit) {
     "its working model gives ", family, " a link or a constraint that rcompat lacks; use the ",
     "family's defaults", call. = FALSE
   )
-  spec <- list(family = family, link = if (family == "binomialff") links[1])
-  if (family == "tobit") spec <- c(spec, tobit_limits(fit))
-  spec
+  list(family = family, link = if (family == "binomialff") links[1])
 }
 
 # All that a case needs to know of a working model, apart from its formula and its weights.
 working_settings <- function(fit) {
-  kind <- sub("negbin", "glm.nb", class(fit)[1])
-  if (!kind %in% c("lm", "glm", "glm.nb", "vglm")) stop(
+  kind <- sub("negbin", "glm_nb", class(fit)[1])
+  if (!kind %in% c("lm", "glm", "glm_nb", "vglm")) stop(
     "its working model is a ", kind, ", which migrate cannot port; it takes lm, glm, glm.nb and ",
     "vglm", call. = FALSE
   )
@@ -58,6 +57,7 @@ working_settings <- function(fit) {
   spec <- list(fit = kind)
   if (kind == "vglm") return(c(spec, described_vglm_family(fit)))
   spec$contrasts <- other_contrasts(fit)
+  if (kind == "glm_nb") spec <- c(spec, described_glm_nb(fit))
   if (kind == "glm") {
     spec <- c(spec, fit$family[c("family", "link")])
     is_usual <- identical(unlist(fit$control[1:2]), c(epsilon = 1e-8, maxit = 25))

@@ -18,16 +18,22 @@ _CANONICAL_LINKS = {
     "poisson": "log",
     "Gamma": "inverse",
 }
+_CANONICAL_IN_VGAM = ("binomialff", "poissonff", "uninormal", "multinomial")
 _LINKS_WITHOUT_A_SCALE = ("probit", "cloglog", "cauchit")
 
 
 def _is_canonical(model: ModelCall | NeModelCall) -> bool:
+    if isinstance(model, ModelCall) and model.fit in ("glm_nb", "vglm"):
+        return model.family in _CANONICAL_IN_VGAM and model.link in (None, "logitlink")
     family = (model.family or "gaussian").removeprefix("quasi")
     return model.link in (None, _CANONICAL_LINKS[family])
 
 
 def _ported_tolerance(call: NeModelCall) -> str:
-    """medflex's sandwich has the weights from before glm's last step, which most links feel."""
+    """medflex's sandwich has the weights from before glm's last step, which most links feel.
+
+    Under those links vglm and glm.nb also stop some digits short of the optimum.
+    """
     models: list[ModelCall | NeModelCall | None] = [call, call.expData.object, call.xFit]
     return "seeded" if all(_is_canonical(model) for model in models if model) else "optimiser"
 
@@ -58,7 +64,7 @@ PORTED = Reference(
     scripts=("common/fits", "packages/medflex"),
     packages=("medflex",),
     tolerance=_ported_tolerance,
-    options=("row_names", "loose_weights"),
+    options=("row_names", "loose_weights", "default_settings"),
 )
 NATIVE = Reference(
     name="medflex",

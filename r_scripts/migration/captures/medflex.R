@@ -67,6 +67,7 @@ capture_ne_model <- function(fit, call) {
     columns$.row <- attr(source$data, "row.names")
     options$row_names <- ".row"
   }
+  if (any(vapply(models, function(model) stops_early(model$spec), NA))) options$default_settings <- TRUE
   resampled <- inherits(fit, "neModelBoot")
   loose <- names(Filter(function(model) model$has_loose_weights, models))
   if (resampled && length(loose)) options$loose_weights <- I(loose)
