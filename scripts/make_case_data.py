@@ -242,6 +242,28 @@ def several_mediators(random: np.random.Generator, n: int = 400) -> pd.DataFrame
     return pd.DataFrame(columns | {"event": random.binomial(1, expit(eta))}).round(3)
 
 
+def designs(random: np.random.Generator, n: int = 300) -> pd.DataFrame:
+    """One treatment, with what each experimental or instrumental design adds to it."""
+    a, manipulated, offered, pushed = random.binomial(1, 0.5, (4, n))
+    c, z, hidden = random.normal(size=(3, n))
+    nudge, urge, frailty = random.integers(-1, 2, n), random.random(n), random.random(n)
+    w = 0.5 * a + random.normal(size=n)
+    m = 0.5 * a + 0.4 * w + 0.3 * c + 0.8 * z + 0.5 * hidden + random.normal(size=n)
+    mb = np.where(manipulated, random.binomial(1, 0.5, n), urge < 0.3 + 0.3 * a)
+    m_nudged = 1 * (urge < 0.35 + 0.3 * a + 0.3 * nudge)
+    m2 = np.where(pushed & (random.random(n) < 0.6), 1 - mb, mb) ^ (random.random(n) < 0.2)
+    took = 1 * (random.random(n) < 0.03 + 0.85 * offered)
+    columns = {"a": a, "c": c, "z": z, "w": w, "m": m, "site": np.arange(n) % 20}
+    columns["y"] = 0.3 * a + (0.4 + 0.2 * a) * m + 0.3 * w + hidden + random.normal(size=n)
+    columns |= {"manipulated": manipulated, "mb": mb, "yb": frailty < 0.3 + 0.1 * a + 0.3 * mb}
+    columns |= {"nudge": nudge, "m_nudged": m_nudged, "y_nudged": frailty < 0.3 + 0.4 * m_nudged}
+    columns |= {"pushed": pushed, "m2": m2, "y2": frailty < 0.3 + 0.4 * m2}
+    columns |= {"offered": offered, "took": took, "m_took": urge < 0.3 + 0.4 * took}
+    columns["y_took"] = 0.3 * took + 0.6 * columns["m_took"] + 0.3 * c + random.normal(size=n)
+    columns |= {"half": 1 + np.arange(n) % 2, "a_again": a}
+    return (pd.DataFrame(columns) * 1).round(3)
+
+
 def from_study(name: str, scenario: int, n: int, random: np.random.Generator) -> pd.DataFrame:
     return load_study(name).scenarios[scenario].design.simulate(n, random)
 
@@ -260,6 +282,7 @@ def main() -> None:
     sets |= {"cohort": cohort(random), "schools": schools(random)}
     sets["small-cohort"] = sets["cohort"].head(80)
     sets["several-mediators"] = several_mediators(random)
+    sets["designs"] = designs(np.random.default_rng(2013))
     FOLDER.mkdir(parents=True, exist_ok=True)
     for name, data in sets.items():
         data.to_csv(FOLDER / f"{name}.csv", index=False, float_format="%.7g", lineterminator="\n")

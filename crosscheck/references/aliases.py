@@ -48,7 +48,8 @@ class Aliases:
     def _in_value(self, key: str, value: Any) -> Any:
         if isinstance(value, Mapping) and _BY_COLUMN.fullmatch(key):
             return {self._in_text(name): own for name, own in value.items()}
-        if _VALUE_KEYS.fullmatch(key) or _BY_COLUMN.fullmatch(key):
+        # Where covariates are not a table of values, they are names or terms.
+        if _VALUE_KEYS.fullmatch(key) or (_BY_COLUMN.fullmatch(key) and key != "covariates"):
             return value
         if isinstance(value, Mapping):
             return self.in_table(value)

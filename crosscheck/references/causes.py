@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from crosscheck.cases.native import NativeAnalysis
+from crosscheck.cases.ported.designs import IvmediateCall, ParallelCall
 from crosscheck.cases.ported.fits import FitCall, ModelCall
 from crosscheck.cases.ported.medflex import NeModelCall
 from crosscheck.cases.ported.mediation import MediateCall
@@ -308,5 +309,18 @@ CAUSES = {
         "the exposure as a factor",
         "Make the exposure a factor.",
         _has_numeric_binary,
+    ),
+    "control bounds": Cause(
+        "Under control, mediate.pd's bounds are not the sharp ones, and can exclude the truth.",
+        "those bounds taken from its bounds under treatment, with the treatment's values swapped",
+        "Swap the treatment's two values, and change the sign of the bounds under treatment.",
+        lambda check, data: isinstance(check.analysis, ParallelCall) and not check.analysis.draws,
+    ),
+    "integration": Cause(
+        "ivmediate's integration over a continuous mediator gives noise where the compliers' "
+        "density passes through zero, and misses a mediator that lies far from zero.",
+        "the principal value taken on a fine grid",
+        "Standardise the mediator. R has no remedy for a density that passes through zero.",
+        lambda check, data: isinstance(check.analysis, IvmediateCall) and check.analysis.integrates,
     ),
 }

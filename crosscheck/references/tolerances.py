@@ -38,6 +38,9 @@ TOLERANCES = {
         "glmer has no gradient, and glm, where a package hides its settings, takes its covariance "
         "from before its last step.",
     ),
+    "quadrature": Tolerance(
+        1e-4, "ivmediate integrates over a continuous mediator only to this precision."
+    ),
     "stopped early": Tolerance(
         1e-2,
         "A user's polr stopped at a relative change of 1.5e-8, which can be 0.005 standard errors "

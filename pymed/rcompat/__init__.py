@@ -3,6 +3,13 @@
 Names and argument order are R's, with `_` for `.`.
 """
 
+from pymed.rcompat.designs.crossover import mediate_ced
+from pymed.rcompat.designs.ivmediate import ivmediate
+from pymed.rcompat.designs.mediations import amelidiate, mediations
+from pymed.rcompat.designs.multimed import multimed
+from pymed.rcompat.designs.parallel import mediate_pd, mediate_ped
+from pymed.rcompat.designs.single import mediate_sed
+from pymed.rcompat.designs.tsls import mediate_tsls
 from pymed.rcompat.fits.families import (
     Gamma,
     binomial,
@@ -40,6 +47,15 @@ from pymed.rcompat.stream.functions import (
 from pymed.rcompat.tidy import tidy
 
 __all__ = [
+    "mediate_ced",
+    "ivmediate",
+    "amelidiate",
+    "mediations",
+    "multimed",
+    "mediate_pd",
+    "mediate_ped",
+    "mediate_sed",
+    "mediate_tsls",
     "Gamma",
     "RNGkind",
     "Surv",

@@ -420,5 +420,7 @@ experiments <- list(
   "transformed response" = with_response_as_column,
   decomposition = with_plain_decomposition,
   "ordered exposure" = with_unordered_exposure,
-  "numeric exposure" = with_factor_exposure
+  "numeric exposure" = with_factor_exposure,
+  "control bounds" = function(reference) with_swapped_treatment(reference),
+  integration = function(reference) with_principal_values(reference)
 )

@@ -96,6 +96,19 @@ FAULTS = {
     "decomposition": ne_model(analysis={"formula": "yb ~ c + arm0 * arm1"}),
     "ordered exposure": ne_model("dose"),
     "numeric exposure": ne_model("a"),
+    "control bounds": (
+        {"function": "rcompat.mediate_pd", "outcome": "yb", "mediator": "mb", "treat": "a"}
+        | {"manipulated": "even", "NINT": False},
+        {"name": "mediation"},
+    ),
+    "integration": (
+        {"function": "rcompat.ivmediate", "enc": "a", "treat": "mb", "mediator": "m", "ci": False}
+        | {
+            f"model_{role}": {"fit": "lm", "formula": formula}
+            for role, formula in {"t": "mb ~ a", "m": "m ~ mb + a", "y": "y ~ m * mb + a"}.items()
+        },
+        {"name": "mediation"},
+    ),
 }
 
 
