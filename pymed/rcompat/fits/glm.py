@@ -26,6 +26,7 @@ from pymed.rcompat.fits.families import GlmFamily
 from pymed.rcompat.fits.fitted import Fitted, Refits
 from pymed.rcompat.fits.frames import ModelFrame
 from pymed.rcompat.fits.irls import Control, Solution, irls
+from pymed.rcompat.fits.lost_columns import with_lost_columns_dropped
 
 
 class Glm(Fitted):
@@ -113,7 +114,8 @@ class Glm(Fitted):
         spread, failed = self._spread(solution, counts), np.flatnonzero(solution.failed)
         coefficients[failed], spread[failed] = self.estimates, self.spread
         cause = f"{self.design.formula.text} cannot be fitted, as when a rare level is not drawn"
-        return Refits(coefficients, spread, dict.fromkeys(failed.tolist(), cause))
+        refits = Refits(coefficients, spread, dict.fromkeys(failed.tolist(), cause))
+        return with_lost_columns_dropped(self, refits, counts)
 
     def _unscaled(self) -> tuple[Array, Array, Array]:
         """The design, the inverse information on it, and the working residuals."""

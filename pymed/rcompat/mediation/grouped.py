@@ -91,8 +91,8 @@ class GroupedSimulation(Simulation):
             is_affine = all(variable.is_affine(own, pair.mediator, modelled) for own in designs)
             if not first.family.has_levels and not is_affine:
                 raise OptionError(
-                    "With random terms, R's mediate needs an outcome formula that is linear in the "
-                    "mediator. pymed.mediate takes any."
+                    "With random terms, the outcome's formula must be linear in the mediator. R "
+                    "leaves a term such as I(m^2) at its observed values. pymed.mediate takes any."
                 )
         self.shares = second.prior / second.prior.sum()
         if isinstance(first, Mer) and isinstance(second, Mer):

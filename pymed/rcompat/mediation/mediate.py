@@ -27,7 +27,8 @@ from pymed.rcompat.fits.polr import Polr
 from pymed.rcompat.fits.quantile import Rq
 from pymed.rcompat.fits.survey import Svyglm
 from pymed.rcompat.mediation.by_group import GroupedMediation
-from pymed.rcompat.mediation.cautions import doubts_shared_with_r, faults_of_r
+from pymed.rcompat.mediation.cautions import doubts_shared_with_r
+from pymed.rcompat.mediation.faults import draws_lose_precision, faults_of_r
 from pymed.rcompat.mediation.grouped import GroupedSimulation
 from pymed.rcompat.mediation.kinds import check_kinds, doubts_about_kinds
 from pymed.rcompat.mediation.other_mediators import QuantileSimulation, TimeSimulation
@@ -35,8 +36,8 @@ from pymed.rcompat.mediation.pair import Pair, pair_of
 from pymed.rcompat.mediation.result import (
     Mediation,
 )
+from pymed.rcompat.mediation.scored_mediator import ScoredSimulation, is_scored
 from pymed.rcompat.mediation.simulation import Simulation
-from pymed.rcompat.stream.roots import has_accurate_eigenvalues
 
 _ROUNDING = 1e-14
 _BOOTSTRAP_CELLS = 2_000_000_000
@@ -80,6 +81,8 @@ def _simulation_of(pair: Pair, group_out: str | None) -> Simulation:
         return GroupedSimulation(pair, group_out)
     if isinstance(pair.mediator_model, Rq):
         return QuantileSimulation(pair)
+    if is_scored(pair):
+        return ScoredSimulation(pair)
     is_time = pair.mediator_model.design.formula.follow_up is not None
     return TimeSimulation(pair) if is_time else Simulation(pair)
 
@@ -99,7 +102,7 @@ def simulate_effects(pair: Pair, options: dict[str, Any]) -> Mediation:
             )
     else:
         covariances = [covariance_of(model, pair, options) for model in pair.models]
-        if not all(map(has_accurate_eigenvalues, covariances)):
+        if draws_lose_precision(pair, covariances):
             warn(
                 "R's mediate gives other limits here, because its draws lose their precision when "
                 "variables differ this much in their units. These are right. Rescale the largest "
