@@ -1,0 +1,80 @@
+"""A native result under the conventions of CMAverse (Shi and others 2021)."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from pymed.analyses.analysis import analysis_behind
+from pymed.analyses.specifications.several import SeveralSpecification
+from pymed.common.errors import OptionError
+from pymed.inference.uncertainty import Columns, Draws, Function, Normal
+from pymed.results.result import Result
+
+_SPREAD = ("mediator", "log(sigma)")
+
+
+@dataclass(frozen=True, eq=False)
+class _SampleQuantiles(Draws):
+    """Limits by Hyndman and Fan's (1996) seventh definition of a quantile."""
+
+    def summarise(self, function: Function, level: float) -> Columns:
+        _, values, is_identified = self.replicates(function)
+        columns = super().summarise(function, level)
+        limits = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        for name, limit in zip(("conf_low", "conf_high"), limits, strict=True):
+            columns[name] = np.where(is_identified.all(axis=0), limit, columns[name])
+        return columns
+
+
+def _with_known_variance(fit: Result, normal: Normal) -> Normal:
+    """Without what varies along with the mediator's residual variance."""
+    if _SPREAD not in fit._labels:
+        return normal
+    spread = fit._coefficients(normal.root)[:, fit._labels.index(_SPREAD)]
+    direction = spread / np.linalg.norm(spread)
+    return replace(normal, root=normal.root - np.outer(direction, direction @ normal.root))
+
+
+def as_cmaverse(fit: Result) -> Result:
+    """Repeat a result under the conventions of CMAverse's ``cmest``.
+
+    It takes parallel mediators to be independent, given the exposure and the covariates, which
+    biases the effects on a nonlinear outcome if they are not. Its delta method takes a normal
+    mediator's variance as known, which makes some standard errors too small. Its percentile limits
+    are R's default quantiles of the draws, which lie nearer the centre than those of ``boot.ci``.
+
+    Parameters
+    ----------
+    fit : Result
+        From any of the three estimators.
+
+    Returns
+    -------
+    Result
+        The same analysis under those conventions.
+
+    Examples
+    --------
+    >>> import pymed
+    >>> from pymed import rcompat as r
+    >>> from statsmodels.datasets import anes96
+    >>> data = anes96.load_pandas().data
+    >>> data["college"] = (data["educ"] >= 5).astype(int)
+    >>> models = {"outcome": "vote ~ college + PID + selfLR", "exposure": "college"}
+    >>> fit = pymed.mediate(data, mediator=["PID ~ college", "selfLR ~ college"], **models)
+    >>> [round(x.tidy()["estimate"][1].item(), 4) for x in (fit, r.as_cmaverse(fit))]
+    [0.0272, 0.0274]
+    """
+    if not isinstance(fit, Result):
+        raise OptionError("as_cmaverse needs the result of one of pymed's three estimators.")
+    origin = analysis_behind(fit, SeveralSpecification)
+    if origin is not None and "dependence" in set(fit.coefficients()["model"]):
+        analysis, specification = origin
+        fit = replace(analysis, specification=replace(specification, are_independent=True)).result()
+    uncertainty = fit._uncertainty
+    if isinstance(uncertainty, Normal):
+        return replace(fit, _uncertainty=_with_known_variance(fit, uncertainty))
+    if not isinstance(uncertainty, Draws) or len(uncertainty.jackknife):
+        return fit
+    parts = {field.name: getattr(uncertainty, field.name) for field in fields(uncertainty)}
+    return replace(fit, _uncertainty=_SampleQuantiles(**parts))
