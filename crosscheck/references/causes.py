@@ -55,6 +55,8 @@ def _has_polr(check: Check, data: pd.DataFrame) -> bool:
 
 
 def _has_default_settings(check: Check, data: pd.DataFrame) -> bool:
+    if isinstance(check.analysis, NeModelCall):
+        return bool(check.options.get("default_settings"))
     fits = {model.fit for model in _models(check)}
     return bool(check.options.get("default_settings") and fits - {"lm", "glm", "polr"})
 
@@ -174,10 +176,10 @@ CAUSES = {
         _has_polr,
     ),
     "default settings": Cause(
-        "With their default settings, lme4 and survival stop before they reach the optimum.",
+        "With their default settings, lme4, survival, glm.nb and VGAM stop short of the optimum.",
         "those fits run to convergence",
         'Give lme4 the optimizer "bobyqa" and glmer tolPwrss = 1e-14, or give coxph a smaller eps '
-        "and survreg a smaller rel.tolerance.",
+        "and survreg a smaller rel.tolerance. glm.nb and vglm take a smaller epsilon.",
         _has_default_settings,
     ),
     "glm convergence": Cause(

@@ -25,11 +25,20 @@ from pymed.rcompat.fits.quantile import rq
 from pymed.rcompat.fits.survey import svydesign, svyglm
 from pymed.rcompat.fits.survival import Surv, coxph, survreg
 from pymed.rcompat.fits.tobit import tobit
+from pymed.rcompat.fits.vgam_families import (
+    binomialff,
+    gamma2,
+    multinomial,
+    negbinomial,
+    poissonff,
+    uninormal,
+)
 from pymed.rcompat.fits.vglm import vglm
 from pymed.rcompat.generics import coef, confint, summary, vcov
 from pymed.rcompat.medflex.contrasts import neEffdecomp, neLht
 from pymed.rcompat.medflex.expansion import neImpute, neWeight
 from pymed.rcompat.medflex.model import as_medflex, neModel
+from pymed.rcompat.medflex.pooling import MIcombine
 from pymed.rcompat.mediation.differences import test_modmed, test_TMint
 from pymed.rcompat.mediation.mediate import mediate
 from pymed.rcompat.mediation.medsens import medsens
@@ -57,6 +66,13 @@ __all__ = [
     "mediate_sed",
     "mediate_tsls",
     "Gamma",
+    "MIcombine",
+    "binomialff",
+    "gamma2",
+    "multinomial",
+    "negbinomial",
+    "poissonff",
+    "uninormal",
     "RNGkind",
     "Surv",
     "as_medflex",

@@ -114,6 +114,14 @@ fit_tobit <- function(spec, arguments) {
   do.call(VGAM::vglm, c(arguments, model = TRUE, if (!uses_default_settings) tight))
 }
 
+# For medflex, which looks for VGAM's functions on the search path.
+fit_vector <- function(spec, arguments) {
+  need("VGAM", attach = TRUE)
+  arguments$family <- as.call(c(as.name(spec[["family"]]), spec[intersect("link", names(spec))]))
+  tight <- list(criterion = "coefficients", epsilon = 1e-11, maxit = 200)
+  do.call("vglm", c(arguments, model = TRUE, if (!uses_default_settings) tight))
+}
+
 fit_described <- function(spec, data) {
   if (!is.null(spec[["one_row_per"]])) {
     groups <- data[[spec[["one_row_per"]]]]
@@ -155,7 +163,7 @@ fit_described <- function(spec, data) {
       do.call(quantreg::rq, c(arguments, spec[intersect(c("tau", "method"), names(spec))]))
     },
     svyglm = fit_survey(spec, arguments),
-    vglm = fit_tobit(spec, arguments),
+    vglm = if (is.null(spec[["family"]])) fit_tobit(spec, arguments) else fit_vector(spec, arguments),
     stop("Unknown fit ", spec[["fit"]])
   )
 }

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import pandas as pd
 
@@ -20,6 +20,9 @@ from pymed.formulas.expression import quote_name, without_quotes
 from pymed.formulas.powers import without_idle_powers
 
 FamilyName = Literal["gaussian", "binomial", "quasibinomial", "poisson", "quasipoisson", "Gamma"]
+VectorFamilyName = Literal[
+    "binomialff", "poissonff", "uninormal", "multinomial", "negbinomial", "gamma2"
+]
 FitName = Literal[
     "lm", "glm", "polr", "coxph", "survreg", "lmer", "glmer", "glm_nb", "rq", "svyglm", "vglm"
 ]
@@ -34,13 +37,13 @@ _OWN_KEYS = {
     "glm_nb": ("weights", "control"),
     "rq": ("weights", "tau", "method"),
     "svyglm": ("design", "family", "link", "control"),
-    "vglm": ("weights", "Lower", "Upper"),
+    "vglm": ("weights", "family", "link", "Lower", "Upper"),
 }
 # Only these stop where R's do. For the others, a case's control is for R alone.
 _TAKE_CONTROL = ("glm", "svyglm")
 
 
-def glm_family(family: FamilyName | None, link: str | None) -> Any:
+def glm_family(family: str | None, link: str | None) -> Any:
     function = getattr(rcompat, family or "gaussian")
     return function() if link is None else function(link)
 
@@ -92,7 +95,7 @@ class ModelCall:
     fit: FitName
     formula: str
     weights: str | None = None
-    family: FamilyName | None = None
+    family: Literal[FamilyName, VectorFamilyName] | None = None
     link: str | None = None
     method: str | None = None
     control: dict[str, Any] | None = None
@@ -111,6 +114,13 @@ class ModelCall:
         keys = ("fit", "formula", "contrasts", "one_row_per", *_OWN_KEYS[self.fit])
         Section(given_fields(self), f"the {self.fit} of {self.formula!r}", keys)
         codings.check_contrasts(self.contrasts)
+        if self.family is not None:
+            families = get_args(VectorFamilyName if self.fit == "vglm" else FamilyName)
+            one_of(f"In the {self.fit} of {self.formula!r}, the family", self.family, families)
+        if self.fit == "vglm" and self.link and self.family != "binomialff":
+            raise CrosscheckError("Of vglm's families, only binomialff takes a link. Leave it out.")
+        if self.fit == "vglm" and self.family and self._limits():
+            raise CrosscheckError("Lower and Upper belong to a tobit model. Leave out the family.")
         if self.fit == "svyglm" and self.design is None:
             raise CrosscheckError(f"The svyglm of {self.formula!r} needs the key 'design'. Add it.")
 
@@ -162,7 +172,7 @@ class ModelCall:
         source = next((Code(step.name) for step in self.inputs(language)), DATA)
         options = {"design" if self.design else "data": source, **self._options(language.is_r)}
         options["family"] = language.family(self.family, self.link)
-        if self.fit == "vglm":
+        if self.fit == "vglm" and self.family is None:
             endless = Code("-Inf" if language.is_r else 'float("-inf")')
             limits = {key: endless if x == -math.inf else x for key, x in self._limits().items()}
             options["family"] = language.shared("tobit", **limits)
@@ -187,7 +197,7 @@ class ModelCall:
         options |= {"data": data} if self.design is None else {"design": self.design.built(data)}
         if "family" in _OWN_KEYS[self.fit]:
             options["family"] = glm_family(self.family, self.link)
-        if self.fit == "vglm":
+        if self.fit == "vglm" and self.family is None:
             options["family"] = rcompat.tobit(**self._limits())
         return getattr(rcompat, self.fit)(self.coded_formula, **options)
 
