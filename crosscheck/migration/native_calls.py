@@ -17,6 +17,8 @@ from crosscheck.common.languages import PYTHON
 _FAMILIES = {
     ("gaussian", "identity"): "linear",
     ("uninormal", "identity"): "linear",
+    ("negbinomial", "log"): "negbin",
+    ("gamma2", "log"): "gamma",
     ("poisson", "log"): "poisson",
     ("Gamma", "log"): "gamma",
     ("binomial", "log"): "log_binomial",
@@ -27,6 +29,7 @@ _FAMILIES = {
     **{("survreg", own): own for own in ("weibull", "exponential", "lognormal", "loglogistic")},
 }
 _USUAL_LINKS = {"binomial": "logit", "poisson": "log", "Gamma": "inverse"}
+_USUAL_LINKS |= {"negbinomial": "log", "gamma2": "log"}
 
 
 class NoNativeCall(Exception):
@@ -41,7 +44,8 @@ def _known_family(kind: str, choice: str) -> str:
 
 def _glm_family(family: str | None, link: str | None) -> str:
     name = (family or "gaussian").removeprefix("quasi").removesuffix("ff")
-    return _known_family(name, link or _USUAL_LINKS.get(name, "identity"))
+    # VGAM's names are those of glm, with an ending.
+    return _known_family(name, (link or _USUAL_LINKS.get(name, "identity")).removesuffix("link"))
 
 
 def _family(model: ModelCall) -> str:
