@@ -16,6 +16,8 @@ Row = tuple[int, list[Any]]
 ROWS_LOOKED_AT = 200
 _MOST_DESCRIPTIONS = 3
 _QUALTRICS_ID = re.compile(r"""\{\s*["']ImportId["']""")
+# A line under the names, or the units of columns that have none.
+_RULE = re.compile(r"[-–—=_]+")
 _SURVEY_MONKEY_KINDS = {"Response", "Open-Ended Response"}
 
 
@@ -109,6 +111,8 @@ def _describes(rows: list[Row], names: list[str], missing: MissingCodes) -> bool
     cells = rows[0][1]
     if any(is_number(cell) for cell in cells if not is_blank(cell)):
         return False
+    if all(is_blank(cell) or _RULE.fullmatch(cell.strip()) for cell in cells):
+        return True
     if _is_from_survey_monkey(cells):
         return not any(_SURVEY_MONKEY_KINDS.intersection(other) for _, other in rows[1:])
     words_above_numbers = set()

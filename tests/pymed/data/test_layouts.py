@@ -36,9 +36,10 @@ def saved(request, tmp_path):
         [QUESTIONS, IMPORT_IDS],
         [QUESTIONS],
         [["", "years", "points", ""]],
+        [["", "-", "-", ""]],
         [["", "Open-Ended Response", "Open-Ended Response", "Response"]],
     ],
-    ids=["Qualtrics", "questions", "units", "SurveyMonkey"],
+    ids=["Qualtrics", "questions", "units", "dashes", "SurveyMonkey"],
 )
 def test_more_headings_under_the_names_are_skipped_and_told(saved, extra):
     with pytest.warns(pymed.PymedWarning, match="more headings, such as .* skipped"):
