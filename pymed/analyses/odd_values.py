@@ -74,12 +74,15 @@ def _codes_at_top(values: Array, counts: Array, sign: int) -> list[int]:
         codes, others = values[start:], values[:start]
         gap, span = sign * (codes[0] - others[-1]), sign * (others[-1] - others[0])
         repeats = counts[start:].max()
-        if 0 < codes[0] < 10:
+        if gap <= 1 or gap == abs(others[-1] - others[-2]):
+            # It is only the next step of a scale.
+            continue
+        if codes[0] < 0 <= others[-1]:
+            is_code = repeats >= 2 or gap > span
+        elif abs(codes[0]) < 10:
             # The tail of a count has gaps too, but it thins out before them.
             is_scale = (np.abs(np.diff(others)) == 1).all() and counts[start - 1] >= 3
-            is_code = is_scale and gap > 1 and repeats >= 3
-        elif codes[0] < 0 <= others[-1]:
-            is_code = gap > 1 and (repeats >= 2 or gap > span)
+            is_code = is_scale and repeats >= 3
         else:
             is_code = gap > 2 * span or (gap > span / 4 and repeats >= 3)
         if is_code:

@@ -34,6 +34,11 @@ def test_a_level_that_says_there_was_no_answer(data, word):
         fit(data, rest=" + x")
 
 
+@pytest.mark.parametrize("values", [range(-4, 1), [-2, 0, 2], [-3, -1, 1, 3], range(96, 100)])
+def test_the_end_of_a_scale_is_no_code(values):
+    assert list(odd_values({"x": np.resize(values, 100) * 1.0})) == []
+
+
 def test_honest_columns_raise_almost_no_alarm():
     random, alarms = np.random.default_rng(1), 0
     for _ in range(300):
