@@ -126,6 +126,9 @@ fit_described <- function(spec, data) {
   if (!is.null(spec[["one_row_per"]])) {
     groups <- data[[spec[["one_row_per"]]]]
     data <- data[match(sort(unique(groups)), groups), , drop = FALSE]
+    # mediate cannot match the groups if these rows name them by a factor.
+    others <- setdiff(names(Filter(is.factor, data)), all.vars(str2lang(spec[["formula"]])))
+    data[others] <- lapply(data[others], as.character)
   }
   arguments <- with_contrasts(list(formula = safe_formula(spec[["formula"]]), data = data), spec)
   data <- arguments$data

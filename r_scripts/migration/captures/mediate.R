@@ -4,19 +4,22 @@ uses("packages/mediation")
 
 mediate_case <- c("rcompat.mediate", "mediation")
 
-# Beside a mixed outcome model, any other has a row for each group, in the groups' sorted order.
-on_outcome_rows <- function(mediator, outcome) {
+# Beside a mixed outcome model, any other has a row for each group. `ids` name those rows' groups.
+on_outcome_rows <- function(mediator, outcome, ids) {
   if (!inherits(outcome$fit, "merMod") || inherits(mediator$fit, "merMod")) return(mediator)
   name <- names(lme4::getME(outcome$fit, "flist"))
   groups <- outcome$columns[[name]]
   if (is.null(groups)) refuse("its grouping, ", name, ", is not one column; make it one")
-  mediator$columns <- lapply(mediator$columns, `[`, match(groups, sort(unique(groups))))
-  mediator$spec$one_row_per <- name
+  rows <- match(as.character(groups), as.character(ids))
+  mediator$columns <- lapply(mediator$columns, `[`, rows)
+  # The random numbers go to the groups in the order of the mediator's rows.
+  is_sorted <- identical(rows, match(groups, sort(unique(groups))))
+  if (!is_sorted) mediator$columns$.group_row <- rows
+  mediator$spec$one_row_per <- if (is_sorted) name else ".group_row"
   for (shared in intersect(names(mediator$columns), names(outcome$columns))) {
     tryCatch(merged(mediator$columns[shared], outcome$columns[shared]), error = function(error) refuse(
-      "R matched the rows of the mediator's model to the groups of ", name, " in sorted order, and ",
-      "then the two models disagree on ", shared, "; sort the groups' data by ", name, ", and give ",
-      "a group's own summary of a variable another name"
+      "the groups' data and their members' hold other values of ", shared, "; if the first is a ",
+      "summary of the second, give it another name"
     ))
   }
   mediator
@@ -26,7 +29,7 @@ described_mediate <- function(out, frame = NULL) {
   for (fit in out[c("model.m", "model.y")]) check_class(fit)
   moving <- moving_variables(out$treat, out$mediator, out$covariates, out$boot)
   models <- lapply(out[c("model.m", "model.y")], described_fit, moving)
-  models[[1]] <- on_outcome_rows(models[[1]], models[[2]])
+  models[[1]] <- on_outcome_rows(models[[1]], models[[2]], out$group.id.m)
   columns <- merged(models[[1]]$columns, models[[2]]$columns)
   values <- c(out$control.value, out$treat.value)
   exposure <- model.frame(out$model.m)[[out$treat]]
