@@ -116,7 +116,11 @@ class Compliers:
 
     def effects(self, predicted: Predictions, spread: float) -> Array:
         """(effect, row), in the order of `EFFECTS`."""
-        chunks = row_chunks(predicted.chances.shape[1], 1 if self.is_binary else 400)
+        rows = predicted.chances.shape[1]
+        if rows > 1 and all((part == part[:, :1]).all() for part in predicted):
+            # Without covariates, one row stands for all.
+            return np.repeat(self.effects(predicted.on_rows([0]), spread), rows, axis=1)
+        chunks = row_chunks(rows, 1 if self.is_binary else 400)
         sums = [[self._means(predicted.on_rows(x), t, spread) for t in (0, 1)] for x in chunks]
         y: Array = np.concatenate(sums, axis=-1)
         return np.array(
