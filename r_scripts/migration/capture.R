@@ -30,7 +30,7 @@ not_ported <- function(result, call) stop("pymed has no such function", call. = 
 
 # As a script spells them, which for a method is the name of its generic.
 analysis_functions <- function() {
-  own <- Filter(function(entry) entry$package %in% analysis_packages, watched)
+  own <- Filter(function(entry) entry$package %in% analysis_packages && !entry$is_step, watched)
   unique(sub("[.](mediate|mediate[.]order|neModel)$", "", names(own)))
 }
 
