@@ -25,7 +25,8 @@ parts_of <- function(node) {
 # The call with its function's body in its place, if the script defined that as one expression.
 inlined <- function(call, home) {
   definition <- if (is.name(call[[1]])) get0(called(call), home, mode = "function")
-  if (is.null(definition) || is.primitive(definition) || isNamespace(environment(definition))) {
+  if (is.null(definition) || is.primitive(definition) || isS4(definition) ||
+    isNamespace(topenv(environment(definition)))) {
     return(NULL)
   }
   body <- body(definition)

@@ -26,6 +26,7 @@ term_sources <- function(fit, moving) {
   terms <- sources$terms <- as.list(attr(layout, "variables"))[-1]
   sources$home <- environment(layout)
   sources$moving <- moving
+  sources$is_s4 <- isS4(fit)
   is_own <- vapply(seq_along(terms), function(k) {
     is_own_variable(terms[[k]], names(frame)[k], moving)
   }, NA)
@@ -61,13 +62,14 @@ rebuilt_term <- function(term, value, sources, is_response) tryCatch(
 stored_term <- function(name, value, is_response) {
   if (NCOL(value) == 1) return(list(term = as.name(name), columns = setNames(list(value), name)))
   suffixes <- colnames(value) %||% seq_len(ncol(value))
-  if (anyDuplicated(suffixes) || !all(nzchar(suffixes))) suffixes <- seq_len(ncol(value))
+  is_named <- !anyDuplicated(suffixes) && all(nzchar(suffixes))
+  if (!is_named) suffixes <- seq_len(ncol(value))
   names <- paste0(name, suffixes)
   columns <- lapply(setNames(seq_along(names), names), function(j) unname(unclass(value)[, j]))
   symbols <- lapply(names, as.name)
   if (!is_response) {
     term <- call("(", Reduce(function(a, b) call("+", a, b), symbols))
-    return(list(term = term, columns = columns, is_renamed = !identical(suffixes, colnames(value))))
+    return(list(term = term, columns = columns, is_renamed = !is_named))
   }
   is_time <- inherits(value, "Surv")
   if (is_time && !attr(value, "type") %in% c("right", "counting")) refuse_term(name)
@@ -86,12 +88,15 @@ described_term <- function(k, sources) {
   is_response <- k == attr(sources$layout, "response")
   is_stored <- is.name(term) || is_extraction(term) || name %in% sources$own
   found <- if (!is_stored) rebuilt_term(term, value, sources, is_response)
+  may_be_stored <- function() is_stored || name %in% sources$moving || !any(parts_of(term) %in% sources$moving)
   if (!is.null(found)) {
     found$is_renamed <- !is_response && !identical(found$term, term) &&
       term_names(one_line(found$term)) != term_names(one_line(term))
-    return(found)
+    # Stored, it keeps the name of its coefficient, which saves fitting the model again.
+    is_better_stored <- found$is_renamed && (NCOL(value) == 1 || sources$is_s4) && may_be_stored()
+    if (!is_better_stored) return(found)
   }
-  if (is_stored || name %in% sources$moving || !any(parts_of(term) %in% sources$moving)) {
+  if (may_be_stored()) {
     found <- stored_term(if (is.name(term)) name else term_names(name), value, is_response)
     if (k %in% attr(sources$layout, "offset")) {
       found$term <- call("offset", found$term)
