@@ -12,7 +12,8 @@ from crosscheck.cases.ported.fits import FitCall, ModelCall
 from crosscheck.cases.ported.medflex import NeModelCall
 from crosscheck.cases.ported.mediation import MediateCall
 from crosscheck.references.check import Check
-from pymed.formulas.expression import Name, names_in
+from pymed.formulas.evaluation import SUMMARIES
+from pymed.formulas.expression import Call, Name, names_in, walk
 from pymed.formulas.formula import Formula, parse_formula
 from pymed.formulas.powers import without_idle_powers
 
@@ -110,6 +111,12 @@ def _has_two_scales(check: Check, data: pd.DataFrame) -> bool:
     if not isinstance(analysis, MediateCall) or analysis.boot:
         return False
     return _formulas(check)[0].response != Name(analysis.mediator)
+
+
+def _has_summary(check: Check, data: pd.DataFrame) -> bool:
+    nodes = [node for own in _formulas(check) for term in own.variables for node in walk(term)]
+    has_summary = any(isinstance(node, Call) and node.function in SUMMARIES for node in nodes)
+    return isinstance(check.analysis, MediateCall) and has_summary
 
 
 def _has_medsens(check: Check, data: pd.DataFrame) -> bool:
@@ -234,6 +241,13 @@ CAUSES = {
         "whole rows resampled",
         "Compute each such term as a column of the data, and give the models data =.",
         lambda check, data: bool(check.options.get("workspace")),
+    ),
+    "summaries": Cause(
+        "R computes a summary in a formula, such as mean(m), anew from each resample and from "
+        "each set of simulated values, so a term changes its meaning between fit and prediction.",
+        "each such summary kept at its value in the data",
+        "Write the number itself in the formula.",
+        _has_summary,
     ),
     "medsens control": Cause(
         "medsens compares with the exposure's first level in the mediator's model, or compares 0 "

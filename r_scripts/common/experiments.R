@@ -239,6 +239,20 @@ with_control_as_origin <- function(reference) {
   }
 }
 
+# Each summary in a formula, such as mean(m), keeps the value that it had in the first fit.
+with_fixed_summaries <- function(reference) {
+  known <- new.env()
+  for (name in c("mean", "median", "sd", "min", "max")) formula_functions[[name]] <- local({
+    summarise <- formula_functions[[name]]
+    function(...) {
+      call <- deparse1(sys.call())
+      known[[call]] <- known[[call]] %||% summarise(...)
+      known[[call]]
+    }
+  })
+  reference
+}
+
 # The offset becomes one more column, whose coefficient is 1 in every draw.
 with_offset_column <- function(model.matrix) function(object, data, ...) {
   offset <- Reduce(`+`, as.list(data)[attr(object, "offset")], 0)
@@ -408,6 +422,7 @@ experiments <- list(
     resamples_whole_rows <<- TRUE
     reference
   },
+  summaries = with_fixed_summaries,
   "medsens control" = with_control_as_origin,
   offset = all_of(
     in_mediate("model.matrix", with_offset_column), in_mediate("rmvnorm", with_unit_coefficient)

@@ -11,8 +11,8 @@ from scipy import linalg
 from pymed.common.numeric import Array
 from pymed.data.columns import Factor
 from pymed.estimators import variable
-from pymed.formulas.evaluation import function_name
-from pymed.formulas.expression import Call, Name, Node, deparse, names_in
+from pymed.formulas.evaluation import SUMMARIES, function_name
+from pymed.formulas.expression import Call, Name, Node, deparse, names_in, walk
 from pymed.rcompat.fits.fitted import Fitted
 from pymed.rcompat.mediation.named_terms import modelled
 from pymed.rcompat.mediation.pair import Pair
@@ -81,13 +81,16 @@ def _of_the_bootstrap(pair: Pair) -> Iterator[str]:
                     f"its bootstrap cannot find the variable of {deparse(node)} among the "
                     "resampled columns, so it stops, or takes one from the workspace unresampled"
                 )
+            for part in walk(node):
+                if isinstance(part, Call) and part.function in SUMMARIES and _moves(pair, part):
+                    yield f"its bootstrap computes {deparse(part)} anew for each prediction"
     is_binary = pair.mediator_model.family.kind == "binary"
     if is_binary and isinstance(pair.outcome_model.design.table[pair.mediator], Factor):
         yield "its bootstrap stops on a two-level factor or a logical as mediator"
 
 
 def _of_quasi_bayes(pair: Pair) -> Iterator[str]:
-    if any(model.design.aliased and model.function in ("lm", "glm") for model in pair.models):
+    if any(model.design.aliased for model in pair.models):
         yield "it stops on a collinear term under quasi-Bayes"
         return
     if pair.mediator_model.family.kind == "ordinal" and not is_scored(pair):

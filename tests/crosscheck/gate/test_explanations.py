@@ -67,6 +67,7 @@ FAULTS = {
         mediate("m ~ a + log(age)", boot=True)[0],
         {"name": "mediation", "workspace": True},
     ),
+    "summaries": mediate(second="y ~ a + m + I((m - mean(m))^2)", boot=True),
     "medsens control": mediate(
         "m ~ arm",
         "y ~ arm + m",
