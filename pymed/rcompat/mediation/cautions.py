@@ -13,11 +13,8 @@ from pymed.formulas.expression import deparse, names_in
 from pymed.models.counts import poisson_misfit
 from pymed.rcompat.fits.fitted import Fitted
 from pymed.rcompat.fits.glm import Glm
-from pymed.rcompat.mediation.faults import faults_of_r
 from pymed.rcompat.mediation.named_terms import as_term, left_behind
 from pymed.rcompat.mediation.pair import Pair
-
-__all__ = ["doubts_shared_with_r", "faults_of_r"]
 
 
 def doubts_shared_with_r(pair: Pair, uses_model_variance: bool) -> list[str]:
