@@ -217,6 +217,11 @@ def compare(
     )
     # This fit settles the families and the scales for every method.
     first = regression.fit(complete)
+    if first.families["outcome"].startswith("quantile"):
+        raise CrosscheckError(
+            "The weighting methods compare means, so they cannot be set beside a quantile's "
+            "effects. Use pymed.mediate for those, or leave out outcome_family."
+        )
     scales = _scales_of(question, first, scale)
     regression = replace(
         regression,
