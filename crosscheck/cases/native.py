@@ -35,6 +35,7 @@ OUTPUT_KEYS = (
     "error_correlation",
     "coefficient_tests",
     "as_medflex",
+    "as_cmaverse",
 )
 _SETTINGS = re.compile(r"(?:(?<=^tobit)|(?<=^quantile))\(.*\)$")
 
@@ -62,6 +63,7 @@ class NativeAnalysis(Analysis):
     error_correlation: bool | None = None
     coefficient_tests: bool | None = None
     as_medflex: bool | None = None
+    as_cmaverse: bool | None = None
 
     @classmethod
     def estimator(cls) -> Callable[..., pymed.Result]:
@@ -124,6 +126,8 @@ class NativeAnalysis(Analysis):
         result = analysis.fit(data)
         if self.as_medflex:
             result = rcompat.as_medflex(result)
+        if self.as_cmaverse:
+            result = rcompat.as_cmaverse(result)
         if self.error_correlation:
             return result_values.under_error_correlation(result)
         shown = result.four_way() if self.four_way else result

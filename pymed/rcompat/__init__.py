@@ -3,6 +3,7 @@
 Names and argument order are R's, with `_` for `.`.
 """
 
+from pymed.rcompat.cmaverse import as_cmaverse
 from pymed.rcompat.designs.crossover import mediate_ced
 from pymed.rcompat.designs.ivmediate import ivmediate
 from pymed.rcompat.designs.mediations import amelidiate, mediations
@@ -75,6 +76,7 @@ __all__ = [
     "uninormal",
     "RNGkind",
     "Surv",
+    "as_cmaverse",
     "as_medflex",
     "binomial",
     "boot_counts",

@@ -44,6 +44,8 @@ class SeveralSpecification(MediationSpecification):
     mediators: tuple[Formula, ...]
     mediator_families: tuple[str | None, ...]
     typical: Mapping[str, float | None] = field(default_factory=dict)
+    # Leave out the correlations of parallel mediators, as CMAverse does.
+    are_independent: bool = False
 
     def __post_init__(self) -> None:
         if len(self.mediators) > size_limits.MEDIATORS:
@@ -123,7 +125,7 @@ class SeveralSpecification(MediationSpecification):
         structure = Structure(self.exposure, fits.outcome, fits.distributions)
         paths = structure.paths
         cells = dict.fromkeys((*means.cells, *paths.cells(len(means.exposures))))
-        if paths.are_dependent:
+        if paths.are_dependent and not self.are_independent:
             order = (*structure.summed, *structure.collapsed)
             models = {structure.names[place]: fits.models[1 + place] for place in order}
             groups = self._exposure_groups(fits, means)
