@@ -88,7 +88,9 @@ def _unit(stage: str, name: str, theirs: Values, tolerance: Tolerance) -> float:
         return max(1.0, abs(theirs[stage, name]))
     effect = name.rpartition(" | ")[0] if stage == "limits" else name
     monte_carlo_error = theirs.get(("monte carlo error", effect), math.nan)
-    return monte_carlo_error * _MONTE_CARLO_FACTORS.get(stage, 1.0)
+    # A number that the simulation leaves alone, such as a controlled effect, still rests on a fit.
+    least = TOLERANCES["optimiser"].value * abs(theirs[stage, name]) / tolerance.value
+    return max(monte_carlo_error * _MONTE_CARLO_FACTORS.get(stage, 1.0), least)
 
 
 def _stage_order(key: tuple[str, str]) -> int:

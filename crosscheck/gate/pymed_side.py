@@ -52,8 +52,11 @@ def _covered_values(check: Check, data: pd.DataFrame, analysis: Analysis) -> Pyt
     reference = check.reference
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        # mediation simulates what pymed integrates, so the same resamples would gain nothing.
-        values = analysis.values(data, follows_r=reference.name != "mediation")
+        if reference.values is not None:
+            values = reference.values(analysis, data)
+        else:
+            # mediation simulates what pymed integrates, so the same resamples would gain nothing.
+            values = analysis.values(data, follows_r=reference.name != "mediation")
     require_honoured(check)
     values, trace = split_trace(values)
     covered = {

@@ -79,6 +79,8 @@ def check_of(case: Case, script: UserScript | None = None) -> Check:
     }
     name = one_of(f"In {case.path}, for {analysis.function} the reference", choice.name, suited)
     reference = suited[name]
+    if reference.for_call is not None and "call" in choice.options:
+        reference = reference.for_call(choice.options)
     if reference is not CUSTOM:
         script = None
         Section(choice.options, f"[reference] of {case.path}", ("tolerance", *reference.options))

@@ -1,13 +1,16 @@
 """What the harness knows of one R reference."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
 
 from crosscheck.cases.analysis import Analysis
 from crosscheck.cases.native import Mediate, NativeAnalysis
 from crosscheck.cases.options import Inference, Option
+from crosscheck.cases.values import Values
 from crosscheck.common.files import shipped
 from crosscheck.common.typed import given_fields
 
@@ -61,6 +64,10 @@ class Reference(Generic[A]):
     # Whether pymed's authors wrote it, so that it may share pymed's wrong ideas.
     is_ours: bool = False
     convention: Convention[A] | None = None
+    # pymed's numbers, where R lays its own out otherwise than the analysis does.
+    values: Callable[[A, pd.DataFrame], Values] | None = None
+    # The reference that takes its place in a case whose options hold a script's own `call`.
+    for_call: Callable[[Mapping[str, Any]], "Reference[A]"] | None = None
 
     def refused(self, analysis: A) -> list[str]:
         """The options, and kinds of option, that R's side would pass over."""

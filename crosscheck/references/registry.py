@@ -28,6 +28,7 @@ REFERENCES: tuple[Reference[Any], ...] = (
     regmedint.REGMEDINT,
     cmaverse.REGRESSION,
     cmaverse.INVERSE_ODDS,
+    cmaverse.NATURAL_EFFECT_MODEL,
     lavaan.LAVAAN,
     polr.POLR,
     survey.SVYGLM,

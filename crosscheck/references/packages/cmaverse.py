@@ -1,10 +1,17 @@
 """CMAverse, by Shi, Choirat, Coull, VanderWeele and Valeri."""
 
-from crosscheck.cases.native import InverseOdds, Mediate
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from crosscheck.cases.native import InverseOdds, Mediate, NativeAnalysis, NaturalEffects
 from crosscheck.cases.values import SEPARATOR, first_part
+from crosscheck.references.packages.repeated import OPTIONS, SCRIPTS, RepeatedCall
 from crosscheck.references.reference import (
     MODEL_COVARIANCE,
     NATURAL_EFFECTS,
+    Convention,
     Reference,
     scale_of_link,
 )
@@ -37,6 +44,69 @@ def _covers_inverse_odds(stage: str, name: str, analysis: InverseOdds) -> bool:
     return stage == "effects" and first_part(name) in NATURAL_EFFECTS
 
 
+def _as_cmaverse(analysis: NativeAnalysis) -> NativeAnalysis:
+    return replace(analysis, as_cmaverse=True)
+
+
+def _as_cmaverse_on_medflex(analysis: NativeAnalysis) -> NativeAnalysis:
+    return replace(analysis, as_cmaverse=True, as_medflex=True)
+
+
+def _as_cmaverse_by_delta(analysis: Mediate) -> NativeAnalysis:
+    return _as_cmaverse(MODEL_COVARIANCE.adopt(analysis))
+
+
+_KNOWN_VARIANCE = Convention[Any](
+    _as_cmaverse_by_delta,
+    "CMAverse takes a normal mediator's variance as known, and each model's own covariance as "
+    "true. pymed allows for the first, and uses the sandwich where the second does not hold.",
+)
+_INDEPENDENCE = Convention(
+    _as_cmaverse,
+    "CMAverse takes the mediators to be independent, given the exposure and the covariates. pymed "
+    "estimates how they depend on each other.",
+)
+_QUANTILES = Convention(
+    _as_cmaverse,
+    "CMAverse's limits are R's default quantiles of the draws. pymed's are those of boot.ci, which "
+    "lie a little further out.",
+)
+_ON_MEDFLEX = Convention(
+    _as_cmaverse_on_medflex,
+    f"{_QUANTILES.reason} CMAverse also copies a continuous exposure as medflex does.",
+)
+
+
+def _convention(repeated: RepeatedCall) -> Convention[Any] | None:
+    if repeated.is_simulated:
+        return _INDEPENDENCE if len(repeated.call.get("mreg", ())) > 1 else None
+    if repeated.call.get("model") == "ne":
+        return _ON_MEDFLEX
+    if not repeated.intervals:
+        return None
+    return _KNOWN_VARIANCE if repeated.stream is None else _QUANTILES
+
+
+def _for_call(answers: type[NativeAnalysis], options: Mapping[str, Any]) -> Reference[Any]:
+    repeated = RepeatedCall.from_options(options)
+    return Reference(
+        name="CMAverse",
+        label="CMAverse",
+        answers=answers,
+        revision=1,
+        scripts=(*SCRIPTS, "packages/cmest_call"),
+        packages=("CMAverse", "survival"),
+        tolerance=lambda analysis: "monte carlo" if repeated.is_simulated else "optimiser",
+        covers=repeated.covers,
+        values=repeated.values,
+        honours="conditional cde_at method four_way intermediate intermediate_family ties "
+        "mediator.list inference.bootstrap sampling.case_control model imputation quantiles",
+        structures=("plain", "survival"),
+        options=OPTIONS,
+        convention=_convention(repeated),
+    )
+
+
 REGRESSION = Reference(
     name="CMAverse",
     label="CMAverse",
@@ -51,6 +121,7 @@ REGRESSION = Reference(
     structures=("plain", "survival"),
     options=("sims", "seed"),
     convention=MODEL_COVARIANCE,
+    for_call=partial(_for_call, Mediate),
 )
 INVERSE_ODDS = Reference(
     name="CMAverse",
@@ -63,4 +134,17 @@ INVERSE_ODDS = Reference(
     covers=_covers_inverse_odds,
     honours="",
     structures=("plain", "survival"),
+    for_call=partial(_for_call, InverseOdds),
+)
+# It honours no model of a case's own, so it answers only a script's call.
+NATURAL_EFFECT_MODEL = Reference(
+    name="CMAverse",
+    label="CMAverse",
+    answers=NaturalEffects,
+    revision=1,
+    scripts=(*SCRIPTS, "packages/cmest_call"),
+    packages=("CMAverse", "survival"),
+    tolerance=lambda analysis: "optimiser",
+    honours="",
+    for_call=partial(_for_call, NaturalEffects),
 )

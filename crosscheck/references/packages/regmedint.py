@@ -1,7 +1,12 @@
 """regmedint, which has the closed forms of Valeri and VanderWeele (2013)."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
 from crosscheck.cases.native import Mediate
 from crosscheck.cases.values import SEPARATOR
+from crosscheck.references.packages.repeated import OPTIONS, SCRIPTS, RepeatedCall
 from crosscheck.references.reference import (
     MODEL_COVARIANCE,
     NATURAL_EFFECTS,
@@ -15,7 +20,21 @@ def _covers(stage: str, name: str, analysis: Mediate) -> bool:
     return effect in (*NATURAL_EFFECTS, "cde") and scale == scale_of_link(analysis)
 
 
-REGMEDINT = Reference(
+def _for_call(options: Mapping[str, Any]) -> Reference[Mediate]:
+    repeated = RepeatedCall.from_options(options)
+    has_sandwich = repeated.call.get("yreg") == "loglinear"
+    return replace(
+        REGMEDINT,
+        scripts=(*SCRIPTS, "packages/regmedint_call"),
+        covers=repeated.covers,
+        values=repeated.values,
+        honours="cde_at method sampling.case_control ties level",
+        options=OPTIONS,
+        convention=None if has_sandwich else MODEL_COVARIANCE,
+    )
+
+
+REGMEDINT: Reference[Mediate] = Reference(
     name="regmedint",
     label="regmedint",
     answers=Mediate,
@@ -27,4 +46,5 @@ REGMEDINT = Reference(
     honours="conditional cde_at method sampling.case_control inference.cov ties",
     structures=("plain", "survival"),
     convention=MODEL_COVARIANCE,
+    for_call=_for_call,
 )
