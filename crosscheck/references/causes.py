@@ -46,6 +46,11 @@ def _script_calls(check: Check, pattern: str) -> bool:
     return check.script is not None and bool(re.search(rf"\b({pattern})\b", check.script.text))
 
 
+def _repeats(check: Check, argument: str, value: str) -> bool:
+    """Whether the case repeats a script's call of another package, with this argument."""
+    return not check.is_custom and check.options.get("call", {}).get(argument) == value
+
+
 def _draws_coefficients(check: Check) -> bool:
     return isinstance(check.analysis, MediateCall) and not check.analysis.boot
 
@@ -128,7 +133,7 @@ def _has_offset(check: Check, data: pd.DataFrame) -> bool:
 
 
 def _has_numeric_binary(check: Check, data: pd.DataFrame) -> bool:
-    is_medflex = isinstance(check.analysis, NeModelCall)
+    is_medflex = isinstance(check.analysis, NeModelCall) or _repeats(check, "model", "ne")
     return is_medflex and (data.select_dtypes("number").nunique() == 2).any()
 
 
@@ -175,6 +180,24 @@ def _resamples_a_binary_mediator(check: Check, data: pd.DataFrame) -> bool:
     return is_binary and (not _draws_coefficients(check) or _has_polr(check, data))
 
 
+def _has_multinom(check: Check, data: pd.DataFrame) -> bool:
+    analysis = check.analysis
+    is_multinomial = isinstance(analysis, NativeAnalysis) and analysis.uses_family("multinomial")
+    return is_multinomial and "call" in check.options
+
+
+def _mistakes_ordered_factors(check: Check, data: pd.DataFrame) -> bool:
+    reads_coding = _repeats(check, "estimation", "paramfunc") or _repeats(check, "model", "ne")
+    return reads_coding and _has_ordered_factor(data)
+
+
+def _has_other_exposure_values(check: Check, data: pd.DataFrame) -> bool:
+    analysis = check.analysis
+    if not (isinstance(analysis, NativeAnalysis) and _repeats(check, "estimation", "paramfunc")):
+        return False
+    return not isinstance(analysis.control, str) and (analysis.control, analysis.treated) != (0, 1)
+
+
 CAUSES = {
     "convergence": Cause(
         "polr stops before it reaches the optimum.",
@@ -202,6 +225,32 @@ CAUSES = {
         "that step taken on a common scale",
         "Rescale the variable, so that its values are of the order of 1.",
         _has_unusual_units,
+    ),
+    "regmedint gradient": Cause(
+        "With effect modifiers, regmedint's standard errors rest on wrong derivatives.",
+        "the derivatives of its own estimates taken numerically",
+        "Use a bootstrap. The estimates are not affected.",
+        lambda check, data: check.reference.name == "regmedint" and "call" in check.options,
+    ),
+    "cmest exposure values": Cause(
+        "With a normal mediator that interacts with the exposure, the closed forms of cmest for a "
+        "ratio have a - astar where the difference of their squares belongs.",
+        "the exposure rescaled so that astar is 0 and a is 1",
+        "Rescale the exposure so that astar is 0 and a is 1.",
+        _has_other_exposure_values,
+    ),
+    "cmest ordered factors": Cause(
+        "cmest fits an ordered factor with polynomial contrasts, and reads them as indicators.",
+        "the factors unordered",
+        "Use factor(x, ordered = FALSE).",
+        _mistakes_ordered_factors,
+    ),
+    "multinom": Cause(
+        "multinom stops before it reaches the optimum, and with a covariate in large units its "
+        "covariance is far too small.",
+        "multinom run to convergence on standardised covariates",
+        "Standardise the covariates.",
+        _has_multinom,
     ),
     "row names": Cause(
         "medflex pairs the wrong rows when the data's row names do not increase, as after sorting.",

@@ -439,3 +439,4 @@ experiments <- list(
   "control bounds" = function(reference) with_swapped_treatment(reference),
   integration = function(reference) with_principal_values(reference)
 )
+if (exists("experiments_of_calls")) experiments <- utils::modifyList(experiments, experiments_of_calls())
