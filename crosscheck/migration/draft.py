@@ -55,7 +55,7 @@ def _show_warnings(draft: Draft) -> None:
     """Each once, because a loop may give the same one hundreds of times."""
     calls_by_message = defaultdict(list)
     for port, outcome in zip(draft.ports, draft.outcomes, strict=True):
-        for message in outcome.warnings:
+        for message in (*outcome.warnings, *port.call.content.get("cautions", ())):
             # The case of a medsens makes two draws that it never uses.
             if not (port.call.kind == "medsens" and message.startswith("2 draws")):
                 calls_by_message[message].append(port.call)

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from crosscheck.cases.native import NativeAnalysis
+from crosscheck.cases.values import first_part
 from crosscheck.gate.outcome import Outcome
 from crosscheck.migration.layout import parsed
 from crosscheck.migration.sections import MOST_ROUNDS_SHOWN
@@ -53,8 +55,19 @@ def _numbers_of(script: Path) -> list[float]:
     return numbers
 
 
+def _native_witness(outcome: Outcome) -> float:
+    """Its case may follow R's conventions and resamples, which the script rightly does not."""
+    effects = {first_part(row.name): row.ours for row in outcome.rows if row.stage == "effects"}
+    known = outcome.known_difference
+    own = known.ours if known is not None and known.stage == "effects" else effects["pnde"]
+    # No convention moves a controlled effect.
+    return effects.get("cde", own)
+
+
 def _witnesses(outcome: Outcome) -> list[float]:
     """An estimate shows that the data and the models are right, and a limit that the stream is."""
+    if outcome.case is not None and isinstance(outcome.case.analysis, NativeAnalysis):
+        return [_native_witness(outcome)]
     by_stage: dict[str, float] = {}
     for row in outcome.rows:
         if math.isfinite(row.ours):

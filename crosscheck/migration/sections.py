@@ -150,6 +150,8 @@ class Sections:
                 continue
             if isinstance(unit.first.analysis, NativeAnalysis):
                 lines.append(f"print({statement.target}.summary())")
+                if unit.first.analysis.four_way:
+                    lines.append(f"print({statement.target}.four_way().summary())")
             elif statement.port and statement.port.call.kind in _TESTS:
                 lines.append(f"print({statement.target})")
             else:
