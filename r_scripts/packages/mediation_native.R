@@ -5,6 +5,12 @@ described <- function(text, family, data) {
   family <- family %||% if (is.matrix(y)) "logit" else default_family(y)
   is_mixed <- grepl("|", text, fixed = TRUE) && length(lme4::findbars(safe_formula(text)))
   if (family == "linear") return(list(fit = if (is_mixed) "lmer" else "lm", formula = text))
+  if (startsWith(family, "quantile")) {
+    return(list(fit = "rq", formula = text, tau = settings_of(family)[["tau"]]))
+  }
+  if (startsWith(family, "tobit")) {
+    stop("mediation's tobit effects are on another scale. Use the reference 'integrated'.")
+  }
   if (startsWith(family, "ordinal")) {
     return(
       list(
