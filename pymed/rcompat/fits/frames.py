@@ -66,9 +66,14 @@ def _with_offset(formula: Formula, data: pd.DataFrame, offset: Any) -> tuple[For
         # Two models that are analysed together share a name only where they share its values.
         name = f"offset of {deparse(formula.response)}".replace("`", "")
         data = data.assign(**{name: values})
-    added = parse_formula(f"y ~ offset({quote_name(name)})").offsets
-    text = f"{formula.text} + offset({quote_name(name)})"
-    return replace(formula, text=text, offsets=(*formula.offsets, *added)), data
+    added = parse_formula(f"y ~ offset({quote_name(name)})")
+    longer = replace(
+        formula,
+        text=f"{formula.text} + offset({quote_name(name)})",
+        offsets=(*formula.offsets, *added.offsets),
+        mentioned=(*formula.mentioned, *added.mentioned),
+    )
+    return longer, data
 
 
 def model_frame(

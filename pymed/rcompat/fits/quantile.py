@@ -21,6 +21,8 @@ from pymed.rcompat.fits.functions import Fit
 
 # quantreg takes this from each gap between two fitted quantiles, lest it divide by rounding error.
 _LEAST_GAP = np.sqrt(np.finfo(float).eps)
+# A change in tau that passes from the lowest of equally good fits to the highest, and no further.
+_NUDGE = 1e-8
 
 
 class Rq(Fitted):
@@ -42,6 +44,19 @@ class Rq(Fitted):
         found = self._vertices(tau, self.prior[None], None)
         self._basis, self.estimates = found.basis[0], self._transform @ found.coefficients[0]
         self.maps = np.eye(size)[None]
+        self._warn_of_other_fits(found)
+
+    def _warn_of_other_fits(self, lowest: Vertices) -> None:
+        highest = self._vertices(self.tau + _NUDGE, self.prior[None], self._basis)
+        gaps = (highest.coefficients - lowest.coefficients)[0]
+        if np.abs(gaps).max() > _NUDGE * self.response.values.std():
+            other = self.estimates + self._transform @ gaps
+            most = np.abs(self._transform @ gaps * self.design.matrix().std(axis=0)).argmax()
+            warn(
+                f"Several fits of {self.design.formula.text} are equally good. This is the lowest, "
+                f"and R may take another, with {self.names[most]!r} anywhere from "
+                f"{self.estimates[most]:.4g} to {other[most]:.4g}."
+            )
 
     def _vertices(self, tau: float, weights: Array, basis: Array | None) -> Vertices:
         return vertices(self._matrix, self.response.values, tau, weights, basis)

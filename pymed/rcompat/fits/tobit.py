@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 from scipy import special
 
-from pymed.common.errors import DataError, FormulaError, OptionError
+from pymed.common.errors import DataError, FormulaError, OptionError, warn
 from pymed.common.numeric import Array, quietly
 from pymed.formulas.expression import deparse
 from pymed.models.continuous import Linear
@@ -70,6 +70,11 @@ class Tobit(Fitted):
     @quietly
     def covariance(self) -> Array:
         """The inverse of the expected information (Amemiya 1973)."""
+        if self.limits != tobit():
+            warn(
+                "VGAM gives other standard errors here, because its information is wrong for any "
+                "limits but Lower = 0 alone. These are right."
+            )
         sigma, matrix = np.exp(self.estimates[1]), self.model.likelihood.indices[0].matrix
         centre = self.model.predictors(self.model.parameters[None])[0, 0]
         # Each limit takes its share from the information of an uncensored normal row.

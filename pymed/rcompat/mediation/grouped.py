@@ -7,6 +7,7 @@ sample's own groups.
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from pymed.common.errors import OptionError, check_choice, warn
@@ -101,8 +102,10 @@ class GroupedSimulation(Simulation):
         mixed = {own.fit.covariances[0].name: own for own in pair.models if isinstance(own, Mer)}
         name = group_out or list(mixed)[-1]
         check_choice("group_out", name, mixed)
-        self.groups = name, mixed[name].group_labels(0)
-        codes = mixed[name].fit.layout.groupings[0].codes[: len(self.shares)]
+        # As in R, the groups come in the order in which the rows first have them.
+        codes, seen = pd.factorize(mixed[name].fit.layout.groupings[0].codes[: len(self.shares)])
+        labels = mixed[name].group_labels(0)
+        self.groups = name, [labels[code] for code in seen]
         within = self.shares / np.bincount(codes, self.shares)[codes]
         self._group_shares = sparse.csc_array((within, (codes, np.arange(len(codes)))))
 
