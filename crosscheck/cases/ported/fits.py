@@ -90,7 +90,10 @@ class DesignCall:
 
 @dataclass(frozen=True, kw_only=True)
 class ModelCall:
-    """With `one_row_per`, it is fitted to the first row of each group, in the groups' order."""
+    """With `one_row_per`, it is fitted to the first row of each group, in the groups' order.
+
+    Each pair in `stand_ins` is a name in its formula, and the column that holds the groups' values.
+    """
 
     fit: FitName
     formula: str
@@ -109,9 +112,10 @@ class ModelCall:
     design: DesignCall | None = None
     contrasts: dict[str, Any] | None = None
     one_row_per: str | None = None
+    stand_ins: list[list[str]] | None = None
 
     def __post_init__(self) -> None:
-        keys = ("fit", "formula", "contrasts", "one_row_per", *_OWN_KEYS[self.fit])
+        keys = ("fit", "formula", "contrasts", "one_row_per", "stand_ins", *_OWN_KEYS[self.fit])
         Section(given_fields(self), f"the {self.fit} of {self.formula!r}", keys)
         codings.check_contrasts(self.contrasts)
         if self.family is not None:
@@ -121,6 +125,10 @@ class ModelCall:
             raise CrosscheckError("Of vglm's families, only binomialff takes a link. Leave it out.")
         if self.fit == "vglm" and self.family and self._limits():
             raise CrosscheckError("Lower and Upper belong to a tobit model. Leave out the family.")
+        if any(len(pair) != 2 or not self.one_row_per for pair in self.stand_ins or ()):
+            raise CrosscheckError(
+                "stand_ins needs one_row_per, and two names in each of its lists."
+            )
         if self.fit == "svyglm" and self.design is None:
             raise CrosscheckError(f"The svyglm of {self.formula!r} needs the key 'design'. Add it.")
 
@@ -142,7 +150,7 @@ class ModelCall:
     def _options(self, is_r: bool) -> dict[str, Any]:
         """The arguments that are plain values."""
         built = ("fit", "formula", "family", "link", "Lower", "Upper", "design", "contrasts")
-        options = given_fields(self, *built, "one_row_per")
+        options = given_fields(self, *built, "one_row_per", "stand_ins")
         if self.design is not None and self.design.subset:
             options["subset"] = self.design.subset
         if not is_r and self.fit not in _TAKE_CONTROL:
@@ -162,10 +170,16 @@ class ModelCall:
         if self.one_row_per is None:
             return []
         name = language.literal(self.one_row_per)
+        pairs = [list(map(language.literal, pair)) for pair in self.stand_ins or ()]
         if language.is_r:
             rows = f"match(sort(unique({DATA}[[{name}]])), {DATA}[[{name}]])"
-            return [Step("groups", Code(f"{DATA}[{rows}, ]"))]
-        return [Step("groups", Code(f"{DATA}.drop_duplicates({name}).sort_values({name})"))]
+            source = str(DATA)
+            for own, column in pairs:
+                source = f"replace({source}, {own}, {DATA}[{column}])"
+            return [Step("groups", Code(f"{source}[{rows}, ]"))]
+        values = ", ".join(f"{own}: {DATA}[{column}]" for own, column in pairs)
+        source = f"{DATA}.assign(**{{{values}}})" if pairs else DATA
+        return [Step("groups", Code(f"{source}.drop_duplicates({name}).sort_values({name})"))]
 
     def code(self, language: Language) -> Code:
         """It comes after its `inputs`."""
@@ -191,7 +205,10 @@ class ModelCall:
 
     def fitted(self, data: pd.DataFrame) -> Any:
         if (name := self.one_row_per) is not None:
-            one_of("The column in one_row_per", name, tuple(data))
+            pairs = self.stand_ins or []
+            for column in (name, *(column for _, column in pairs)):
+                one_of("A column in one_row_per or stand_ins", column, tuple(data))
+            data = data.assign(**{own: data[column] for own, column in pairs})
             data = data.drop_duplicates(name).sort_values(name)
         options = self._options(is_r=False)
         options |= {"data": data} if self.design is None else {"design": self.design.built(data)}

@@ -17,10 +17,12 @@ on_outcome_rows <- function(mediator, outcome, ids) {
   if (!is_sorted) mediator$columns$.group_row <- rows
   mediator$spec$one_row_per <- if (is_sorted) name else ".group_row"
   for (shared in intersect(names(mediator$columns), names(outcome$columns))) {
-    tryCatch(merged(mediator$columns[shared], outcome$columns[shared]), error = function(error) refuse(
-      "the groups' data and their members' hold other values of ", shared, "; if the first is a ",
-      "summary of the second, give it another name"
-    ))
+    both <- try(merged(mediator$columns[shared], outcome$columns[shared]), silent = TRUE)
+    if (!inherits(both, "try-error")) next
+    # The groups' data hold other values under this name, as when one is a summary of the other.
+    stand_in <- paste0(".group_", shared)
+    names(mediator$columns)[names(mediator$columns) == shared] <- stand_in
+    mediator$spec$stand_ins <- c(mediator$spec$stand_ins, list(c(shared, stand_in)))
   }
   mediator
 }
