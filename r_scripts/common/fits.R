@@ -19,8 +19,25 @@ parameter_scales <- function(par) {
   if (own > 0) c(rep(1, own), fixed_scales) else rep(1, length(par))
 }
 
+# At a variance of zero a correlation cannot change its sign, so a search can be trapped there.
+# It starts again with each sign, and a clearly better end replaces the first.
+untrapped_search <- function(fn, par, lower, upper) {
+  from <- function(start) {
+    minqa::bobyqa(start, fn, lower, upper, control = list(rhobeg = 0.05, rhoend = 1e-8))
+  }
+  best <- from(par)
+  is_covariance <- lower == -Inf & seq_along(par) < max(which(lower == 0))
+  if (!any(is_covariance) || all(best$par - lower > 0.01)) return(best$par)
+  for (sign in c(1, -1)) {
+    start <- replace(pmax(best$par, lower + 0.2), is_covariance, 0.2 * sign)
+    other <- from(start)
+    if (other$fval < best$fval - 1e-6) best <- other
+  }
+  best$par
+}
+
 polished_search <- function(fn, par, lower, upper) {
-  par <- minqa::bobyqa(par, fn, lower, upper, control = list(rhobeg = 0.05, rhoend = 1e-8))$par
+  par <- untrapped_search(fn, par, lower, upper)
   # A search only nears a variance of zero, and mediate draws at random for any other value.
   for (j in which(par - lower <= 0.01)) {
     at_bound <- replace(par, j, lower[j])
@@ -124,6 +141,7 @@ fit_vector <- function(spec, arguments) {
 
 fit_described <- function(spec, data) {
   if (!is.null(spec[["one_row_per"]])) {
+    for (pair in spec[["stand_ins"]]) data[[pair[[1]]]] <- data[[pair[[2]]]]
     groups <- data[[spec[["one_row_per"]]]]
     data <- data[match(sort(unique(groups)), groups), , drop = FALSE]
     # mediate cannot match the groups if these rows name them by a factor.
