@@ -140,6 +140,18 @@ cmest_settings <- function(analysis, call) {
   Filter(Negate(is.null), settings)
 }
 
+# For its natural effect model, cmest() replaces a mediator's name even inside another name, such
+# as the alias of an awkward one. So the columns get names of which none holds another.
+with_distinct_names <- function(data, analysis) {
+  distinct <- setNames(paste0("v", seq_along(data), "_"), names(data))
+  formula <- as_typed(safe_formula(analysis[["imputation"]]))
+  is_column <- names(distinct) %in% all.vars(formula)
+  formula <- do.call(substitute, list(formula, lapply(distinct[is_column], as.name)))
+  analysis$imputation <- deparse1(formula)
+  for (role in c("exposure", "mediators")) analysis[[role]] <- unname(distinct[analysis[[role]]])
+  list(data = setNames(data, distinct), analysis = analysis)
+}
+
 cmest_arguments <- function(data, analysis, call) {
   formulas <- cmest_formulas(analysis, call)
   data <- complete_data(data, formulas)
@@ -170,7 +182,9 @@ cmest_arguments <- function(data, analysis, call) {
 
 # The call's result, from the random state that the script's began in, and any reruns after it.
 repeated_cmest <- function(data, analysis, options) {
-  arguments <- cmest_arguments(data, analysis, options[["call"]])
+  case <- list(data = data, analysis = analysis)
+  if (identical(options[["call"]][["model"]], "ne")) case <- with_distinct_names(data, analysis)
+  arguments <- cmest_arguments(case$data, case$analysis, options[["call"]])
   run <- function() do.call(CMAverse::cmest, arguments)
   if (!is.null(options[["stream"]])) start_stream(options[["stream"]])
   traced$is_seeded <- FALSE
