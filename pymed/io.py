@@ -82,7 +82,8 @@ def read_data(
     sheet : str, optional
         A worksheet, or a data frame in an .RData file.
     na_values : value, list or dict, optional
-        Further codes for missing, such as -99, or a dict of them by column. Numbers match by value.
+        Further codes for missing, such as -99, or a dict of them by column. Numbers match by value,
+        and a labelled code also by its label.
     spelled_as : str, optional
         A text, such as a formula. A column whose name occurs there in another letter case takes
         that spelling.
