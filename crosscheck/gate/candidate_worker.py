@@ -17,6 +17,9 @@ from crosscheck.cases.returned import values_of
 from crosscheck.cases.values import Values
 from crosscheck.common.errors import CrosscheckError
 
+# The last digits of a .Random.seed's first number under L'Ecuyer-CMRG.
+_LECUYER = 7
+
 
 def _described(error: BaseException) -> str:
     frames = [own for own in traceback.extract_tb(error.__traceback__) if own.filename != __file__]
@@ -48,6 +51,10 @@ def _loaded(source: str | bytes) -> Callable[..., Any]:
 def _answer(
     source: str | bytes, data: pd.DataFrame, analysis: Any, stands_in: bool
 ) -> tuple[Values, list[str]]:
+    # A choice of generator lasts, and no case may inherit the one before it.
+    rcompat = sys.modules.get("pymed.rcompat")
+    if rcompat and rcompat.get_random_seed()[0] % 100 == _LECUYER:
+        rcompat.RNGkind("default")
     function = _loaded(source)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
