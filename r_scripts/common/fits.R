@@ -219,6 +219,9 @@ fit_rows <- function(model, fit) {
   }
   if (inherits(fit, "rq")) return(coefficient_rows(model, coef(fit)))
   estimates <- c(coef(fit), fit$zeta)
+  covariance <- suppressMessages(vcov(fit))
+  # glm.nb's has no row for an aliased column.
+  if (nrow(covariance) < length(estimates)) estimates <- estimates[!is.na(estimates)]
   own <- seq_along(estimates)
-  coefficient_rows(model, estimates, suppressMessages(vcov(fit))[own, own, drop = FALSE])
+  coefficient_rows(model, estimates, covariance[own, own, drop = FALSE])
 }
