@@ -102,7 +102,7 @@ described_vglm <- function(fit) {
     "its tobit has other links, a model for sd, or limits that differ by row; give it only one ",
     "Lower and one Upper"
   )
-  limits
+  list(Lower = limits$Lower, Upper = if (is.finite(limits$Upper)) limits$Upper)
 }
 
 # A model's class, with its function in a case and what describes it.
