@@ -7,55 +7,9 @@ import numpy as np
 
 from pymed.common.errors import OptionError, check_count
 from pymed.common.numeric import Array
-from pymed.rcompat.stream.engines import ENGINES, Engine, LEcuyer, MersenneTwister
+from pymed.rcompat.stream.engines import LEcuyer
 from pymed.rcompat.stream.generator import KNOWN_DIGITS, SAMPLER_CODES, STREAM
-
-# R's names, in the order of their codes in the first number of .Random.seed.
-_GENERATORS = (
-    "Wichmann-Hill",
-    "Marsaglia-Multicarry",
-    "Super-Duper",
-    "Mersenne-Twister",
-    "Knuth-TAOCP",
-    "user-supplied",
-    "Knuth-TAOCP-2002",
-    "L'Ecuyer-CMRG",
-)
-_NORMAL_KINDS = (
-    "Buggy Kinderman-Ramage",
-    "Ahrens-Dieter",
-    "Box-Muller",
-    "user-supplied",
-    "Inversion",
-    "Kinderman-Ramage",
-)
-_FOLLOWED = (
-    "pymed follows R's generators Mersenne-Twister and L'Ecuyer-CMRG, with normals by inversion. "
-    "In R, call RNGkind('default', 'default')."
-)
-
-
-def _in_full(option: str, given: Any, names: Sequence[str], default: str) -> str:
-    """R takes the start of a name too, as in "L'Ecuyer"."""
-    if given in names:
-        return str(given)
-    begun = [name for name in (*names, "default") if given and name.startswith(str(given))]
-    if len(begun) != 1:
-        raise OptionError(f"{option}={given!r} is not one of R's. Its default is {default!r}.")
-    return default if begun == ["default"] else begun[0]
-
-
-def _engine_named(kind: str) -> Engine:
-    name = _in_full("kind", kind, _GENERATORS, MersenneTwister.name)
-    if name not in ENGINES:
-        raise OptionError(f"The generator {name} is not offered. {_FOLLOWED}")
-    return ENGINES[name]()
-
-
-def _require_inversion(normal_kind: str) -> None:
-    name = _in_full("normal_kind", normal_kind, _NORMAL_KINDS, "Inversion")
-    if name != "Inversion":
-        raise OptionError(f"The normal kind {name} is not offered. {_FOLLOWED}")
+from pymed.rcompat.stream.kinds import decoded, engine_named, in_full, require_inversion
 
 
 def RNGkind(
@@ -84,11 +38,11 @@ def RNGkind(
     10407
     >>> r.RNGkind("default")
     """
-    engine = None if kind is None else _engine_named(kind)
+    engine = None if kind is None else engine_named(kind)
     if normal_kind is not None:
-        _require_inversion(normal_kind)
+        require_inversion(normal_kind)
     if sample_kind is not None:
-        STREAM.sample_kind = _in_full("sample_kind", sample_kind, [*SAMPLER_CODES], "Rejection")
+        STREAM.sample_kind = in_full("sample_kind", sample_kind, [*SAMPLER_CODES], "Rejection")
     if engine is not None:
         engine.seed(int(STREAM.uniform(1)[0] * (2**32 - 1)))
         STREAM.engine = engine
@@ -159,32 +113,12 @@ def set_random_seed(state: Sequence[int]) -> None:
     >>> r.runif(1).item() == first
     True
     """
-    STREAM.engine, STREAM.sample_kind = _decoded(state)
+    STREAM.engine, STREAM.sample_kind = decoded(state)
     STREAM.later_kinds = int(state[0]) // KNOWN_DIGITS
 
 
-def _decoded(state: Sequence[int]) -> tuple[Engine, str]:
-    """The generator at a `.Random.seed`, and its way of drawing rows."""
-    unknown = OptionError(f"This is not a .Random.seed of R's. {_FOLLOWED}")
-    numbers = np.asarray(state)
-    if numbers.ndim != 1 or not len(numbers) or numbers.dtype.kind not in "iuf":
-        raise unknown
-    if (numbers != numbers.round()).any() or np.abs(numbers).max() >= 2**32 or numbers[0] < 0:
-        raise unknown
-    kinds, *words = numbers.astype(np.int64).tolist()
-    sampler, normal, generator = kinds % KNOWN_DIGITS // 10_000, kinds // 100 % 100, kinds % 100
-    if sampler > 1 or normal >= len(_NORMAL_KINDS) or generator >= len(_GENERATORS):
-        raise unknown
-    engine = _engine_named(_GENERATORS[generator])
-    _require_inversion(_NORMAL_KINDS[normal])
-    if not engine.accepts(words):
-        raise unknown
-    engine.restore(words)
-    return engine, "Rejection" if sampler else "Rounding"
-
-
 def _jumped(seed: Sequence[int], doublings: int) -> list[int]:
-    engine, _ = _decoded(seed)
+    engine, _ = decoded(seed)
     if not isinstance(engine, LEcuyer):
         raise OptionError(
             "Only L'Ecuyer-CMRG has streams. Call set_seed(1, kind=\"L'Ecuyer-CMRG\") before "
