@@ -1,6 +1,6 @@
 """`neEffdecomp` and `neLht`: linear combinations of a natural effect model's coefficients."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,6 @@ import pandas as pd
 from pymed.analyses import exposure as exposures
 from pymed.common.errors import OptionError, check_choice, listed, warn
 from pymed.common.numeric import Array, quietly
-from pymed.common.options import as_names
 from pymed.data.columns import Factor, Table, constant, match_value
 from pymed.formulas.expression import names_in
 from pymed.rcompat.medflex.estimates import NeEstimates, NeModel
@@ -121,9 +120,14 @@ def neEffdecomp(
     return model._combined(list(effects), weights, title)
 
 
+def _is_text(linfct: Any) -> bool:
+    is_list = isinstance(linfct, Collection) and not isinstance(linfct, Mapping | pd.DataFrame)
+    return is_list and all(isinstance(item, str) for item in linfct)
+
+
 def _from_text(linfct: Any, terms: list[str]) -> tuple[list[str], Array, Array, str]:
     """The names, weights and constants of hypotheses, and the alternative that they share."""
-    given = as_names("linfct", linfct)
+    given = [linfct] if isinstance(linfct, str) else list(linfct)
     sides = {"greater" if "<=" in x else "less" if ">=" in x else "two.sided" for x in given}
     if len(sides) > 1:
         raise OptionError("The hypotheses must all have the same one of =, <= and >=. Split them.")
@@ -203,8 +207,7 @@ def neLht(
     terms = list(model.coefficients.index)
     if linfct is None:
         linfct = dict(zip(terms, np.eye(len(terms)), strict=True))
-    is_list = isinstance(linfct, list | tuple)
-    if isinstance(linfct, str) or (is_list and all(isinstance(x, str) for x in linfct)):
+    if _is_text(linfct):
         if alternative is not None or rhs is not None:
             raise OptionError("Text has its own side and value, as in 'a1 <= 0'. Leave those out.")
         names, weights, constants, alternative = _from_text(linfct, terms)
