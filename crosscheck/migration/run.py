@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from crosscheck.gate.run import Agreement
+from crosscheck.migration.calls import Call
 from crosscheck.migration.destination import Destination
 from crosscheck.migration.draft import draft_of
 from crosscheck.migration.observation import observe
@@ -125,6 +126,15 @@ def _remarks(idle: list[str], error: str | None, own_folder: Path | None) -> lis
     return remarks
 
 
+def _repairs(calls: list[Call]) -> dict[str, str]:
+    """They pass as an explained difference does, unless the check is strict."""
+    return {
+        call.name: f"at {call.place}, R answered only after a repair. {call.content['repair']}."
+        for call in calls
+        if "repair" in call.content
+    }
+
+
 def _left_out_section(not_ported: dict[str, str], error: str | None) -> list[Block]:
     blocks: list[Block] = []
     if error:
@@ -192,6 +202,11 @@ def migrate(
     not_ported = {call.name: f"at {call.place}, {why}" for call, why in draft.skipped.items()}
     not_ported |= seen.lost
     remarks = _remarks(seen.idle, seen.error, working_folder if cwd is None else None)
+    repairs = _repairs(seen.calls)
+    if strict:
+        not_ported = repairs | not_ported
+    else:
+        remarks += [f"{call}: {repair}" for call, repair in repairs.items()]
     if not draft.ports:
         return Migration(None, None, not_ported, seen.error, remarks)
     written = python_script(name, draft.ports, _left_out(not_ported))
@@ -200,6 +215,10 @@ def migrate(
     faults = faults_of(folder / name, rehearsed)
     not_ported |= {call: f"{fault}. Please report this to us" for call, fault in faults.items()}
     sections = _left_out_section(not_ported, seen.error) + report_section(draft.recommendations)
+    if repairs:
+        rows = [list(pair) for pair in repairs.items()]
+        table = Table("Calls that stop in plain R.", ("Call", "Repair"), rows, keys=2, prose=True)
+        sections = [Heading("Repairs"), table, *sections]
     agreement = Agreement(draft.outcomes, strict, sections)
     agreement.write(folder)
     return Migration(folder / name, agreement, not_ported, seen.error, remarks)

@@ -2,6 +2,9 @@
 
 watched <- list()
 
+# R's own cannot find the rows of a model from VGAM.
+model.frame <- frame_of_any_model
+
 # After each of the script's calls of `name`, capture(result, call) gives a list from captured() or
 # follow_up(), or NULL if there is nothing to port, or it stops with the reason why there is no port.
 #   call$given   the arguments that the script gave, as they were when the call began
@@ -19,13 +22,7 @@ watch <- function(package, name, capture, kind = name, lazy = character(), trans
 }
 
 # The analysis functions that have no capture. They are watched too, so that no call goes unlisted.
-unported <- c(
-  mediations = "mediation", amelidiate = "mediation", multimed = "mediation",
-  ivmediate = "mediation", mediate_tsls = "mediation", mediate.sed = "mediation",
-  mediate.pd = "mediation", mediate.ped = "mediation", mediate.ced = "mediation",
-  regmedint = "regmedint", cmest = "CMAverse",
-  cmest_rb = "CMAverse", cmest_multistate = "CMAverse", cmsens = "CMAverse"
-)
+unported <- c(cmest_rb = "CMAverse", cmest_multistate = "CMAverse", cmsens = "CMAverse")
 not_ported <- function(result, call) stop("pymed has no such function", call. = FALSE)
 
 # As a script spells them, which for a method is the name of its generic.

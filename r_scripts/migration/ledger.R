@@ -42,6 +42,31 @@ is_packages_own <- function(entry, caller) {
 # Such as `model`, and not `.` or `..1`, which a pipe or a map puts in.
 is_object_name <- function(code) is.name(code) && grepl("^[^.]", as.character(code))
 
+# Runs our own code without a trace on the script's calls or on its random stream.
+unseen <- function(code) {
+  state <- random_state()
+  seeding <- mget(c("seed", "seeded"), seen, ifnotfound = list(NULL))
+  seen$is_capturing <- TRUE
+  on.exit({
+    seen$is_capturing <- FALSE
+    list2env(seeding, seen)
+    assign(".Random.seed", state, globalenv())
+  })
+  suppressWarnings(suppressMessages(code))
+}
+
+# Only if a short trial shows that the call stops without it, and runs with it.
+needed_repair <- function(name, given) {
+  repair <- repair_for(name, given)
+  if (is.null(repair)) return(NULL)
+  trial <- replace(given, "sims", 2)
+  runs <- function(code) !inherits(try(utils::capture.output(code), silent = TRUE), "try-error")
+  is_needed <- unseen(
+    !runs(do.call(in_mediation(name), trial)) && runs(call_with_repair(name, trial, repair))
+  )
+  if (is_needed) repair
+}
+
 enter <- function(entry, frame) {
   if (seen$is_capturing) return()
   depth <- match(TRUE, vapply(sys.frames(), identical, NA, frame))
@@ -67,6 +92,12 @@ enter <- function(entry, frame) {
   # Without a state R would seed itself from the clock; this is that same step, taken early.
   if (is.null(random_state())) runif(1)
   before <- random_state()
+  repair <- if_possible(needed_repair(entry$name, given))
+  if (!is.null(repair)) {
+    list2env(c(repair$arguments, repair$functions), frame)
+    given[names(repair$arguments)] <- repair$arguments
+    note$repair <- repair$fault
+  }
   stream <- list(before = I(before), seed = if (identical(before, seen$seeded)) seen$seed)
   call <- list(
     entry = entry, frame = frame, caller = caller, typed = typed, given = given, stream = stream,
@@ -89,17 +120,9 @@ leave <- function(frame, result) {
   seen$open <- seen$open[-1]
   if (is.null(result)) return()
 
-  after <- random_state()
-  call$stream$after <- I(after)
-  seeding <- mget(c("seed", "seeded"), seen, ifnotfound = list(NULL))
-  seen$is_capturing <- TRUE
-  on.exit({
-    seen$is_capturing <- FALSE
-    list2env(seeding, seen)
-    assign(".Random.seed", after, globalenv())
-  })
+  call$stream$after <- I(random_state())
   tryCatch(
-    write_note(call$file, c(call$note, suppressWarnings(suppressMessages(capture_of(call, result))))),
+    write_note(call$file, c(call$note, unseen(capture_of(call, result)))),
     error = function(error) write_note(call$file, c(call$note, reason = conditionMessage(error)))
   )
 }

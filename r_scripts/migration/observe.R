@@ -17,6 +17,7 @@ local({
   captures <- sub("[.]R$", "", list.files(file.path(scripts, "migration", "captures"), "[.]R$"))
   kit$uses("common/common")
   kit$uses("common/fits")
+  kit$uses("packages/repairs")
   for (file in c(own, file.path("captures", captures))) kit$uses(file.path("migration", file))
 
   # A worker may outlive the migration, and then has nowhere to report to.

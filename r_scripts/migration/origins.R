@@ -25,7 +25,7 @@ origin_of <- function(call, result, columns) {
   } else {
     model <- first_model(call, result)
     code <- data_code(model)
-    used <- if (isS4(model)) model@frame else model[["model"]]
+    used <- model.frame(model)
     whole <- if (is.name(code)) get0(as.character(code), environment(formula(model)))
   }
   # In subset(d, ...) and d[...], the data set is the first name.

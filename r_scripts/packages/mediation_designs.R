@@ -109,7 +109,7 @@ reference <- function(data, analysis, options) {
   }
   start_stream(analysis)
   if (name == "amelidiate") arguments <- list(do.call("mediations", arguments))
-  design_rows(name, do.call(name, arguments))
+  design_rows(name, call_with_repair(name, arguments))
 }
 
 # What follows are the experiments that common/experiments.R lists for these functions.

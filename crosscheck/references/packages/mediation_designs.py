@@ -13,7 +13,7 @@ DESIGNS = Reference(
     label="mediation",
     answers=DesignCall,  # type: ignore[type-abstract]
     revision=1,
-    scripts=("common/fits", "packages/mediation_designs"),
+    scripts=("common/fits", "packages/repairs", "packages/mediation_designs"),
     packages=("mediation", "MASS"),
     tolerance=_tolerance,
 )

@@ -121,3 +121,25 @@ def test_a_users_own_data_file_is_never_replaced(r_with, tmp_path):
     assert (tmp_path / "data" / "study.csv").read_text() == "mine"
     for _ in range(2):
         assert crosscheck.migrate(script, out=tmp_path / "out", overwrite=True).exit_status == 0
+
+
+def test_a_sound_call_that_stops_in_r_is_repaired_and_named(r_with, tmp_path):
+    r_with("mediation", "VGAM")
+    (tmp_path / "old.R").write_text(
+        """set.seed(1)
+        d <- data.frame(z = rep(0:1, 40), u = rnorm(80))
+        d$t <- rbinom(80, 1, 0.1 + 0.8 * d$z)
+        d$m <- rbinom(80, 1, 0.3 + 0.3 * d$t)
+        d$y <- pmax(0, d$m + d$u)
+        y <- VGAM::vglm(y ~ t + m, VGAM::tobit(), data = d)
+        mediation::mediate(lm(m ~ t, d), y, treat = "t", mediator = "m", sims = 5)
+        for (formula in c(y ~ m + t + z, y ~ m * t + z)) mediation::ivmediate(
+          lm(t ~ z, d), glm(m ~ t + z, binomial, d), lm(formula, d), ci = FALSE,
+          enc = "z", treat = "t", mediator = "m"
+        )
+        """
+    )
+    migration = crosscheck.migrate(tmp_path / "old.R", out=tmp_path / "out")
+    assert migration.exit_status == 0, migration.summary()
+    repaired = re.findall(r"(\S+): at line \d+ of old.R, R answered only", migration.summary())
+    assert repaired == ["01-mediate", "02-ivmediate"]
