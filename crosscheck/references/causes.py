@@ -64,7 +64,8 @@ def _has_default_settings(check: Check, data: pd.DataFrame) -> bool:
     if isinstance(check.analysis, NeModelCall):
         return bool(check.options.get("default_settings"))
     fits = {model.fit for model in _models(check)}
-    return bool(check.options.get("default_settings") and fits - {"lm", "glm", "polr"})
+    others = fits - {"lm", "glm", "polr", "rq", "svyglm"}
+    return bool(check.options.get("default_settings") and others)
 
 
 def _glm_may_stop_early(check: Check, data: pd.DataFrame) -> bool:
@@ -198,6 +199,14 @@ def _has_other_exposure_values(check: Check, data: pd.DataFrame) -> bool:
     return not isinstance(analysis.control, str) and (analysis.control, analysis.treated) != (0, 1)
 
 
+def _resamples_a_tobit(check: Check, data: pd.DataFrame) -> bool:
+    return not _draws_coefficients(check) and any(own.fit == "vglm" for own in _models(check))
+
+
+def _has_weighted_sandwich(check: Check, data: pd.DataFrame) -> bool:
+    return any(own.fit == "survreg" and own.robust and own.weights for own in _models(check))
+
+
 CAUSES = {
     "convergence": Cause(
         "polr stops before it reaches the optimum.",
@@ -318,6 +327,33 @@ CAUSES = {
         "such numbers counted as zero",
         "Go by the limits, which are not affected.",
         _may_have_ties,
+    ),
+    "equal quantile fits": Cause(
+        "Several fits of the quantile regression are equally good. pymed takes the lowest, and rq "
+        "the first that it meets. R's numbers are as sound as pymed's.",
+        "the lowest of those fits chosen",
+        "None is needed.",
+        lambda check, data: any(model.fit == "rq" for model in _models(check)),
+    ),
+    "tobit covariance": Cause(
+        "Unless a tobit's only limit is Lower = 0, VGAM has the wrong information between its mean "
+        "and its sd.",
+        "that information found by integration",
+        "Shift or mirror the outcome so that its limit is a lower one at 0.",
+        lambda check, data: any(own.Lower or own.Upper is not None for own in _models(check)),
+    ),
+    "tobit predictions": Cause(
+        "With recent versions of VGAM, mediate's bootstrap subtracts a tobit's log(sd) from its "
+        "mean, in place of one mean from another.",
+        "VGAM's own predictions",
+        "None is known in R. Use the numbers of the port.",
+        _resamples_a_tobit,
+    ),
+    "survreg weights": Cause(
+        "survreg's robust covariance leaves the weights out of each row's influence.",
+        "the weights in that influence",
+        "Use boot = TRUE.",
+        _has_weighted_sandwich,
     ),
     "even odds": Cause(
         "Where a fitted probability is exactly a half, rounding decides which random numbers give "

@@ -24,6 +24,7 @@ _ALSO_IN_DEBIAN = (
     "brglm2",
     "mice",
     "survey",
+    "quantreg",
 )
 
 

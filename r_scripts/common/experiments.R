@@ -387,6 +387,43 @@ with_tight_settings <- function(reference) {
   reference
 }
 
+# Of several equally good fits, a slightly lower quantile has only the lowest.
+with_lowest_fit <- function(rq.fit.br) function(x, y, tau = 0.5, ...) {
+  rq.fit.br(x, y, tau = tau - 1e-8, ...)
+}
+
+# stats::predict finds the method of a more general class, which ignores the type that is asked for.
+with_vglm_predictions <- function(predict) function(object, ...) {
+  if (inherits(object, "vglm")) VGAM::predictvglm(object, ...) else predict(object, ...)
+}
+
+# The expected products of a tobit's two scores, by integration, for a row with these limits on z.
+tobit_products <- function(limits) {
+  scores <- function(z) cbind(z, z^2 - 1)
+  seen <- outer(1:2, 1:2, Vectorize(function(j, k) integrate(
+    function(z) scores(z)[, j] * scores(z)[, k] * dnorm(z), max(limits[1], -12), min(limits[2], 12),
+    rel.tol = 1e-10
+  )$value))
+  censored <- function(z, tail) if (tail > 0) tcrossprod(c(1, z)) * dnorm(z)^2 / tail else 0
+  seen + censored(limits[1], pnorm(limits[1])) + censored(limits[2], pnorm(-limits[2]))
+}
+
+with_integrated_information <- function(reference) {
+  plain <- fit_tobit
+  fit_tobit <<- function(...) {
+    fit <- plain(...)
+    sd <- exp(fit@coefficients[2])
+    limits <- (cbind(fit@misc$Lower, fit@misc$Upper) - fit@predictors[, 1]) / sd
+    weights <- rep_len(model.weights(fit@model) %||% 1, nrow(limits))
+    fit@R[] <- chol(Reduce(`+`, lapply(seq_along(weights), function(i) {
+      slopes <- rbind(append(fit@x[i, ], 0, 1) / sd, seq_along(fit@coefficients) == 2)
+      weights[i] * crossprod(slopes, tobit_products(limits[i, ]) %*% slopes)
+    })))
+    fit
+  }
+  reference
+}
+
 experiments <- list(
   convergence = changing("MASS", "optim", converging),
   "default settings" = with_tight_settings,
@@ -427,6 +464,15 @@ experiments <- list(
   offset = all_of(
     in_mediate("model.matrix", with_offset_column), in_mediate("rmvnorm", with_unit_coefficient)
   ),
+  "equal quantile fits" = all_of(
+    changing("quantreg", "rq.fit.br", with_lowest_fit),
+    changing("quantreg", "rq.fit.fnb", function(fnb) function(x, y, tau, ...) quantreg::rq.fit.br(x, y, tau))
+  ),
+  "tobit covariance" = with_integrated_information,
+  "tobit predictions" = in_mediate("predict", with_vglm_predictions),
+  "survreg weights" = changing("survival", "residuals.survreg", function(residuals) {
+    function(...) residuals(..., weighted = TRUE)
+  }),
   "even odds" = in_mediate("rbinom", with_exact_halves),
   ties = in_mediate("pval", with_exact_ties),
   "loose weights" = without_loose_weights,

@@ -85,12 +85,17 @@ def _rows_of_groups(mediator: Fitted, outcome: Fitted) -> Array | None:
     first, second = mediator.design.table, outcome.design.table
     shared = sorted(first.keys() & second)
     if unlike := [x for x in shared if not are_equal(first[x][rows], second[x])]:
-        matched = f"by {name!r}" if name in mediator.frame.data else f"in the order of {name!r}"
-        raise DataError(
+        is_named = name in mediator.frame.data
+        matched = f"by {name!r}" if is_named else f"in the order of {name!r}"
+        message = (
             f"The mediator's model has one row for each group. Matched {matched}, the two models' "
             f"data disagree on {listed(unlike)}. R would not notice. Make the groups' data from "
             f"the outcome's, with one row for each {name!r}."
         )
+        # Without the groups' names, this is the only sign that the rows are in the wrong order.
+        if not is_named:
+            raise DataError(message)
+        warn(message)
     return rows
 
 

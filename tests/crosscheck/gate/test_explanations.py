@@ -80,6 +80,16 @@ FAULTS = {
         second={"fit": "glm", "family": "poisson", "formula": "yp ~ a + m + offset(c)"}
     ),
     "ties": mediate(BINOMIAL | {"formula": "even ~ a + c"}, "y ~ a + even", sims=2000),
+    "equal quantile fits": mediate(
+        second={"fit": "rq", "formula": "y ~ a + m"}, boot=True, sims=12
+    ),
+    "tobit covariance": mediate(second={"fit": "vglm", "formula": "y ~ a + m", "Upper": 2}, sims=5),
+    "tobit predictions": mediate(
+        second={"fit": "vglm", "formula": "y ~ a + m", "Lower": 0}, boot=True, sims=2
+    ),
+    "survreg weights": one_fit(
+        "survival", "survreg", "Surv(yg, mb) ~ a", {"weights": "w", "robust": True}
+    ),
     "even odds": mediate(BINOMIAL | {"formula": "even ~ a"}, "y ~ a * even", boot=True, sims=300),
     "loose weights": ne_model(
         "arm",
@@ -115,7 +125,7 @@ FAULTS = {
 
 @pytest.fixture
 def write_case(data, tmp_path, r_with):
-    r_with("mediation", "medflex", "lme4")
+    r_with("mediation", "medflex", "lme4", "quantreg", "VGAM")
     random = np.random.default_rng(2)
     data = data.assign(
         arm=pd.Categorical.from_codes(data["a"], ["no", "yes"]),
