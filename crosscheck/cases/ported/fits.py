@@ -1,5 +1,6 @@
 """A call of one of R's fitting functions."""
 
+import keyword
 import math
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
@@ -170,20 +171,26 @@ class ModelCall:
         if self.one_row_per is None:
             return []
         name = language.literal(self.one_row_per)
-        pairs = [list(map(language.literal, pair)) for pair in self.stand_ins or ()]
         if language.is_r:
             rows = f"match(sort(unique({DATA}[[{name}]])), {DATA}[[{name}]])"
             source = str(DATA)
-            for own, column in pairs:
+            for own, column in (map(language.literal, pair) for pair in self.stand_ins or ()):
                 source = f"replace({source}, {own}, {DATA}[{column}])"
             return [Step("groups", Code(f"{source}[{rows}, ]"))]
-        values = ", ".join(f"{own}: {DATA}[{column}]" for own, column in pairs)
-        source = f"{DATA}.assign(**{{{values}}})" if pairs else DATA
-        return [Step("groups", Code(f"{source}.drop_duplicates({name}).sort_values({name})"))]
+        steps = [Step("groups", Code(f"{DATA}.drop_duplicates({name}).sort_values({name})"))]
+        if self.stand_ins:
+            values = ", ".join(
+                f"{own}=groups[{column!r}]"
+                if own.isidentifier() and not keyword.iskeyword(own)
+                else f"**{{{own!r}: groups[{column!r}]}}"
+                for own, column in self.stand_ins
+            )
+            steps.append(Step("own_values", Code(f"groups.assign({values})")))
+        return steps
 
     def code(self, language: Language) -> Code:
         """It comes after its `inputs`."""
-        source = next((Code(step.name) for step in self.inputs(language)), DATA)
+        source = next((Code(step.name) for step in self.inputs(language)[-1:]), DATA)
         options = {"design" if self.design else "data": source, **self._options(language.is_r)}
         options["family"] = language.family(self.family, self.link)
         if self.fit == "vglm" and self.family is None:
