@@ -22,16 +22,16 @@ parameter_scales <- function(par) {
 # At a variance of zero a correlation cannot change its sign, so a search can be trapped there.
 # It starts again with each sign, and a clearly better end replaces the first.
 untrapped_search <- function(fn, par, lower, upper) {
-  from <- function(start) {
-    minqa::bobyqa(start, fn, lower, upper, control = list(rhobeg = 0.05, rhoend = 1e-8))
+  from <- function(start, precision = 1e-8) {
+    minqa::bobyqa(start, fn, lower, upper, control = list(rhobeg = 0.05, rhoend = precision))
   }
   best <- from(par)
   is_covariance <- lower == -Inf & seq_along(par) < max(which(lower == 0))
   if (!any(is_covariance) || all(best$par - lower > 0.01)) return(best$par)
   for (sign in c(1, -1)) {
     start <- replace(pmax(best$par, lower + 0.2), is_covariance, 0.2 * sign)
-    other <- from(start)
-    if (other$fval < best$fval - 1e-6) best <- other
+    other <- from(start, 1e-3)
+    if (other$fval < best$fval - 1e-6) best <- from(other$par)
   }
   best$par
 }
