@@ -58,6 +58,7 @@ TRIALS = [
     ),
     Trial("neImpute", "y ~ arm + m", "y ~ arm0 + arm1", "every row alike", fit={"weights": "w"}),
     Trial("neWeight", "m ~ arm", "y ~ arm0 + arm1", "times what it is", fit={"weights": "w"}),
+    Trial("neWeight", "m ~ arm", "y ~ arm0 + arm1", "as 1, where", "uninormal", se="bootstrap"),
     Trial("neWeight", "m ~ arm", "y ~ arm0 + arm1", "variance of the mediator model as known"),
     Trial("neImpute", "y ~ arm + m", "y ~ arm0 + arm1", "ignores", ignored={"weights": "w"}),
 ]
@@ -65,6 +66,7 @@ TRIALS = [
 R_SIDE = """
 reference <- function(data, analysis, options) {{
   library(medflex)
+  library(VGAM)
   numbers <- function(fit) {{
     effects <- neEffdecomp(fit)
     c(coef(fit), diag(vcov(fit)), coef(effects))
@@ -85,7 +87,8 @@ def final_family(trial):
 
 def in_r(trial):
     fit, ignored = ("".join(f", {k} = {x}" for k, x in own.items()) for own in trial[5:7])
-    working = f"do.call('glm', c(alist({trial.working}, {trial.family}{fit}), list(data = data)))"
+    arguments = f"c(alist({trial.working}, {trial.family}{fit}), list(data = data))"
+    working = f"do.call('{'vglm' if trial.family == 'uninormal' else 'glm'}', {arguments})"
     return (
         f"do.call('neModel', c(alist({trial.model}, {final_family(trial)}{ignored}), list("
         f"expData = do.call('{trial.step}', list({working})), se = '{trial.se}', nBoot = 3, "
@@ -96,7 +99,8 @@ def in_r(trial):
 def in_python(trial, data):
     with warnings.catch_warnings(record=True, action="always") as caught:
         r.set_seed(1)
-        expanded = getattr(r, trial.step)(trial.working, trial.family, data, **trial.fit)
+        family, fitter = getattr(r, trial.family), r.vglm if trial.family == "uninormal" else r.glm
+        expanded = getattr(r, trial.step)(trial.working, family, data, fitter, **trial.fit)
         options = {"se": trial.se, "nBoot": 3, **trial.ignored}
         fit = r.neModel(trial.model, final_family(trial), expanded, **options)
         effects = r.neEffdecomp(fit)
@@ -116,7 +120,7 @@ def sample(data):
 def test_medflex_does_what_each_warning_says(sample, r_with, tmp_path):
     script = tmp_path / "trials.R"
     script.write_text(R_SIDE.format(calls=", ".join(map(in_r, TRIALS))))
-    answer = r_with("medflex").ask([*script_paths(), script], sample, {}, {}).values
+    answer = r_with("medflex", "VGAM").ask([*script_paths(), script], sample, {}, {}).values
     untrue = []
     for number, trial in enumerate(TRIALS, start=1):
         theirs = [value for (stage, _), value in answer.items() if stage == str(number)]
