@@ -1,7 +1,5 @@
 # From the regressions of a cmest() result to pymed's formulas and families.
 
-refuse <- function(...) stop(..., call. = FALSE)
-
 cmest_glm_family <- function(fit) {
   found <- switch(sub("^quasi", "", paste(fit$family$family, fit$family$link)),
     "gaussian identity" = "linear", "binomial logit" = "logit", "binomial probit" = "probit",
