@@ -27,6 +27,11 @@ from crosscheck.reports.document import (
 )
 
 _EFFECT_WORDS = ("Direct", "Indirect", "Total")
+# By the outcome's model, where R and pymed estimate different things.
+_OTHER_ESTIMANDS = {
+    "survreg": "R: difference in time. Native: time ratio",
+    "vglm": "R: without the tobit's error. Native: difference in the recorded mean",
+}
 _INTRODUCTION = (
     "The ported script recommends a native call beside each of R's. Its answer is not meant to "
     "equal R's, and decides no verdict: it does not simulate its estimates, and it finds its "
@@ -59,11 +64,12 @@ def _side_by_side(table: pd.DataFrame, theirs: Values, case: Case) -> Iterator[l
     rows = table.to_dict("records")
     scales = [row["scale"] for row in rows]
     analysis = case.analysis
-    is_time = isinstance(analysis, MediateCall) and analysis.model_y.fit == "survreg"
-    scale = "time_ratio" if is_time else "difference" if "difference" in scales else scales[0]
+    fit = analysis.model_y.fit if isinstance(analysis, MediateCall) else None
+    scale = "difference" if "difference" in scales else scales[0]
+    scale = "time_ratio" if fit == "survreg" else scale
     # A natural effect model's coefficients are the logarithms of the ratios.
     is_logarithm = isinstance(analysis, NeModelCall) and scale != "difference"
-    shown = "R: difference in time. Native: time ratio" if is_time else scale_name(scale)
+    shown = _OTHER_ESTIMANDS.get(fit or "", scale_name(scale))
     for words, names in zip(_EFFECT_WORDS, MAIN_EFFECTS, strict=True):
         ours = [row for row in rows if (row["effect"], row["scale"]) == (names[0], scale)]
         in_r = [name for stage, name in theirs if stage == "effects" and first_part(name) in names]

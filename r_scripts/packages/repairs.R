@@ -14,7 +14,13 @@ in_mediation <- function(name) {
 
 frame_of_any_model <- function(formula, ...) {
   is_vglm <- isS4(formula) && inherits(formula, "vglm")
-  if (is_vglm) VGAM::model.framevlm(formula) else stats::model.frame(formula, ...)
+  if (!is_vglm) return(stats::model.frame(formula, ...))
+  if (length(formula@model)) return(formula@model)
+  # VGAM's own way works only while the package is attached.
+  given <- as.list(formula@call)
+  given <- given[intersect(c("data", "subset", "weights", "na.action"), names(given))]
+  terms <- formula@terms$terms
+  eval(as.call(c(stats::model.frame, list(terms, drop.unused.levels = TRUE), given)), environment(terms))
 }
 
 tobit_repair <- function(arguments) {
