@@ -41,6 +41,8 @@ def migrated(script: Path) -> Verdicts:
     verdicts = case_verdicts(migration)
     for call, reason in migration.not_ported.items():
         verdicts[call] = STOPS_IN_R if "R stopped before" in reason else "not ported", reason
+    for number, (kind, case) in enumerate(migration._parts, start=1):
+        verdicts[f"part{number}-{kind}"] = verdicts[case]
     if migration.r_error:
         verdicts["the script"] = "unlisted", migration.r_error
 

@@ -15,13 +15,14 @@ _UNUSED_BY_MEDSENS = ("sims", "boot_ci_type", "medsens")
 
 
 class Observation(NamedTuple):
-    """`error` is why R did not reach the script's end.
+    """`error` is why R did not reach the script's end. The case of its parent holds a `part`.
 
     The calls that the script spells out, but that were never seen to run, are `idle`. They are
     `lost` instead, with the reason, if they may have run out of sight.
     """
 
     calls: list[Call]
+    parts: list[Call]
     error: str | None
     idle: list[str]
     lost: dict[str, str]
@@ -74,6 +75,12 @@ def _calls(notes: list[Note]) -> list[Call]:
     return calls
 
 
+def _parts(notes: list[Note], calls: list[Call]) -> list[Call]:
+    results = {call.content["key"]: call for call in calls if "key" in call.content}
+    parts = [note for note in notes if note.get("is_covered") and "about" in note]
+    return [Call(note["kind"], note, results.get(note["about"])) for note in parts]
+
+
 def _unseen(notes: list[Note], files: list[Note]) -> dict[Site, str]:
     """A call whose line was not found may be any of those that are written with its name."""
     seen = {Site.of(note["site"]) for note in notes if note["site"]}
@@ -96,10 +103,12 @@ def observe(invocation: Invocation) -> Observation:
     unseen = [f"{name} at {site}" for site, name in _unseen(notes, files).items()]
     kinds = ("distant",) if has_workers else ("distant", "launchers")
     distant = sorted({name for file in files for kind in kinds for name in file[kind]})
+    calls = _calls(notes)
+    parts = _parts(notes, calls)
     if error or not distant:
-        return Observation(_calls(notes), error, idle=unseen, lost={})
+        return Observation(calls, parts, error, idle=unseen, lost={})
     reason = (
         f"it was never seen to run, but the script uses {distant[0]}, which can start an R that "
         "migrate cannot watch. Run the call on this machine with parallel, or take it out"
     )
-    return Observation(_calls(notes), error, idle=[], lost=dict.fromkeys(unseen, reason))
+    return Observation(calls, parts, error, idle=[], lost=dict.fromkeys(unseen, reason))

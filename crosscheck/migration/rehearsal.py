@@ -19,6 +19,7 @@ from crosscheck.migration.sections import MOST_ROUNDS_SHOWN
 from crosscheck.references.tolerances import TOLERANCES
 from pymed import rcompat
 
+_PLEA = "Please report this to us."
 _NOTE = "note_the_result"
 
 
@@ -81,11 +82,11 @@ def faults_of(script: Path, outcomes: Sequence[Outcome]) -> dict[str, str]:
     try:
         numbers = np.array(_numbers_of(script))
     except Exception as error:
-        fault = f"the Python script stops ({type(error).__name__}: {error})"
+        fault = f"the Python script stops ({type(error).__name__}: {error}). {_PLEA}"
         return {outcome.name: fault for outcome in outcomes}
     tolerance = TOLERANCES["converged"].value
     return {
-        outcome.name: "the Python script does not give the numbers of its case"
+        outcome.name: f"the Python script does not give the numbers of its case. {_PLEA}"
         for outcome in outcomes
         if not all(np.isclose(numbers, own, tolerance, 0).any() for own in _witnesses(outcome))
     }

@@ -2,13 +2,12 @@
 
 import os
 import sys
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from crosscheck.gate.run import Agreement
-from crosscheck.migration.calls import Call
+from crosscheck.migration.account import Account, left_out_sentences
 from crosscheck.migration.destination import Destination
 from crosscheck.migration.draft import draft_of
 from crosscheck.migration.observation import observe
@@ -17,19 +16,9 @@ from crosscheck.migration.rehearsal import faults_of
 from crosscheck.migration.rscript import Invocation
 from crosscheck.migration.script import python_script
 from crosscheck.oracles.live import TIMEOUT
-from crosscheck.reports.document import Block, Heading, Paragraph, Table
 from crosscheck.reports.plain_text import printable
 
-
-def _left_out(not_ported: dict[str, str]) -> list[str]:
-    """A sentence for each line and reason, which the calls of a loop share."""
-    calls = defaultdict(list)
-    for name, reason in not_ported.items():
-        calls[reason].append(name)
-    return [
-        f"{', '.join(names)} {'is' if len(names) == 1 else 'are'} not ported: {reason}"
-        for reason, names in calls.items()
-    ]
+_LIBRARIES = ("pymed", "pandas", "numpy", "scipy", "pyarrow", "formulaic", "statsmodels")
 
 
 @dataclass(frozen=True)
@@ -62,6 +51,8 @@ class Migration:
     not_ported: dict[str, str]
     r_error: str | None
     _remarks: Sequence[str] = ()
+    # Each call whose numbers another's case holds: its function, and that case.
+    _parts: Sequence[tuple[str, str]] = ()
 
     @property
     def exit_status(self) -> int:
@@ -79,7 +70,7 @@ class Migration:
             Text to print.
         """
         parts = [self.agreement.summary()] if self.agreement else []
-        parts += map(printable, _left_out(self.not_ported))
+        parts += map(printable, left_out_sentences(self.not_ported))
         if self.r_error:
             parts.append(
                 f"The R script did not finish, and what ran before is kept. R said: {self.r_error}"
@@ -99,50 +90,8 @@ class Migration:
 
 def _script_name(script: Path) -> str:
     """Not the name of a module that the script needs, which it would hide."""
-    hides = script.stem in {
-        *sys.stdlib_module_names,
-        "pymed",
-        "pandas",
-        "numpy",
-        "scipy",
-        "pyarrow",
-    }
+    hides = script.stem in {*sys.stdlib_module_names, *_LIBRARIES}
     return f"{script.stem}_ported.py" if hides else f"{script.stem}.py"
-
-
-def _remarks(idle: list[str], error: str | None, own_folder: Path | None) -> list[str]:
-    """`own_folder` is the script's, if it ran there because the user chose no other."""
-    remarks = []
-    if error and own_folder is not None:
-        remarks.append(
-            f"The script ran in its own folder, {own_folder}. If it expects another working "
-            "folder, choose that with --cwd. If it expects arguments, give them after --."
-        )
-    if idle:
-        remarks.append(
-            "These calls did not run, or are of another package's function, so there is nothing to "
-            f"port: {'; '.join(idle)}."
-        )
-    return remarks
-
-
-def _repairs(calls: list[Call]) -> dict[str, str]:
-    """They pass as an explained difference does, unless the check is strict."""
-    return {
-        call.name: f"at {call.place}, R answered only after a repair. {call.content['repair']}."
-        for call in calls
-        if "repair" in call.content
-    }
-
-
-def _left_out_section(not_ported: dict[str, str], error: str | None) -> list[Block]:
-    blocks: list[Block] = []
-    if error:
-        blocks.append(Paragraph(f"The R script did not finish. R said: {error}"))
-    if rows := [list(pair) for pair in not_ported.items()]:
-        caption = "Analysis calls that have no case."
-        blocks.append(Table(caption, ("Call", "Reason"), rows, keys=2, prose=True))
-    return [Heading("Not ported"), *blocks] if blocks else []
 
 
 def migrate(
@@ -199,26 +148,17 @@ def migrate(
     seen = observe(Invocation(source, working_folder, given, timeout))
     draft = draft_of(seen.calls, timeout or TIMEOUT)
 
-    not_ported = {call.name: f"at {call.place}, {why}" for call, why in draft.skipped.items()}
-    not_ported |= seen.lost
-    remarks = _remarks(seen.idle, seen.error, working_folder if cwd is None else None)
-    repairs = _repairs(seen.calls)
-    if strict:
-        not_ported = repairs | not_ported
-    else:
-        remarks += [f"{call}: {repair}" for call, repair in repairs.items()]
+    account = Account.of(seen, draft.skipped, strict)
+    remarks = account.remarks(working_folder if cwd is None else None)
     if not draft.ports:
-        return Migration(None, None, not_ported, seen.error, remarks)
-    written = python_script(name, draft.ports, _left_out(not_ported))
+        return Migration(None, None, account.not_ported, seen.error, remarks)
+
+    written = python_script(name, draft.ports, left_out_sentences(account.not_ported))
     destination.write({**draft.files, **written.files})
     rehearsed = [own for own in draft.outcomes if own.name not in written.late_cases]
-    faults = faults_of(folder / name, rehearsed)
-    not_ported |= {call: f"{fault}. Please report this to us" for call, fault in faults.items()}
-    sections = _left_out_section(not_ported, seen.error) + report_section(draft.recommendations)
-    if repairs:
-        rows = [list(pair) for pair in repairs.items()]
-        table = Table("Calls that stop in plain R.", ("Call", "Repair"), rows, keys=2, prose=True)
-        sections = [Heading("Repairs"), table, *sections]
+    account.not_ported.update(faults_of(folder / name, rehearsed))
+    sections = account.report_sections() + report_section(draft.recommendations)
     agreement = Agreement(draft.outcomes, strict, sections)
     agreement.write(folder)
-    return Migration(folder / name, agreement, not_ported, seen.error, remarks)
+    parts = [(part.kind, case) for part, case in account.parts]
+    return Migration(folder / name, agreement, account.not_ported, seen.error, remarks, parts)

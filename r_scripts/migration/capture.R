@@ -5,8 +5,8 @@ watched <- list()
 # R's own cannot find the rows of a model from VGAM.
 model.frame <- frame_of_any_model
 
-# After each of the script's calls of `name`, capture(result, call) gives a list from captured() or
-# follow_up(), or NULL if there is nothing to port, or it stops with the reason why there is no port.
+# After each of the script's calls of `name`, capture(result, call) gives a list from captured(),
+# follow_up() or part_of(), or NULL if there is nothing to port, or it stops with the reason why there is no port.
 #   call$given   the arguments that the script gave, as they were when the call began
 #   call$frame   the function's own variables, as they are at its end
 #   call$stream  the random states before and after. A capture may give a `stream` of its own.
@@ -59,6 +59,9 @@ key_of <- function(...) paste(sprintf("%.17g", c(...)), collapse = " ")
 follow_up <- function(about, options, found) {
   list(about = about, analysis = Filter(Negate(is.null), options), found = lapply(found, I))
 }
+
+# A call on an earlier result, whose numbers that result's case has already.
+part_of <- function(about) list(about = about, is_covered = TRUE)
 
 plain_values <- function(values) if (length(values)) lapply(
   values, function(x) if (is.factor(x)) as.character(x) else as.vector(unclass(x))

@@ -106,8 +106,7 @@ capture_decomposition <- function(parts, call) {
     covLev = plain_values(as.list(call$given$covLev)),
     decompose = if (is.null(sound_decomposition(fit))) TRUE
   )
-  # The case of neModel then has this decomposition.
-  if (!length(unlist(options))) return(NULL)
+  if (!length(unlist(options))) return(part_of(ne_model_key(fit)))
   follow_up(ne_model_key(fit), options, captured_rows(fit, parts))
 }
 
