@@ -89,8 +89,14 @@ fit_mixed <- function(formula, data, family = NULL, ..., settings = NULL) {
     arguments <- list(formula, data, control = control, ...)
     return(do.call("lmer", arguments, envir = asNamespace("lme4")))
   }
-  control <- lme4::glmerControl(optimizer = list("bobyqa", polished), tolPwrss = 1e-14)
-  do.call("glmer", list(formula, data, family, control = control), envir = asNamespace("lme4"))
+  fit <- function(tolerance) {
+    control <- lme4::glmerControl(optimizer = list("bobyqa", polished), tolPwrss = tolerance)
+    do.call("glmer", list(formula, data, family, control = control), envir = asNamespace("lme4"))
+  }
+  # Over thousands of rows, rounding can keep the deviance from settling that closely.
+  tryCatch(fit(1e-14), error = function(error) {
+    if (grepl("pwrssUpdate", conditionMessage(error))) fit(1e-11) else stop(error)
+  })
 }
 
 fit_survival <- function(spec, arguments) {
