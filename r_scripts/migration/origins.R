@@ -28,8 +28,8 @@ origin_of <- function(call, result, columns) {
     used <- model.frame(model)
     whole <- if (is.name(code)) get0(as.character(code), environment(formula(model)))
   }
-  # In subset(d, ...) and d[...], the data set is the first name.
-  name <- if (is.language(code)) utils::head(all.vars(code), 1)
+  # In subset(d, ...) and d[...], the data set is the first name that is not a package's.
+  name <- if (is.language(code)) utils::head(setdiff(all.vars(code), loadedNamespaces()), 1)
   rows <- if (NROW(used) == count) row_numbers(rownames(used), whole)
   list(name = if (length(name)) name, rows = if (length(rows)) I(rows))
 }
