@@ -153,6 +153,8 @@ def test_where_r_is_unsound_a_warning_says_so(sample, models, options, message):
         (lambda d: mediated(r.coxph("Surv(time) ~ a", d), r.lm("y ~ time", d), "time"), "survreg"),
         (lambda d: mediated(*TOBIT(d), robustSE=True), "no robust"),
         (lambda d: mediated(*survey_pair(d), group_out="g"), "lmer or glmer"),
+        (lambda d: r.medsens(mediated(*survey_pair(d))), "no form for svyglm"),
+        (lambda d: r.medsens(mediated(*TOBIT(d))), "no form for vglm"),
         (lambda d: r.glm("cbind(k, k - n) ~ a", r.binomial, d), "negative"),
         (lambda d: r.glm("cbind(k, n) ~ a", r.poisson, d), "cbind"),
         (lambda d: r.rq("y ~ a", d), r"rq\(formula, tau, data\)"),
