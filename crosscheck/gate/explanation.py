@@ -1,6 +1,6 @@
 """Explaining a disagreement by experiment: R runs again with a suspected cause removed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import combinations
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from crosscheck.oracles.live import LiveOracle
 from crosscheck.references.causes import CAUSES
 from crosscheck.references.check import Check
 
+_MOST_COMBINED = 3
 # Compares Python's numbers with some of R's, at the case's usual tolerance.
 Judge = Callable[[Values], list[Row]]
 
@@ -46,21 +47,27 @@ def suspects(check: Check, data: pd.DataFrame) -> list[str]:
     return [name for name, cause in CAUSES.items() if cause.may_apply(check, data)]
 
 
-def _smallest_first(names: list[str]) -> Iterator[tuple[str, ...]]:
-    for size in range(1, len(names) + 1):
-        yield from combinations(names, size)
-
-
 def find_rerun(check: Check, data: pd.DataFrame, live: LiveOracle, judge: Judge) -> Rerun | None:
-    """The run with the fewest causes removed that agrees, so that each of them is needed."""
-    for removed in _smallest_first(suspects(check, data)):
+    """A run that agrees, with no cause removed that is not needed."""
+
+    def agreeing(removed: tuple[str, ...]) -> Rerun | None:
         try:
             values = check.ask(live, data, removed).values
         except OracleError:
-            continue
-        if all_agree(judge(values)):
-            return Rerun(removed, values)
-    return None
+            return None
+        return Rerun(removed, values) if all_agree(judge(values)) else None
+
+    names = tuple(suspects(check, data))
+    for size in range(1, _MOST_COMBINED + 1):
+        for removed in combinations(names, size):
+            if rerun := agreeing(removed):
+                return rerun
+    # Larger sets are too many to try. So all are removed, and then each is put back if it can be.
+    rerun = agreeing(names) if len(names) > _MOST_COMBINED else None
+    for name in names:
+        if rerun is not None:
+            rerun = agreeing(tuple(own for own in rerun.removed if own != name)) or rerun
+    return rerun
 
 
 def rerun_for_any_candidate(

@@ -56,9 +56,7 @@ def _show_warnings(draft: Draft) -> None:
     calls_by_message = defaultdict(list)
     for port, outcome in zip(draft.ports, draft.outcomes, strict=True):
         for message in (*outcome.warnings, *port.call.content.get("cautions", ())):
-            # The case of a medsens makes two draws that it never uses.
-            if not (port.call.kind == "medsens" and message.startswith("2 draws")):
-                calls_by_message[message].append(port.call)
+            calls_by_message[message].append(port.call)
     for message, (first, *others) in calls_by_message.items():
         warn_of(first, message + f" The same holds for {len(others)} more." * bool(others))
 

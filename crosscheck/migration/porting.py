@@ -51,6 +51,9 @@ def _judged(call: Call, case: Case, sides: Sides, rerun: Rerun | None = None) ->
     check = check_of(case)
     write_golden(case, call.answer(), check.reference.revision, check.scripts, rerun)
     outcome = check_case(call.name, case.path, "golden", sides)
+    if call.kind == "medsens":
+        # Its case makes two draws that it never uses.
+        outcome.warnings = [own for own in outcome.warnings if not own.startswith("2 draws")]
     if outcome.errors:
         raise CrosscheckError(outcome.errors[0])
     return outcome
@@ -86,7 +89,11 @@ def checked_case(call: Call, view: View, draft: Path, sides: Sides) -> Outcome:
     ours, _ = our_values(check, case.data())
     try:
         rerun = _rerun(call, case, ours, sides.live)
-        return _judged(call, case, sides, rerun) if rerun else outcome
+        if rerun is not None:
+            return _judged(call, case, sides, rerun)
+        tried = ", ".join(suspects(check, case.data()))
+        outcome.unexplained = f"These known causes do not explain it: {tried}." if tried else ""
+        return outcome
     except OracleUnavailable as error:
         warn_of(
             call, f"R's known faults cannot be tried, because {error}. See `crosscheck doctor`."

@@ -315,6 +315,12 @@ CAUSES = {
         "them as 0 and 1.",
         _has_medsens,
     ),
+    "medsens convergence": Cause(
+        "medsens stops early if eps is large beside the coefficients, as it is with small units.",
+        "an eps that is small beside them",
+        "Give medsens a smaller eps.",
+        _has_medsens,
+    ),
     "offset": Cause(
         "Under quasi-Bayes, mediate predicts without the model's offset.",
         "the offset in its predictions",

@@ -239,6 +239,16 @@ with_control_as_origin <- function(reference) {
   }
 }
 
+# medsens stops when its coefficients' squared steps sum to under eps, whatever their units are.
+with_relative_eps <- function(reference) {
+  force(reference)
+  function(data, analysis, options) {
+    fits <- lapply(analysis[c("model_m", "model_y")], fit_described, data)
+    analysis[["medsens"]]$eps <- 1e-22 * sum(unlist(lapply(fits, coef))^2, na.rm = TRUE)
+    reference(data, analysis, options)
+  }
+}
+
 # Each summary in a formula, such as mean(m), keeps the value that it had in the first fit.
 with_fixed_summaries <- function(reference) {
   known <- new.env()
@@ -461,6 +471,7 @@ experiments <- list(
   },
   summaries = with_fixed_summaries,
   "medsens control" = with_control_as_origin,
+  "medsens convergence" = with_relative_eps,
   offset = all_of(
     in_mediate("model.matrix", with_offset_column), in_mediate("rmvnorm", with_unit_coefficient)
   ),

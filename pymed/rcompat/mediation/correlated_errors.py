@@ -78,9 +78,11 @@ class Setup:
 def both_linear(setup: Setup, eps: float) -> Curves:
     fits = [_seemingly_unrelated(setup, rho, eps) for rho in setup.rho]
     if any(went_further for *_, went_further in fits):
+        fits = [_seemingly_unrelated(setup, rho, eps=0) for rho in setup.rho]
         warn(
-            "R's medsens gives another answer here, because variables in such small units make it "
-            "stop early. This one is right. Rescale them, and the two agree."
+            f"R's medsens gives another answer here, because eps = {eps:.2g} is too large for the "
+            "units of these variables, so it stops early. This one is right. With a smaller eps "
+            "the two agree."
         )
     by_rho = [_linear_effects(setup, estimates, covariance) for estimates, covariance, _ in fits]
     estimates, variances = np.transpose(by_rho, (2, 1, 0))

@@ -76,6 +76,7 @@ FAULTS = {
         treat_value="no",
         medsens={"rho_by": 0.5},
     ),
+    "medsens convergence": mediate(medsens={"rho_by": 0.4, "eps": 0.05}),
     "offset": mediate(
         second={"fit": "glm", "family": "poisson", "formula": "yp ~ a + m + offset(c)"}
     ),

@@ -128,7 +128,7 @@ CLAIMED = [
     (sens("probit: mb ~ a + c", "y ~ a + mb + c", **AT), "ignores covariates", DIFFERS),
     (sens("m ~ a + c", "probit: yb ~ a + m + c", **AT), "ignores covariates", DIFFERS),
     (sens("probit: mb ~ a + c", "y ~ a * mb"), "one row's probability", DIFFERS),
-    (sens("tiny_m ~ a", "tiny_y ~ a + tiny_m"), "small units", DIFFERS),
+    (sens("tiny_m ~ a", "tiny_y ~ a + tiny_m"), "stops early", "medsens convergence"),
 ]
 R_IS_RIGHT = [
     call("m ~ scale(dose)", "y ~ scale(dose) * m", "scale(dose)", values=(-1, 1)),
