@@ -220,8 +220,14 @@ def _doubt(texts: list[str], codes: Array, name: str) -> str:
     if looks_numeric[codes[codes >= 0]].mean() >= 0.5:
         odd = [text for text in texts if not _NUMBER.fullmatch(text.strip())]
         held = f"mostly numbers, but also {listed(odd, 5)}" if odd else "numbers stored as text"
-        has_commas = any(re.fullmatch(r"\d+,\d+", text) for text in odd)
-        hint = " If the comma is a decimal mark, read the file with decimal=','." * has_commas
+        hint = ""
+        if any(re.fullmatch(r"\d+,\d+", text) for text in odd):
+            hint = (
+                " It has both points and commas. If one of them parts thousands, give the other "
+                "as decimal= when reading."
+                if any(re.fullmatch(r"\d+\.\d+", text) for text in texts)
+                else " If the comma is a decimal mark, read the file with decimal=','."
+            )
         return (
             f"Column {name!r} holds {held}. Convert it to numbers, read any such word as missing "
             f"with na_values=, or write factor({name}) if these are its categories.{hint}"

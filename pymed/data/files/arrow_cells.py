@@ -1,7 +1,7 @@
 """The columns of a large file. pyarrow converts the plain cells, and the odd ones get care."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from pymed.data.files.tidying import tidy_text
 
 _SAMPLE = 500
 _PLAIN_NUMBER = r"^-?[0-9]+([{}][0-9]+)?([eE][-+]?[0-9]{{1,2}})?$"
+_WHOLE_OR_THOUSANDS = r"^-?([0-9]*|[1-9][0-9]{0,2}\.[0-9]{3})$"
 _MAY_BE_UNTIDY = r"[^ -~]|  "
 
 
@@ -98,7 +99,12 @@ def _numbers(name: str, cells: Any, sample: list[str], missing: Collection[str])
         is_marked = pc.or_(pc.match_substring(cells, "."), pc.match_substring(cells, ","))
         sample = sample + pc.unique(cells.filter(is_marked))[:_SAMPLE].to_pylist()
         numerals = Distinct.of(name, sample, missing).numerals
-    is_unclear = len(numerals.marks) == 2 and numerals.first_with(",")
+    if len(numerals.marks) == 2 and numerals.first_with("."):
+        # One 0.250 anywhere among cells like 8.060 shows that the point is a decimal mark.
+        is_telling = pc.invert(pc.match_substring_regex(cells, _WHOLE_OR_THOUSANDS))
+        sample = sample + pc.unique(cells.filter(is_telling))[:_SAMPLE].to_pylist()
+        numerals = Distinct.of(name, sample, missing).numerals
+    is_unclear = numerals.is_mixed or (len(numerals.marks) == 2 and numerals.first_with(","))
     if not numerals.marks or is_unclear or numerals.may_be_choices:
         return None
     mark = max(numerals.marks)
@@ -112,7 +118,8 @@ def _numbers(name: str, cells: Any, sample: list[str], missing: Collection[str])
         if odd.has_words:
             return _Words(Numerals(name, [], frozenset()), cells, missing)
         values = _floats(pc.if_else(is_plain, trimmed, pa.scalar(None, pa.string())), mark)
-        if values is None or mark not in odd.numerals.marks:
+        seen = replace(numerals, texts=[*numerals.texts, *odd.numerals.texts])
+        if values is None or mark not in odd.numerals.marks or seen.is_mixed:
             return None
         values[~is_plain.to_numpy()] = odd.series(mark)
     is_long = numerals.first_with(".,") is None and (np.abs(values) >= 2**53).any()

@@ -16,6 +16,8 @@ def _pattern(decimal: str, groups: str) -> re.Pattern[str]:
 NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _ONE_OR_TWO_CHOICES = re.compile(r"([1-9][0-9]?)(?:,(?!\1$)([1-9][0-9]?))?")
 _COMMON_FRACTIONS = {5, 25, 75}
+# A mark is a slip if the other one is at least this many times as common.
+_COMMONER = 10
 
 
 def as_number(text: str, mark: str) -> float:
@@ -40,7 +42,23 @@ class Numerals:
 
     def shows(self, mark: str) -> bool:
         """Whether this column alone proves its decimal mark."""
-        return self.marks == {mark} and self.first_with(mark) is not None
+        is_only = self.marks == {mark} and self.first_with(mark) is not None
+        return is_only and not self.has_stray_mark
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it has points and commas, but no cell such as 1,234.5 to prove their roles."""
+        if not (self.marks and self.first_with(",") and self.first_with(".")):
+            return False
+        return all(text.count(".") + text.count(",") < 2 for text in self.texts)
+
+    @property
+    def has_stray_mark(self) -> bool:
+        """Whether a slip, such as one 1,5 among cells like 8.060, would decide for all the rest."""
+        if not self.is_mixed:
+            return False
+        fewer, more = sorted(sum(mark in text for text in self.texts) for mark in ".,")
+        return more >= _COMMONER * fewer
 
     @property
     def may_be_choices(self) -> bool:
@@ -69,7 +87,9 @@ def decimal_marks(columns: list[Numerals], separator: str, decimal: str | None) 
     has_commas = any(column.shows(",") and not column.may_be_choices for column in columns)
     expects_points = not has_commas and (has_points or separator in (",", ""))
     is_numeric = [
-        bool(column.marks) and not (column.may_be_choices if expects_points else column.are_choices)
+        bool(column.marks)
+        and not column.has_stray_mark
+        and not (column.may_be_choices if expects_points else column.are_choices)
         for column in columns
     ]
     numeric = [column for column, flag in zip(columns, is_numeric, strict=True) if flag]
@@ -78,17 +98,26 @@ def decimal_marks(columns: list[Numerals], separator: str, decimal: str | None) 
         _mark(column, shown, separator, has_commas) if flag else None
         for column, flag in zip(columns, is_numeric, strict=True)
     ]
-    grouped = [
-        column.name
-        for column, mark in zip(columns, marks, strict=True)
-        if mark == "," and len(column.marks) == 2 and column.first_with(".")
-    ]
+    _warn_of_thousands(columns, marks)
+    return marks
+
+
+def _warn_of_thousands(columns: list[Numerals], marks: list[str | None]) -> None:
+    grouped = []
+    for column, mark in zip(columns, marks, strict=True):
+        if mark and column.is_mixed:
+            example = column.first_with("," if mark == "." else ".") or ""
+            warn(
+                f"Column {column.name!r} has both points and commas, and {example!r} was read as "
+                f"{as_number(example, mark):g}. Pass decimal={mark!r} if that is right."
+            )
+        elif mark == "," and len(column.marks) == 2 and column.first_with("."):
+            grouped.append(column.name)
     if grouped:
         warn(
             f"The points in {listed(grouped, len(grouped))} were read as thousands separators, "
             "because other columns have decimal commas. Pass decimal=',' if that is right."
         )
-    return marks
 
 
 def _mark(column: Numerals, shown: set[str], separator: str, has_commas: bool) -> str:

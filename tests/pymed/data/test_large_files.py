@@ -134,3 +134,38 @@ def test_a_stray_word_or_a_damaged_line_deep_in_the_file(tmp_path, lines):
         read(tmp_path / "a.csv", lines[0], "20000,0,5,north")
     with pytest.raises(pymed.DataError, match="not closed, after line 20001"):
         read(tmp_path / "a.csv", lines[0], '20000,0.5,"north')
+
+
+def long_column(path, separator, cells):
+    with path.open("w", newline="") as file:
+        rows = [["a", "m"], *([k % 2, cell] for k, cell in enumerate(cells))]
+        csv.writer(file, delimiter=separator).writerows(rows)
+    return path
+
+
+@pytest.fixture(params=["small", "large"])
+def either_size(request, monkeypatch):
+    if request.param == "large":
+        monkeypatch.setattr(delimited, "LARGE_BYTES", 1000)
+
+
+@pytest.mark.parametrize("separator", ",;")
+@pytest.mark.parametrize(
+    ("mark", "stray"), [(".", "1,5"), (".", "1,234"), (",", "0.25"), (",", "1.234")]
+)
+def test_one_cell_with_the_other_mark_multiplies_nothing_by_a_thousand(
+    tmp_path, either_size, separator, mark, stray
+):
+    cells = [f"8{mark}{k:03}" for k in range(ROWS)]
+    cells[651] = stray
+    found = pymed.read_data(long_column(tmp_path / "a.csv", separator, cells))
+    assert found["m"].tolist() == cells
+    with pytest.raises(pymed.DataError, match="'m' holds mostly numbers.*both points and commas"):
+        pymed.mediate(found.assign(y=_NORMAL), outcome="y ~ a + m", mediator="m ~ a", exposure="a")
+
+
+def test_one_cell_deep_in_a_column_shows_its_mark(tmp_path, either_size):
+    cells = [f"8.{k:03}" for k in range(ROWS)]
+    cells[651] = "0.250"
+    found = pymed.read_data(long_column(tmp_path / "a.csv", ";", cells))
+    assert found["m"].tolist() == list(map(float, cells))

@@ -106,3 +106,10 @@ def test_full_width_digits_and_answers(saved):
     found = pymed.read_data(saved(rows))
     np.testing.assert_array_equal(found["x"], [12.5, -3, 42, np.nan])
     assert found["smoker"].tolist() == ["yes", "no", "yes", "no"]
+
+
+def test_points_and_commas_in_one_column_are_told_unless_a_cell_has_both(tmp_path):
+    with pytest.warns(pymed.PymedWarning, match="'1.250' was read as 1250"):
+        assert read(tmp_path, "a;pay\n1;1.250\n2;950,5\n")["pay"] == [1250, 950.5]
+    assert read(tmp_path, "a;pay\n1;1.250\n2;950,5\n", decimal=",")["pay"] == [1250, 950.5]
+    assert read(tmp_path, "a;pay\n1;1.250\n2;1.950,5\n")["pay"] == [1250, 1950.5]
