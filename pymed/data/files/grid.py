@@ -10,7 +10,15 @@ from pymed.data.files.codes import MissingCodes
 from pymed.data.files.headers import Row, filled, header_position, is_number, without_descriptions
 from pymed.data.files.tidying import is_blank, tidy_text
 
-_SUMMARY = re.compile(r"(grand )?totals?:?|sum|mean|average", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(?i)((grand )?totals?|sum|mean|average|gesamt|summe|mittelwert|moyenne|totale|totaal|suma"
+    r"|promedio|razem|итого|合計|合计|平均):?"
+)
+# These could be a person's name or initials, so they count only next to one of those above.
+_STATISTIC = re.compile(
+    r"(?i)(s\.?[de]\.?|st(an)?d(ard)?\.? ?(dev(iation)?|err(or)?)?\.?|stdev|sem|var(iance)?|median"
+    r"|min(imum)?|max(imum)?|n|count):?"
+)
 
 
 @dataclass(frozen=True)
@@ -43,16 +51,22 @@ class Grid:
 
 
 def _without_footer(body: list[Row], name: str, width: int) -> list[Row]:
-    end = len(body)
-    while end > 1 and width > 2:
-        cells = body[end - 1][1]
-        first = tidy_text(next(cell for cell in cells if not is_blank(cell)))
+    end = row = len(body)
+    has_summary = False
+    while row > 1 and width > 2:
+        row -= 1
+        cells = body[row][1]
+        at = next(index for index, cell in enumerate(cells) if not is_blank(cell))
+        first = tidy_text(cells[at])
         is_note = filled(cells) == 1 and not is_number(first)
-        is_summary = isinstance(first, str) and _SUMMARY.fullmatch(first)
-        is_level = any(first in map(tidy_text, other) for _, other in body[: min(end - 1, 500)])
-        if is_level or not (is_note or is_summary):
+        is_summary, is_statistic = (bool(x.fullmatch(str(first))) for x in (_SUMMARY, _STATISTIC))
+        above = (other[at : at + 1] for _, other in body[: min(row, 500)])
+        is_level = any(first in map(tidy_text, cell) for cell in above)
+        if is_level or not (is_note or is_summary or is_statistic):
             break
-        end -= 1
+        has_summary |= is_summary
+        if has_summary or (is_note and row == end - 1):
+            end = row
     if end < len(body):
         warn(f"{name} ends with a note or a total, from line {body[end][0]} on. It was left out.")
     return body[:end]

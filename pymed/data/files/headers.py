@@ -9,6 +9,7 @@ from pymed.data.files.cells import MISSING, MISSING_AMONG_NUMBERS
 from pymed.data.files.codes import MissingCodes
 from pymed.data.files.tidying import in_ascii, is_blank, tidy_text
 from pymed.data.meanings import means_no_answer
+from pymed.data.spelling import bare
 
 # A line's number, and its cells.
 Row = tuple[int, list[Any]]
@@ -19,6 +20,7 @@ _QUALTRICS_ID = re.compile(r"""\{\s*["']ImportId["']""")
 # A line under the names, or the units of columns that have none.
 _RULE = re.compile(r"[-–—=_]+")
 _SURVEY_MONKEY_KINDS = {"Response", "Open-Ended Response"}
+_SURVEY_MONKEY_ID = "respondentid"
 
 
 def filled(cells: Sequence[Any]) -> int:
@@ -59,21 +61,31 @@ def _column(rows: list[Row], index: int) -> list[Any]:
     return [tidy_text(cells[index]) for _, cells in rows if index < len(cells)]
 
 
-def _is_from_survey_monkey(cells: list[Any]) -> bool:
-    """Its second row gives each question's kind, and leaves the respondent's number blank."""
-    return is_blank(cells[0]) and not _SURVEY_MONKEY_KINDS.isdisjoint(cells)
+def _is_from_survey_monkey(names: list[Any], cells: list[Any]) -> bool:
+    """Its second row gives each question's kind or parts, and has no respondent's number."""
+    has_parts = bare(str(names[0])) == _SURVEY_MONKEY_ID and any(map(is_blank, names))
+    return is_blank(cells[0]) and (has_parts or not _SURVEY_MONKEY_KINDS.isdisjoint(cells))
+
+
+def _is_numbered_like(cell: Any, others: list[Any]) -> bool:
+    """Whether a text differs from most of the others only in its digits, as P1 does from P2."""
+    own, *shapes = (re.sub(r"\d+", "0", str(each)) for each in (cell, *others))
+    return "0" in own and shapes.count(own) > len(shapes) / 2
 
 
 def _heads_data(cells: list[Any], below: list[Row]) -> bool:
     """Whether a row with gaps is the header all the same, because no other stands under it."""
     named = [index for index, cell in enumerate(cells) if not is_blank(cell)]
-    if len(named) < 2 or not below or len(below[0][1]) != len(cells):
+    if named == [0] or not below or len(below[0][1]) != len(cells):
         return False
-    if _is_from_survey_monkey(below[0][1]):
+    if _is_from_survey_monkey(cells, below[0][1]):
         return True
-    columns = [_column(below, index) for index in named]
-    are_data = [is_number(first) or first in MISSING or first in rest for first, *rest in columns]
-    return sum(are_data) > len(named) / 2
+    are_data = [
+        is_number(first) or first in MISSING or first in rest or _is_numbered_like(first, rest)
+        for first, *rest in (_column(below, index) for index in named)
+    ]
+    is_title = len(named) == 1 and filled(below[0][1]) < len(cells)
+    return not is_title and sum(are_data) > len(named) / 2
 
 
 def without_descriptions(
@@ -109,13 +121,13 @@ def without_descriptions(
 def _describes(rows: list[Row], names: list[str], missing: MissingCodes) -> bool:
     """Whether the first row has words of its own at the top of columns of numbers or answers."""
     cells = rows[0][1]
+    if _is_from_survey_monkey(names, cells):
+        return not any(_is_from_survey_monkey(names, other) for _, other in rows[1:])
     if any(is_number(cell) for cell in cells if not is_blank(cell)):
         return False
     if all(is_blank(cell) or _RULE.fullmatch(cell.strip()) for cell in cells):
         return True
-    if _is_from_survey_monkey(cells):
-        return not any(_SURVEY_MONKEY_KINDS.intersection(other) for _, other in rows[1:])
-    words_above_numbers = set()
+    words_above_numbers, names_again = set(), 0
     for index, name in enumerate(names[: len(cells)]):
         word, *rest = _column(rows, index)
         absent = {*MISSING, *missing.of(name)}
@@ -123,13 +135,17 @@ def _describes(rows: list[Row], names: list[str], missing: MissingCodes) -> bool
             continue
         if word in rest[_MOST_DESCRIPTIONS - 1 :] or means_no_answer(word):
             return False
+        if _is_numbered_like(word, rest):
+            return False
+        # Qualtrics describes its own columns by their names, as "Start Date" under StartDate.
+        names_again += bare(word) == bare(name)
         values = [cell for cell in rest if not _is_absent(cell, absent)]
         numbers = sum(map(is_number, values))
         is_numeric = numbers >= 2 and numbers >= 0.9 * (len(values) - _MOST_DESCRIPTIONS + 1)
         # A respondent may have typed "<5" or "12 kg", but a question has words.
         if is_numeric and not re.fullmatch(r"\W*[\d.,]+ ?\S*", word):
             words_above_numbers.add(word)
-    return len(words_above_numbers) >= 2
+    return len(words_above_numbers) >= 2 or names_again >= 2
 
 
 def _is_absent(cell: Any, codes: set[str]) -> bool:

@@ -113,3 +113,51 @@ def test_points_and_commas_in_one_column_are_told_unless_a_cell_has_both(tmp_pat
         assert read(tmp_path, "a;pay\n1;1.250\n2;950,5\n")["pay"] == [1250, 950.5]
     assert read(tmp_path, "a;pay\n1;1.250\n2;950,5\n", decimal=",")["pay"] == [1250, 950.5]
     assert read(tmp_path, "a;pay\n1;1.250\n2;1.950,5\n")["pay"] == [1250, 1950.5]
+
+
+@pytest.mark.parametrize("parts", [["Taste", "Smell", "Look"], [1, 2, 3]])
+def test_the_parts_of_a_survey_monkey_question_are_not_a_respondent(saved, parts):
+    answers = [[100 + k, "Good", "Bad", "Good"] for k in range(4)]
+    with pytest.warns(pymed.PymedWarning, match="more headings"):
+        found = pymed.read_data(saved([["Respondent ID", "Rate", "", ""], ["", *parts], *answers]))
+    assert found.to_numpy().tolist() == answers
+
+
+def test_the_questions_of_qualtrics_are_skipped_above_columns_of_text(saved):
+    names = [["StartDate", "ResponseId", "Q1"], ["Start Date", "Response ID", "Do you smoke?"]]
+    answers = [["today", f"R_{k}", "often"] for k in range(4)]
+    with pytest.warns(pymed.PymedWarning, match="more headings"):
+        assert pymed.read_data(saved([*names, *answers])).to_numpy().tolist() == answers
+
+
+def test_a_first_respondent_is_known_by_an_identifier_like_the_others(saved):
+    assert len(pymed.read_data(saved([NAMES, ["R_99", "unsure", "lost", ""], *ROWS]))) == 9
+
+
+@pytest.mark.parametrize("names", [["", "", "", "y"], ["", "", "name", "town"]])
+def test_blank_names_above_text_that_never_repeats(saved, names):
+    rows = [[f"{letter}{k}" for letter in "abcd"] for k in range(5)]
+    assert pymed.read_data(saved([names, *rows])).to_numpy().tolist() == rows
+
+
+def test_a_title_in_a_later_cell_is_not_the_header(saved):
+    rows = [["", "The study", "", ""], ["Wave 1", "", "", ""], NAMES, *ROWS]
+    assert pymed.read_data(saved(rows)).to_dict("list") == TABLE
+
+
+@pytest.mark.parametrize("words", [["Mean", "SD"], ["N", "Average", "Min", "Max"], ["Gesamt"]])
+def test_rows_of_statistics_at_the_end_are_left_out(saved, words):
+    rows = [NAMES, *ROWS, *([word, 33.5, 0.8, ""] for word in words)]
+    with pytest.warns(pymed.PymedWarning, match="from line 10 on"):
+        assert pymed.read_data(saved(rows)).to_dict("list") == TABLE
+
+
+def test_a_last_respondent_called_max_is_kept(saved):
+    assert len(pymed.read_data(saved([NAMES, *ROWS, ["Max", 33, 0.8, "m"]]))) == 9
+
+
+def test_an_answer_in_another_column_does_not_hide_a_row_of_statistics(saved):
+    rows = [[k, 30 + k, ("Average", "N")[k % 2]] for k in range(4)]
+    footer = [["Average", 31.5, ""], ["N", 4, ""]]
+    with pytest.warns(pymed.PymedWarning, match="from line 6 on"):
+        assert len(pymed.read_data(saved([["id", "age", "answer"], *rows, *footer]))) == 4
