@@ -30,6 +30,7 @@ def frame_of(columns: list[Labelled], file: str, missing: MissingCodes) -> pd.Da
     for column in columns:
         values = _tidied(column.values)
         labels = {tidy_text(code): tidy_text(text) for code, text in column.labels.items()}
+        labels = {code: text for code, text in labels.items() if text}
         if labels:
             named = [code for code, text in labels.items() if text in missing.of(column.name)]
             values = missing.masked_column(values.mask(values.isin(named)), column.name)

@@ -21,7 +21,7 @@ _KNOWN_CLASSES = {
     *("numeric", "double", "integer", "logical", "character", "factor", "integer64"),
     *("haven_labelled", "labelled", "labelled_spss", "avector", "glue", "noquote"),
     *("Date", "POSIXct", "difftime", "ITime", "times", "yearmon", "yearqtr"),
-    *("ts", "units", "table", "matrix", "array", "pseries"),
+    *("ts", "units", "table", "matrix", "array", "pseries", "impute"),
 }
 _INTEGER64_NA = -(2**63)
 
@@ -33,6 +33,8 @@ def columns_of(path: Path, wanted: str | None, encoding: str | None) -> list[Lab
     if not frame.value:
         raise DataError(f"The data frame in {path.name} has no columns. Save it again.")
     rows = _rows(frame)
+    if not rows:
+        raise DataError(f"The data frame in {path.name} has no rows. Check how it was made.")
     names = frame.get("names") or [None] * len(frame.value)
     return [
         _column(name or f"column_{index + 1}", vector, rows)
@@ -62,7 +64,7 @@ def _rows(frame: RObject) -> int:
     names = frame.get("row.names")
     if len(names) == 2 and names[0] == INTEGER_NA:
         return abs(int(names[1]))
-    return len(names) or len(frame.value[0].value or ())
+    return len(names) if "row.names" in frame.attributes else len(frame.value[0].value)
 
 
 def _texts(parent: RObject) -> Iterator[list[Any]]:
@@ -106,7 +108,7 @@ def _column(name: str, vector: RObject, rows: int) -> Labelled:
     if vector.kind != TEXT:
         known = pd.to_numeric(known, errors="coerce")
     pairs = zip(known, codes.get("names"), strict=False)
-    return Labelled(name, values, {code: text for code, text in pairs if pd.notna(code) and text})
+    return Labelled(name, values, {code: text for code, text in pairs if pd.notna(code)})
 
 
 def _problem(vector: RObject, rows: int) -> str:

@@ -80,3 +80,8 @@ def test_a_column_of_lists_is_not_taken_for_categories(tmp_path, data):
     data.assign(choices=[[1], [1, 2]] * 250).to_parquet(tmp_path / "a.parquet")
     with pytest.raises(pymed.DataError, match="'choices' holds lists"):
         fit(pymed.read_data(tmp_path / "a.parquet", na_values=-99), rest=" + choices")
+
+
+def test_a_blank_label_is_no_label(saved):
+    found = pymed.read_data(saved([1, 2, 3, 4], {1: "Low", 2: "", 3: " ", 4: "High"}))
+    assert found["x"].tolist() == [1, 2, 3, 4]

@@ -94,3 +94,15 @@ def test_a_file_that_is_cut_short_anywhere_is_called_damaged(tmp_path):
         (tmp_path / "cut.rds").write_bytes(content[:end])
         with pytest.raises(pymed.DataError, match="damaged"):
             pymed.read_data(tmp_path / "cut.rds")
+
+
+def test_a_frame_without_rows_is_not_called_damaged_and_imputed_values_are_read(tmp_path, r_with):
+    r_with()
+    script = (
+        "d <- data.frame(x = 1:2); saveRDS(d[0, , drop = FALSE], 'none.rds');"
+        "d$x <- structure(c(4, 5), imputed = 2L, class = 'impute'); saveRDS(d, 'filled.rds')"
+    )
+    subprocess.run(["Rscript", "-e", script], cwd=tmp_path, check=True)
+    with pytest.raises(pymed.DataError, match="has no rows"):
+        pymed.read_data(tmp_path / "none.rds")
+    assert pymed.read_data(tmp_path / "filled.rds")["x"].tolist() == [4, 5]
