@@ -63,8 +63,13 @@ class Numerals:
     @property
     def may_be_choices(self) -> bool:
         """Whether "1,2" could be the answers 1 and 2 to a multiple-choice question."""
+        return self.is_shaped_like_choices and bool(self._choices()[1] - _COMMON_FRACTIONS)
+
+    @property
+    def is_shaped_like_choices(self) -> bool:
+        """Even "1,5" and "2,5", which are likelier to be halves, but prove nothing."""
         firsts, seconds = self._choices()
-        return bool(seconds - _COMMON_FRACTIONS) and min(firsts) <= min(seconds)
+        return bool(seconds) and min(firsts) <= min(seconds)
 
     @property
     def are_choices(self) -> bool:
@@ -94,8 +99,9 @@ def decimal_marks(columns: list[Numerals], separator: str, decimal: str | None) 
     ]
     numeric = [column for column, flag in zip(columns, is_numeric, strict=True) if flag]
     shown = {mark for mark in ".," if any(column.shows(mark) for column in numeric)}
+    is_proved = any(column.shows(",") and not column.is_shaped_like_choices for column in columns)
     marks = [
-        _mark(column, shown, separator, has_commas) if flag else None
+        _mark(column, shown, separator, has_commas, is_proved) if flag else None
         for column, flag in zip(columns, is_numeric, strict=True)
     ]
     _warn_of_thousands(columns, marks)
@@ -120,15 +126,20 @@ def _warn_of_thousands(columns: list[Numerals], marks: list[str | None]) -> None
         )
 
 
-def _mark(column: Numerals, shown: set[str], separator: str, has_commas: bool) -> str:
-    """A cell such as 1.234 cannot settle it, so the rest of the file must speak with one voice."""
+def _mark(
+    column: Numerals, shown: set[str], separator: str, has_commas: bool, is_proved: bool
+) -> str:
+    """A cell such as 1.234 cannot settle it, so the rest of the file must speak with one voice.
+
+    Decimal commas must be proved, and not only likely, before a point is read as thousands.
+    """
     example = column.first_with(".,")
     if len(column.marks) == 1 or example is None:
         return max(column.marks)
     if "." in example:
         if "," not in shown and (shown or separator != ";"):
             return "."
-        if shown == {","} and has_commas and separator == ";":
+        if shown == {","} and is_proved and separator == ";":
             return ","
     elif shown == {","} and has_commas:
         return ","

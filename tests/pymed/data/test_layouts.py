@@ -161,3 +161,8 @@ def test_an_answer_in_another_column_does_not_hide_a_row_of_statistics(saved):
     footer = [["Average", 31.5, ""], ["N", 4, ""]]
     with pytest.warns(pymed.PymedWarning, match="from line 6 on"):
         assert len(pymed.read_data(saved([["id", "age", "answer"], *rows, *footer]))) == 4
+
+
+def test_choices_that_look_like_halves_do_not_make_thousands(tmp_path):
+    with pytest.raises(pymed.DataError, match="'m', '8.060' could have .* decimal="):
+        read(tmp_path, "a;m\n1,5;8.060\n2;8.060\n2,5;8.060\n")
