@@ -1,24 +1,14 @@
-"""The known causes of a wrong number in R. r_scripts/common/experiments.R removes each by name."""
+"""The known causes of a wrong number in R. r_scripts/experiments/causes.R removes each by name."""
 
-import re
 from collections.abc import Callable
 from typing import NamedTuple
 
 import pandas as pd
 
-from crosscheck.cases.native import NativeAnalysis
 from crosscheck.cases.ported.designs import IvmediateCall, ParallelCall
-from crosscheck.cases.ported.fits import FitCall, ModelCall
 from crosscheck.cases.ported.medflex import NeModelCall
-from crosscheck.cases.ported.mediation import MediateCall
+from crosscheck.references import signs
 from crosscheck.references.check import Check
-from pymed.formulas.evaluation import SUMMARIES
-from pymed.formulas.expression import Call, Name, names_in, walk
-from pymed.formulas.formula import Formula, parse_formula
-from pymed.formulas.powers import without_idle_powers
-
-# A column whose standard deviation is over this, or under its inverse, is in unusual units.
-_USUAL_SPREAD = 5.0
 
 
 class Cause(NamedTuple):
@@ -30,210 +20,33 @@ class Cause(NamedTuple):
     may_apply: Callable[[Check, pd.DataFrame], bool]
 
 
-def _models(check: Check) -> list[ModelCall]:
-    analysis = check.analysis
-    if isinstance(analysis, MediateCall):
-        return [analysis.model_m, analysis.model_y]
-    return [analysis.model] if isinstance(analysis, FitCall) else []
-
-
-def _formulas(check: Check) -> list[Formula]:
-    texts = [without_idle_powers(model.formula)[0] for model in _models(check)]
-    return [parse_formula(text, survival=True, multilevel=True, counts=True) for text in texts]
-
-
-def _script_calls(check: Check, pattern: str) -> bool:
-    return check.script is not None and bool(re.search(rf"\b({pattern})\b", check.script.text))
-
-
-def _repeats(check: Check, argument: str, value: str) -> bool:
-    """Whether the case repeats a script's call of another package, with this argument."""
-    return not check.is_custom and check.options.get("call", {}).get(argument) == value
-
-
-def _draws_coefficients(check: Check) -> bool:
-    return isinstance(check.analysis, MediateCall) and not check.analysis.boot
-
-
-def _has_polr(check: Check, data: pd.DataFrame) -> bool:
-    has_polr = any(model.fit == "polr" for model in _models(check))
-    return has_polr or _script_calls(check, "polr")
-
-
-def _has_default_settings(check: Check, data: pd.DataFrame) -> bool:
-    if isinstance(check.analysis, NeModelCall):
-        return bool(check.options.get("default_settings"))
-    fits = {model.fit for model in _models(check)}
-    others = fits - {"lm", "glm", "polr", "rq", "svyglm"}
-    return bool(check.options.get("default_settings") and others)
-
-
-def _glm_may_stop_early(check: Check, data: pd.DataFrame) -> bool:
-    """rcompat's glm stops where R's does. pymed's other fits run to their end."""
-    if check.is_custom:
-        return _script_calls(check, "glm")
-    is_of_package = isinstance(check.analysis, NativeAnalysis) and not check.reference.is_ours
-    is_simulated = check.tolerance == "monte carlo"
-    return isinstance(check.analysis, NeModelCall) or (is_of_package and not is_simulated)
-
-
-def _has_unusual_units(check: Check, data: pd.DataFrame) -> bool:
-    if check.is_custom:
-        return _script_calls(check, "polr")
-    names = {name for formula in _formulas(check) for name in formula.names}
-    numbers = data[sorted(names & set(data))].select_dtypes("number")
-    is_usual = numbers.std().between(1 / _USUAL_SPREAD, _USUAL_SPREAD)
-    return not (is_usual & (numbers.mean().abs() < _USUAL_SPREAD)).all()
-
-
-def _has_ordered_factor(data: pd.DataFrame) -> bool:
-    return any(getattr(dtype, "ordered", False) for dtype in data.dtypes)
-
-
-def _has_other_contrasts(check: Check, data: pd.DataFrame) -> bool:
-    has_contrasts = any(model.contrasts for model in _models(check))
-    has_order = _has_ordered_factor(data) or any("ordered" in own.formula for own in _models(check))
-    return _draws_coefficients(check) and (has_order or has_contrasts)
-
-
-def _has_transform(check: Check, data: pd.DataFrame) -> bool:
-    analysis = check.analysis
-    if not isinstance(analysis, MediateCall) or analysis.boot:
-        return False
-    moving = {analysis.treat, analysis.mediator, *(analysis.covariates or ())}
-    # The exposure may be a term, such as scale(dose), inside another.
-    is_in_term = any(name not in data for name in (analysis.treat, analysis.mediator))
-    variables = [node for formula in _formulas(check) for node in formula.variables]
-    is_tested = analysis.test_modmed is not None
-    return any(
-        not isinstance(node, Name)
-        and (is_tested or is_in_term or moving.intersection(names_in(node)))
-        for node in variables
-    )
-
-
-def _has_two_scales(check: Check, data: pd.DataFrame) -> bool:
-    analysis = check.analysis
-    if not isinstance(analysis, MediateCall) or analysis.boot:
-        return False
-    return _formulas(check)[0].response != Name(analysis.mediator)
-
-
-def _has_summary(check: Check, data: pd.DataFrame) -> bool:
-    nodes = [node for own in _formulas(check) for term in own.variables for node in walk(term)]
-    has_summary = any(isinstance(node, Call) and node.function in SUMMARIES for node in nodes)
-    return isinstance(check.analysis, MediateCall) and has_summary
-
-
-def _has_medsens(check: Check, data: pd.DataFrame) -> bool:
-    return isinstance(check.analysis, MediateCall) and check.analysis.medsens is not None
-
-
-def _has_offset(check: Check, data: pd.DataFrame) -> bool:
-    return _draws_coefficients(check) and any(formula.offsets for formula in _formulas(check))
-
-
-def _has_numeric_binary(check: Check, data: pd.DataFrame) -> bool:
-    is_medflex = isinstance(check.analysis, NeModelCall) or _repeats(check, "model", "ne")
-    return is_medflex and (data.select_dtypes("number").nunique() == 2).any()
-
-
-def _has_working_bases(check: Check, data: pd.DataFrame) -> bool:
-    call = check.analysis
-    if not isinstance(call, NeModelCall) or call.se != "robust":
-        return False
-    texts = [model.formula for model in (call.expData.object, call.xFit) if model]
-    return bool(re.search(r"\b(scale|poly|ns|bs)\(", " ".join(texts)))
-
-
-def _has_transformed_response(check: Check, data: pd.DataFrame) -> bool:
-    call = check.analysis
-    return isinstance(call, NeModelCall) and "(" in call.expData.object.formula.partition("~")[0]
-
-
-def _has_working_contrasts(check: Check, data: pd.DataFrame) -> bool:
-    call = check.analysis
-    if not isinstance(call, NeModelCall) or call.se != "robust":
-        return False
-    return any(model and model.contrasts for model in (call.expData.object, call.xFit))
-
-
-def _has_unused_level(check: Check, data: pd.DataFrame) -> bool:
-    factors = data.select_dtypes("category")
-    is_unused = any(own.nunique() < len(own.cat.categories) for _, own in factors.items())
-    # lm, glm and lme4 drop such levels themselves.
-    keeps_them = any(model.fit in ("polr", "coxph", "survreg") for model in _models(check))
-    return is_unused and (keeps_them or isinstance(check.analysis, NeModelCall))
-
-
-def _may_have_ties(check: Check, data: pd.DataFrame) -> bool:
-    analysis = check.analysis
-    if not isinstance(analysis, MediateCall):
-        return False
-    first = analysis.model_m
-    is_discrete = first.fit == "polr" or first.family in ("binomial", "poisson")
-    return is_discrete or analysis.test_modmed is not None or bool(analysis.test_TMint)
-
-
-def _resamples_a_binary_mediator(check: Check, data: pd.DataFrame) -> bool:
-    analysis = check.analysis
-    is_binary = isinstance(analysis, MediateCall) and analysis.model_m.family == "binomial"
-    return is_binary and (not _draws_coefficients(check) or _has_polr(check, data))
-
-
-def _has_multinom(check: Check, data: pd.DataFrame) -> bool:
-    analysis = check.analysis
-    is_multinomial = isinstance(analysis, NativeAnalysis) and analysis.uses_family("multinomial")
-    return is_multinomial and "call" in check.options
-
-
-def _mistakes_ordered_factors(check: Check, data: pd.DataFrame) -> bool:
-    reads_coding = _repeats(check, "estimation", "paramfunc") or _repeats(check, "model", "ne")
-    return reads_coding and _has_ordered_factor(data)
-
-
-def _has_other_exposure_values(check: Check, data: pd.DataFrame) -> bool:
-    analysis = check.analysis
-    if not (isinstance(analysis, NativeAnalysis) and _repeats(check, "estimation", "paramfunc")):
-        return False
-    return not isinstance(analysis.control, str) and (analysis.control, analysis.treated) != (0, 1)
-
-
-def _resamples_a_tobit(check: Check, data: pd.DataFrame) -> bool:
-    return not _draws_coefficients(check) and any(own.fit == "vglm" for own in _models(check))
-
-
-def _has_weighted_sandwich(check: Check, data: pd.DataFrame) -> bool:
-    return any(own.fit == "survreg" and own.robust and own.weights for own in _models(check))
-
-
 CAUSES = {
     "convergence": Cause(
         "polr stops before it reaches the optimum.",
         "polr run to convergence",
         "Give polr control = list(reltol = 1e-14, maxit = 1000), with covariates of similar size.",
-        _has_polr,
+        signs.has_polr,
     ),
     "default settings": Cause(
         "With their default settings, lme4, survival, glm.nb and VGAM stop short of the optimum.",
         "those fits run to convergence",
         'Give lme4 the optimizer "bobyqa" and glmer tolPwrss = 1e-14, or give coxph a smaller eps '
         "and survreg a smaller rel.tolerance. glm.nb and vglm take a smaller epsilon.",
-        _has_default_settings,
+        signs.has_default_settings,
     ),
     "glm convergence": Cause(
         "glm stops early, and takes its covariance from before its last step.",
         "glm run to convergence",
         "Give glm control = list(epsilon = 1e-14). Where a package hides that setting, its last "
         "digits cannot be mended.",
-        _glm_may_stop_early,
+        signs.glm_may_stop_early,
     ),
     "units": Cause(
         "With a variable in large or small units, R's numerical Hessian or its matrix square root "
         "loses precision.",
         "that step taken on a common scale",
         "Rescale the variable, so that its values are of the order of 1.",
-        _has_unusual_units,
+        signs.has_unusual_units,
     ),
     "regmedint gradient": Cause(
         "With effect modifiers, regmedint's standard errors rest on wrong derivatives.",
@@ -246,20 +59,20 @@ CAUSES = {
         "ratio have a - astar where the difference of their squares belongs.",
         "the exposure rescaled so that astar is 0 and a is 1",
         "Rescale the exposure so that astar is 0 and a is 1.",
-        _has_other_exposure_values,
+        signs.has_other_exposure_values,
     ),
     "cmest ordered factors": Cause(
         "cmest fits an ordered factor with polynomial contrasts, and reads them as indicators.",
         "the factors unordered",
         "Use factor(x, ordered = FALSE).",
-        _mistakes_ordered_factors,
+        signs.mistakes_ordered_factors,
     ),
     "multinom": Cause(
         "multinom stops before it reaches the optimum, and with a covariate in large units its "
         "covariance is far too small.",
         "multinom run to convergence on standardised covariates",
         "Standardise the covariates.",
-        _has_multinom,
+        signs.has_multinom,
     ),
     "row names": Cause(
         "medflex pairs the wrong rows when the data's row names do not increase, as after sorting.",
@@ -271,27 +84,27 @@ CAUSES = {
         "R keeps a level that no row has, which shifts the reference level or adds a coefficient.",
         "the unused levels dropped",
         "Call droplevels(data) after you filter the rows.",
-        _has_unused_level,
+        signs.has_unused_level,
     ),
     "contrasts": Cause(
         "Under quasi-Bayes, mediate predicts with treatment contrasts where the model has others.",
         "the model's contrasts restored",
         "Use an unordered factor with treatment contrasts, or boot = TRUE.",
-        _has_other_contrasts,
+        signs.has_other_contrasts,
     ),
     "transform": Cause(
         "Under quasi-Bayes, mediate leaves a term such as I(m^2) at its observed values when it "
         "changes the variable inside.",
         "the transform computed inside the model",
         "Use boot = TRUE, and keep the plain variable in the formula as well.",
-        _has_transform,
+        signs.has_transform,
     ),
     "mediator scale": Cause(
         "mediate takes its draws of the first model's response, such as log(m), for values of the "
         "mediator, such as m.",
         "the draws put on the mediator's scale",
         "Compute the mediator as a column, and use that column in both models.",
-        _has_two_scales,
+        signs.has_two_scales,
     ),
     "workspace": Cause(
         "The bootstrap of mediate does not resample a variable that it finds outside the model "
@@ -305,7 +118,7 @@ CAUSES = {
         "each set of simulated values, so a term changes its meaning between fit and prediction.",
         "each such summary kept at its value in the data",
         "Write the number itself in the formula.",
-        _has_summary,
+        signs.has_summary,
     ),
     "medsens control": Cause(
         "medsens compares with the exposure's first level in the mediator's model, or compares 0 "
@@ -313,60 +126,62 @@ CAUSES = {
         "the compared exposures as the first two levels, or as 0 and 1",
         "Before you fit the models, make the compared exposures the first two levels, or code "
         "them as 0 and 1.",
-        _has_medsens,
+        signs.has_medsens,
     ),
     "medsens convergence": Cause(
         "medsens stops early if eps is large beside the coefficients, as it is with small units.",
         "an eps that is small beside them",
         "Give medsens a smaller eps.",
-        _has_medsens,
+        signs.has_medsens,
     ),
     "offset": Cause(
         "Under quasi-Bayes, mediate predicts without the model's offset.",
         "the offset in its predictions",
         "Make the offset an ordinary covariate.",
-        _has_offset,
+        signs.has_offset,
     ),
     "ties": Cause(
         "An estimate or a draw is exactly zero, and mediation's p-value counts it by the sign of "
         "its rounding error.",
         "such numbers counted as zero",
         "Go by the limits, which are not affected.",
-        _may_have_ties,
+        signs.may_have_ties,
     ),
     "equal quantile fits": Cause(
         "Several fits of the quantile regression are equally good. pymed takes the lowest, and rq "
         "the first that it meets. R's numbers are as sound as pymed's.",
         "the lowest of those fits chosen",
         "None is needed.",
-        lambda check, data: any(model.fit == "rq" for model in _models(check)),
+        lambda check, data: any(model.fit == "rq" for model in signs.models_of(check)),
     ),
     "tobit covariance": Cause(
         "Unless a tobit's only limit is Lower = 0, VGAM has the wrong information between its mean "
         "and its sd.",
         "that information found by integration",
         "Shift or mirror the outcome so that its limit is a lower one at 0.",
-        lambda check, data: any(own.Lower or own.Upper is not None for own in _models(check)),
+        lambda check, data: any(
+            own.Lower or own.Upper is not None for own in signs.models_of(check)
+        ),
     ),
     "tobit predictions": Cause(
         "With recent versions of VGAM, mediate's bootstrap subtracts a tobit's log(sd) from its "
         "mean, in place of one mean from another.",
         "VGAM's own predictions",
         "None is known in R. Use the numbers of the port.",
-        _resamples_a_tobit,
+        signs.resamples_a_tobit,
     ),
     "survreg weights": Cause(
         "survreg's robust covariance leaves the weights out of each row's influence.",
         "the weights in that influence",
         "Use boot = TRUE.",
-        _has_weighted_sandwich,
+        signs.has_weighted_sandwich,
     ),
     "even odds": Cause(
         "Where a fitted probability is exactly a half, rounding decides which random numbers give "
         "a mediator of 1. R's numbers are as sound as pymed's, but they cannot be repeated.",
         "such probabilities set to a half",
         "None is needed.",
-        _resamples_a_binary_mediator,
+        signs.resamples_a_binary_mediator,
     ),
     "loose weights": Cause(
         "medflex's bootstrap leaves weights that are no column of the data in their first order, "
@@ -380,20 +195,20 @@ CAUSES = {
         "contrasts that model was fitted with.",
         "the working models in that coding",
         "Fit the working models with the usual contrasts, which give the same effects.",
-        _has_working_contrasts,
+        signs.has_working_contrasts,
     ),
     "working bases": Cause(
         "medflex's robust errors compute a working model's scale(), poly() or spline again on the "
         "expanded rows, where it is no longer the term that was fitted.",
         "those terms fixed as they were fitted",
         "Compute such terms as columns first, or write poly() with raw = TRUE.",
-        _has_working_bases,
+        signs.has_working_bases,
     ),
     "transformed response": Cause(
         "With a left side such as log(m) in its working model, medflex goes on with m itself.",
         "that left side as a column",
         "Compute the transformed variable as a column first.",
-        _has_transformed_response,
+        signs.has_transformed_response,
     ),
     "decomposition": Cause(
         "neEffdecomp takes the formula's first two variables for the exposure's copies, and "
@@ -409,13 +224,15 @@ CAUSES = {
         "decomposition and its robust standard errors.",
         "the exposure unordered",
         "Use factor(exposure, ordered = FALSE).",
-        lambda check, data: isinstance(check.analysis, NeModelCall) and _has_ordered_factor(data),
+        lambda check, data: (
+            isinstance(check.analysis, NeModelCall) and signs.has_ordered_factor(data)
+        ),
     ),
     "numeric exposure": Cause(
         "medflex treats an exposure that is coded as two numbers as continuous.",
         "the exposure as a factor",
         "Make the exposure a factor.",
-        _has_numeric_binary,
+        signs.has_numeric_binary,
     ),
     "control bounds": Cause(
         "Under control, mediate.pd's bounds are not the sharp ones, and can exclude the truth.",

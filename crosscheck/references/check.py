@@ -19,6 +19,8 @@ from crosscheck.references.reference import Reference, script_paths
 from crosscheck.references.registry import REFERENCES
 from crosscheck.references.tolerances import TOLERANCES
 
+_EXPERIMENTS = ("wrapping", "fits", "mediate", "medflex", "causes")
+
 
 @dataclass(frozen=True)
 class Check:
@@ -50,7 +52,7 @@ class Check:
         """`removed` are the known causes of a wrong number that R is to run without."""
         scripts, options = self.scripts, dict(self.options)
         if removed:
-            scripts.append(script_paths("common/experiments")[-1])
+            scripts += script_paths(*(f"experiments/{name}" for name in _EXPERIMENTS))[1:]
         if self.is_custom:
             if self.script is None:
                 raise OracleUnavailable("no R script was named, with --r-script or r_script=")

@@ -112,7 +112,7 @@ reference <- function(data, analysis, options) {
   design_rows(name, call_with_repair(name, arguments))
 }
 
-# What follows are the experiments that common/experiments.R lists for these functions.
+# What follows are the experiments that experiments/causes.R lists for these functions.
 
 # The effect under control is minus that under treatment, once the treatment's values are swapped.
 with_swapped_treatment <- function(reference) {

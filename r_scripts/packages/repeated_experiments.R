@@ -1,4 +1,4 @@
-# Experiments for a script's own call of regmedint() or cmest(). common/experiments.R adds them to
+# Experiments for a script's own call of regmedint() or cmest(). experiments/causes.R adds them to
 # its own, and defines the helpers that they use.
 
 # The standard errors by the delta method, from numerical derivatives of regmedint's own estimates.
