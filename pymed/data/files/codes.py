@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pymed.common.errors import OptionError, listed, suggestion
@@ -43,6 +44,8 @@ class MissingCodes:
             return column
         spelled = pd.Series([code.replace(",", ".") for code in codes], dtype=object)
         numbers = pd.to_numeric(spelled, errors="coerce").dropna().tolist()
+        # Stata's usual type has single precision, and stores 999.9 as 999.90002.
+        numbers += [float(np.float32(x)) for x in numbers if np.isfinite(x) and x % 1]
         if isinstance(column.dtype, pd.CategoricalDtype):
             levels = column.cat.categories
             return column.cat.remove_categories(levels[levels.isin([*codes, *numbers])])

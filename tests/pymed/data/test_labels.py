@@ -85,3 +85,12 @@ def test_a_column_of_lists_is_not_taken_for_categories(tmp_path, data):
 def test_a_blank_label_is_no_label(saved):
     found = pymed.read_data(saved([1, 2, 3, 4], {1: "Low", 2: "", 3: " ", 4: "High"}))
     assert found["x"].tolist() == [1, 2, 3, 4]
+
+
+def test_na_values_finds_a_code_that_was_stored_in_single_precision(tmp_path):
+    frame = pd.DataFrame({"x": np.float32([27.5, 999.9])})
+    frame.to_stata(tmp_path / "a.dta", write_index=False)
+    frame.to_parquet(tmp_path / "a.parquet")
+    for name in ("a.dta", "a.parquet"):
+        found = pymed.read_data(tmp_path / name, na_values=999.9)
+        np.testing.assert_array_equal(found["x"], [27.5, np.nan])
