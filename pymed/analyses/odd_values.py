@@ -1,20 +1,22 @@
 """Warnings about values that look like codes for missing, or like typing errors."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from pymed.common.errors import listed
 from pymed.common.numeric import Array
-from pymed.data.columns import Factor, Table
+from pymed.data.columns import Factor, Table, plain
 from pymed.data.meanings import is_usual_code, means_no_answer
 from pymed.data.spelling import bare, is_one_slip_apart, spelled_alike
 
 _MISSING_CODES = {-999, -99, -9, -8, -7, 7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 999, 9999}
-_MISSING_WORDS = frozenset({"NA", "<NA>", "nan", "NaN"})
+_MISSING_WORDS = frozenset({"NA", "<NA>", "nan", "NaN", "", " "})
 # A level may be a slip for another that has at least this many times its rows.
 _COMMONER = 10
 _MOST_LEVELS_COMPARED = 100
+_SIGNS_WITHOUT_MEANING = "?/\\`'\"_()[]|"
 
 
 def odd_values(table: Table) -> Iterator[str]:
@@ -26,7 +28,11 @@ def _missing_words(table: Table) -> Iterator[str]:
     for name, column in table.items():
         if not isinstance(column, Factor):
             continue
-        if words := [x for x in column.levels if x in _MISSING_WORDS or means_no_answer(x)]:
+        words = [x for x in column.levels if x in _MISSING_WORDS or means_no_answer(x)]
+        if all(re.fullmatch("[A-Z]{2}", str(level)) for level in column.levels):
+            # Among the codes of countries, this is Denmark.
+            words = [word for word in words if word != "DK"]
+        if words:
             yield (
                 f"{name!r} has the text {listed(sorted(words))}, which is used as a category. If "
                 "it means that the value is missing, set it to missing."
@@ -66,7 +72,7 @@ def _outlying_codes(table: Table) -> Iterator[str]:
             )
 
 
-def _codes_at_top(values: Array, counts: Array, sign: int) -> list[int]:
+def _codes_at_top(values: Array, counts: Array, sign: int) -> list[float]:
     """The last of the distinct values, if they are usual codes that a gap parts from the rest."""
     for start in range(len(values) - 1, 1, -1):
         if not is_usual_code(values[start]):
@@ -86,7 +92,7 @@ def _codes_at_top(values: Array, counts: Array, sign: int) -> list[int]:
         else:
             is_code = gap > 2 * span or (gap > span / 4 and repeats >= 3)
         if is_code:
-            return [int(code) for code in codes]
+            return [plain(code) for code in codes]
     return []
 
 
@@ -109,9 +115,13 @@ def _rare_and_common_spelling(rows: dict[str, int]) -> list[str]:
         return []
     for rare in (level for level, count in rows.items() if count <= 2):
         for common, count in rows.items():
-            # Short labels, and those such as "site A", differ by one letter on purpose.
-            is_word = len(common.rpartition(" ")[2]) >= 4
-            is_commoner = count >= _COMMONER * rows[rare]
-            if is_word and is_commoner and is_one_slip_apart(bare(rare), bare(common)):
+            if count >= _COMMONER * rows[rare] and _is_slip(rare, common):
                 return [common, rare]
     return []
+
+
+def _is_slip(rare: str, common: str) -> bool:
+    if bare(rare).strip(_SIGNS_WITHOUT_MEANING) == bare(common):
+        return True
+    # Short labels, and those such as "site A", differ by one letter on purpose.
+    return len(common.rpartition(" ")[2]) >= 4 and is_one_slip_apart(bare(rare), bare(common))

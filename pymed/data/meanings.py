@@ -3,13 +3,14 @@
 import re
 
 _NO_ANSWER = re.compile(
-    r"(\w+ )?(refus(ed|al)|missing|declined)( .*)?|(do not|don't|dont|does not|doesn't) know.*|dk"
+    r"(\w+ )?(refus(ed|al)|declined)( .*)?|(do not|don't|dont|does not|doesn't) know.*|dk"
+    r"|(?!no |not )(\w+ )?missing( (data|values?|answers?|information|by|due|in|or|\W).*)?"
     r"|no (answer|response)|non-?response|not (applicable|asked|answered|stated|ascertained)"
     r"|inapplicable|prefer(s|red)? not to (say|answer)|skipped"
     r"|keine angabe|weiss nicht|verweigert|refus|ne sait pas|no sabe.*|no contesta|não sabe"
     r"|non sa|weet niet|無回答|拒答"
 )
-_CODE = re.compile(r"-[1-9]|-?(6{2,}|7{2,}|8{2,}|9+[6-9])|[789]")
+_CODE = re.compile(r"-[1-9]|-?(6{2,}|7{2,}|8{2,}|9+[6-9]|9{2,}[0-5]|9{2,}\.9+)|[789]")
 _NUMBERING = re.compile(r"^[\[(]?-?\d+[\]).:= -]+(?=\D)| \(-?\d+(\.0)?\)$")
 
 _YES = r"yes|y|true|ja|oui|s[iíì]|sim|tak|ano|kyllä|evet|да|はい|是|有|あり|예"
@@ -35,8 +36,9 @@ def means_no_answer(label: object) -> bool:
 
 
 def is_usual_code(value: float) -> bool:
-    """Whether surveys often write a missing value as this number, such as -1, 9, 98 or 999."""
-    return float(value).is_integer() and bool(_CODE.fullmatch(str(int(value))))
+    """Whether surveys often write a missing value as this number, such as -1, 98 or 999.9."""
+    # Seven digits are all that Stata's usual type keeps of 999.9.
+    return bool(_CODE.fullmatch(f"{value:.0f}" if float(value).is_integer() else f"{value:.7g}"))
 
 
 def is_yes_then_no(first: object, second: object) -> bool:

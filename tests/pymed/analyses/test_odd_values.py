@@ -1,11 +1,13 @@
 """A value that looks like a code for missing is named in a warning."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import fit
 
 from pymed import PymedWarning
 from pymed.analyses.odd_values import odd_values
+from pymed.data.columns import from_series
 
 
 @pytest.mark.parametrize(
@@ -52,3 +54,36 @@ def test_honest_columns_raise_almost_no_alarm():
         }
         alarms += len(list(odd_values({name: x * 1.0 for name, x in table.items()})))
     assert alarms <= 10
+
+
+@pytest.mark.parametrize(
+    ("codes", "named"),
+    [([999.9], "999.9"), ([float(np.float32(99.9))], "99.9"), ([995, 999], "995, 999")],
+)
+def test_a_code_with_decimals_or_beside_a_rarer_code(codes, named):
+    (warning,) = odd_values({"x": np.append(np.linspace(18, 35), codes)})
+    assert f"apart from {named}" in warning
+
+
+def told(levels, rare=()):
+    texts = pd.Series([*levels * 20, *rare], dtype="category")
+    return " ".join(odd_values({"x": from_series(texts, "x")}))
+
+
+def test_a_blank_category_is_named():
+    assert "has the text ''" in told(["", "north", "south"])
+
+
+@pytest.mark.parametrize("levels", [["DK", "NO", "SE"], ["Missing teeth", "No missing teeth"]])
+def test_real_categories_are_not_taken_for_missing(levels):
+    assert told(levels) == ""
+
+
+@pytest.mark.parametrize("word", ["DK", "Missing", "Missing data", "System missing"])
+def test_words_for_missing_are_still_named(word):
+    assert repr(word) in told(["Yes", "No", word])
+
+
+@pytest.mark.parametrize("slip", ["white?", "white/", "(white)", "`F"])
+def test_a_rare_level_with_a_stray_sign(slip):
+    assert repr(slip) in told(["white", "F"], [slip])
