@@ -15,7 +15,10 @@ need <- function(package, attach = FALSE) {
 joined <- function(...) paste(..., sep = " | ")
 
 rows <- function(stage, name, value) {
-  data.frame(stage = rep(stage, length(name)), name = as.character(name), value = as.numeric(value))
+  # Without the checks of data.frame(), which a migrated loop would pay for thousands of times.
+  stopifnot(length(value) %in% c(1, length(name)))
+  value <- rep_len(as.numeric(value), length(name))
+  list2DF(list(stage = rep(stage, length(name)), name = as.character(name), value = value))
 }
 
 # The trace decides no verdict. It shows where two answers that differ first part.
