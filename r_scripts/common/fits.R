@@ -89,14 +89,31 @@ fit_mixed <- function(formula, data, family = NULL, ..., settings = NULL) {
     arguments <- list(formula, data, control = control, ...)
     return(do.call("lmer", arguments, envir = asNamespace("lme4")))
   }
-  fit <- function(tolerance) {
-    control <- lme4::glmerControl(optimizer = list("bobyqa", polished), tolPwrss = tolerance)
-    do.call("glmer", list(formula, data, family, control = control), envir = asNamespace("lme4"))
-  }
-  # Over thousands of rows, rounding can keep the deviance from settling that closely.
+  if (nrow(data) > 5000) return(fit_large_glmer(formula, data, family))
+  fit <- function(tolerance) fit_glmer(formula, data, family, polished, tolerance)
   tryCatch(fit(1e-14), error = function(error) {
     if (grepl("pwrssUpdate", conditionMessage(error))) fit(1e-11) else stop(error)
   })
+}
+
+fit_glmer <- function(formula, data, family, optimizer, tolerance) {
+  control <- lme4::glmerControl(optimizer = list("bobyqa", optimizer), tolPwrss = tolerance)
+  do.call("glmer", list(formula, data, family, control = control), envir = asNamespace("lme4"))
+}
+
+# Over thousands of rows, rounding keeps the deviance from settling as closely, and it spoils a
+# Hessian from lme4's short steps. So that is taken again, by longer ones.
+fit_large_glmer <- function(formula, data, family) {
+  hessian <- NULL
+  with_hessian <- function(fn, par, lower, upper, control = list(), ...) {
+    found <- polished(fn, par, lower, upper)
+    hessian <<- optimHess(found$par, fn, control = list(ndeps = 1e-3 * parameter_scales(par)))
+    found$fval <- fn(found$par)
+    found
+  }
+  fit <- fit_glmer(formula, data, family, with_hessian, 1e-11)
+  fit@optinfo$derivs$Hessian <- hessian
+  fit
 }
 
 fit_survival <- function(spec, arguments) {
