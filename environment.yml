@@ -19,6 +19,7 @@ dependencies:
   - r-survival
   - r-vgam
   - r-quantreg
+  - r-knitr
   # These are for the references that come from R's own repository.
   - r-car
   - r-hmisc

@@ -10,7 +10,7 @@ case $R_ENV in /*) ;; *) R_ENV=$PWD/$R_ENV ;; esac
 CHOSEN_R=$VENV/crosscheck-rscript.txt
 DEBIAN_R="r-base-core r-base-dev libtirpc-dev python3-dev"
 for name in mass sandwich boot nnet vgam ordinal brglm2 mice survey matrix mvtnorm lpsolve hmisc \
-    lme4 lavaan survival quantreg car multcomp remotes; do
+    lme4 lavaan survival quantreg knitr car multcomp remotes; do
     DEBIAN_R="$DEBIAN_R r-cran-$name"
 done
 
