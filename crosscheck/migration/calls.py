@@ -51,8 +51,10 @@ class Call:
 
     @property
     def round(self) -> dict[str, Any]:
-        """The values of the script's loop variables."""
-        return (self.content["site"] or {}).get("round") or {}
+        """The values of the script's loop variables, and whatever else names its subgroup."""
+        loops = (self.content["site"] or {}).get("round") or {}
+        group = (self.content.get("origin") or {}).get("group") or {}
+        return loops | {name: value for name, value in group.items() if name not in loops}
 
     @property
     def place(self) -> str:

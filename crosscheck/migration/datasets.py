@@ -47,11 +47,11 @@ class StoredColumn:
 
 @dataclass(eq=False)
 class Dataset:
-    """`name` is that of its files and of its variable. `origin` is the R script's name for it."""
+    """`name` is that of its files and of its variable. `origins` are R's names for it."""
 
-    origin: str | None
     is_shared: bool
     name: str = ""
+    origins: set[str | None] = field(default_factory=set)
     rows: set[int] = field(default_factory=set)
     columns: dict[str, StoredColumn] = field(default_factory=dict)
 
@@ -64,10 +64,12 @@ class Dataset:
             return False
         known = [name for name in columns if name in self.columns]
         agreeing = [name for name in known if self._match(name, columns[name], rows)]
+        is_same_object = origin is not None and origin in self.origins
         if agreeing and not self.rows.isdisjoint(rows):
-            return True
+            # A script may change a column of one object. Two objects that differ are two data sets.
+            return is_same_object or agreeing == known
         # Subgroups have no row in common, and two analyses may have no column in common.
-        return origin is not None and origin == self.origin and agreeing == known
+        return is_same_object and agreeing == known
 
     def add(self, columns: dict[str, Column], rows: Rows) -> dict[str, str]:
         """The stored name of each column. One that the script changed is stored in each version."""
@@ -160,8 +162,9 @@ def _view_of(call: Call, datasets: list[Dataset]) -> View:
     candidates = reversed(datasets) if is_shared else ()
     dataset = next((own for own in candidates if own.holds_the_same(name, columns, rows)), None)
     if dataset is None:
-        dataset = Dataset(name, is_shared)
+        dataset = Dataset(is_shared)
         datasets.append(dataset)
+    dataset.origins.add(name)
     return View(dataset, name, rows, columns, dataset.add(columns, rows))
 
 

@@ -56,7 +56,11 @@ def _what_medsens_uses(note: Note) -> Note:
 def _source_of_medsens(note: Note, earlier: list[Call]) -> Call | None:
     wanted = _what_medsens_uses(note)
     sources = (call for call in reversed(earlier) if call.kind == "mediate" and not call.reason)
-    return next((call for call in sources if _what_medsens_uses(call.content) == wanted), None)
+    alike = [call for call in sources if _what_medsens_uses(call.content) == wanted]
+    # Any of them gives the same numbers, but a reader expects the one that the script names.
+    name = (note["arguments"] or {}).get("x")
+    named = [call for call in alike if (call.content["site"] or {}).get("result") == name]
+    return next(iter(named or alike), None)
 
 
 def _calls(notes: list[Note]) -> list[Call]:

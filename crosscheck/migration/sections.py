@@ -10,7 +10,7 @@ from crosscheck.cases.ported.steps import DATA
 from crosscheck.migration.data_statements import data_statements
 from crosscheck.migration.layout import INDENT, WIDTH, comment, commented_call, lines_of, parsed
 from crosscheck.migration.loops import Loop, shape_of
-from crosscheck.migration.names import unused_name
+from crosscheck.migration.names import python_name, unused_name
 from crosscheck.migration.statements import (
     Port,
     Statement,
@@ -66,6 +66,7 @@ class Sections:
         self._streams = Streams(ports)
         self._loop_files: dict[str, str] = {}
         self._datasets = {port.view.dataset.name for port in ports}
+        self._r_names = {python_name(port.view.origin or "data") for port in ports}
         self._tables: set[str] = set()
         self._holding: dict[str, ast.expr] = {}
         self._last_to_draw: Port | None = None
@@ -173,7 +174,7 @@ class Sections:
         self, units: Sequence[Unit], rounds: list[list[Statement]], natives: list[ast.expr]
     ) -> list[str]:
         targets = {statement.target for statement in rounds[0]}
-        table = unused_name("results", {*self._datasets, *self._tables, *targets})
+        table = unused_name("results", {*self._datasets, *self._tables, *self._r_names, *targets})
         self._tables.add(table)
         loop = Loop({*targets, *self._datasets, *self._tables, *_TIDY_COLUMNS, "fit", "rounds"})
         merged, labels = _merged(loop, units, rounds)
@@ -212,9 +213,12 @@ def _merged(
 
     # The order decides what a variable is called: after an option, or else as in R's loop.
     merge(lambda statement: statement.port)
-    for name in units[0].first.call.round:
+    for name in dict.fromkeys(name for unit in units for name in unit.first.call.round):
         values = [unit.first.call.round.get(name) for unit in units]
-        if len(set(values)) > 1:
+        # Only a label that tells more rounds apart is of use.
+        known = [map(repr, own) for own in loop.variables.values()]
+        before = list(zip(*known, strict=True)) or [()] * len(units)
+        if len(set(zip(before, values, strict=True))) > len(set(before)):
             loop.variable(values, name)
     merge(lambda statement: statement.target and not statement.is_data)
     labels = {name: own for name, own in loop.variables.items() if _are_plain(own)}

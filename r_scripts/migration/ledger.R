@@ -187,13 +187,20 @@ start_watching <- function() {
   for (name in setdiff(names(unported), names(watched))) watch(unported[[name]], name, not_ported)
   lapply(watched, trace_when_loaded)
   trace_quietly("set.seed", baseenv(), exit = call_in_ledger("note_seed", quote(seed)))
-  sourced <- quote(if (!missing(file)) file)
-  trace_quietly("source", baseenv(), tracer = call_in_ledger("note_sourced", sourced))
+  sourced <- call_in_ledger("note_sourced", quote(if (!missing(file)) file))
+  for (name in c("source", "sys.source")) trace_quietly(name, baseenv(), tracer = sourced)
+  knitted <- call_in_ledger("note_sourced", quote(if (!missing(input)) input))
+  setHook(packageEvent("knitr", "onLoad"), function(...) {
+    trace_quietly("knit", asNamespace("knitr"), tracer = knitted)
+  })
   setHook(packageEvent("callr", "onLoad"), watch_workers_of_callr)
   note_sourced(script)
 
-  if (Sys.getpid() != seen$main) write_note(paste0("worker-", Sys.getpid()), list(began = TRUE))
-  if (Sys.getpid() == seen$main) {
+  if (Sys.getpid() != seen$main) {
+    write_note(paste0("worker-", Sys.getpid()), list(began = TRUE))
+    # The script may have started Rscript on another script.
+    note_sourced(sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)))
+  } else {
     count_statements()
     # Only an error that the script does not catch gets this far.
     globalCallingHandlers(error = function(error) {

@@ -13,7 +13,7 @@ local({
     sys.source(file.path(scripts, paste0(file, ".R")), kit, keep.source = FALSE)
   }
 
-  own <- c("json", "sites", "origins", "ledger", "capture", "capture_terms", "capture_fits")
+  own <- c("json", "sites", "rounds", "origins", "ledger", "capture", "capture_terms", "capture_fits")
   captures <- sub("[.]R$", "", list.files(file.path(scripts, "migration", "captures"), "[.]R$"))
   kit$uses("common/common")
   kit$uses("common/fits")

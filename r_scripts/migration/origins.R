@@ -17,6 +17,31 @@ row_numbers <- function(names, whole) {
   if (!anyNA(numbers) && !is.unsorted(numbers, strictly = TRUE)) numbers
 }
 
+# The first places in `whole` that hold the values of `part` in their order, if it has them all.
+places_in <- function(part, whole) {
+  places <- match(part, whole)
+  if (anyNA(places)) return(NULL)
+  if (!is.unsorted(places, strictly = TRUE)) return(places)
+  found <- 0
+  for (place in seq_along(whole)) {
+    if (found < length(part) && whole[place] == part[found + 1]) places[found <- found + 1] <- place
+  }
+  if (found == length(part)) places
+}
+
+# A tibble forgets which rows it is of the data that it was filtered from, so they are looked up.
+rows_in_larger_data <- function(used) {
+  names <- Filter(function(name) !bindingIsActive(name, globalenv()), ls(globalenv()))
+  larger <- Filter(function(x) is.data.frame(x) && nrow(x) > nrow(used), mget(names, globalenv()))
+  for (whole in larger[order(-vapply(larger, nrow, 0))]) {
+    shared <- intersect(names(used), names(whole))
+    if (length(shared) < 2) next
+    keys <- lapply(list(used, whole), function(data) do.call(paste, unname(as.list(data)[shared])))
+    places <- places_in(keys[[1]], keys[[2]])
+    if (!is.null(places)) return(places)
+  }
+}
+
 origin_of <- function(call, result, columns) {
   count <- length(columns[[1]]$values)
   if (is.data.frame(call$given[["data"]]) && is.null(call$given[["formula"]])) {
@@ -31,5 +56,6 @@ origin_of <- function(call, result, columns) {
   # In subset(d, ...) and d[...], the data set is the first name that is not a package's.
   name <- if (is.language(code)) utils::head(setdiff(all.vars(code), loadedNamespaces()), 1)
   rows <- if (NROW(used) == count) row_numbers(rownames(used), whole)
-  list(name = if (length(name)) name, rows = if (length(rows)) I(rows))
+  if (identical(rows, seq_len(count))) rows <- rows_in_larger_data(used) %||% rows
+  list(name = if (length(name)) name, rows = if (length(rows)) I(rows), group = constants_of(whole))
 }

@@ -31,8 +31,8 @@ code_lines <- function(path) {
   lines <- readLines(path, warn = FALSE)
   if (!length(lines)) return(lines)
   lines[1] <- sub("^\xef\xbb\xbf", "", lines[1], useBytes = TRUE)
+  lines <- iconv(lines, "UTF-8", "UTF-8", sub = "x")
   if (!grepl("[.](rmd|qmd)$", path, ignore.case = TRUE)) return(lines)
-  lines <- iconv(lines, "UTF-8", "UTF-8", sub = "?")
   fences <- grep("^[\t >]*```", lines, useBytes = TRUE)
   inline <- regmatches(lines, gregexpr("`[{]?r[}]? [^`]+`", lines))
   code <- vapply(inline, function(own) paste(gsub("^`[^ ]+ |`$", "", own), collapse = "; "), "")
@@ -41,7 +41,9 @@ code_lines <- function(path) {
   for (start in grep("^[\t >]*```+ *[{][rR][ ,}]", lines, useBytes = TRUE)) {
     end <- c(fences[fences > start], length(lines) + 1)[1]
     chunk <- start + seq_len(end - start - 1)
-    if (!is.null(parsed_lines(lines[chunk]))) code[chunk] <- lines[chunk]
+    is_off <- grepl("eval *= *F(ALSE)?\\b", lines[start]) ||
+      any(grepl("^ *#[|] *eval: *false", lines[chunk]))
+    if (!is_off && !is.null(parsed_lines(lines[chunk]))) code[chunk] <- lines[chunk]
   }
   code
 }
@@ -85,16 +87,6 @@ loop_variables <- function(tokens, id) {
     names <- c(counters, utils::head(inside$text[inside$token == "SYMBOL_FORMALS"], 1), names)
   }
   setdiff(names, "...")
-}
-
-# Those of them that hold one plain value now. They say which round of a loop a call belongs to.
-round_of <- function(site, frame) {
-  values <- lapply(setNames(nm = site$variables), function(name) {
-    value <- tryCatch(get0(name, frame), error = function(error) NULL)
-    is_plain <- is.character(value) || is.numeric(value) || is.logical(value) || is.factor(value)
-    if (is_plain && length(value) == 1 && !is.na(value)) as.vector(value)
-  })
-  Filter(Negate(is.null), values)
 }
 
 # `context` is the body of the function that the call is written in, or else its whole statement.
@@ -180,24 +172,23 @@ chosen_site <- function(sites, depth) {
   sites[[which.min(uses)]]
 }
 
+site_at <- function(k, files) {
+  call <- sys.call(k)
+  name <- called_name(call)
+  sites <- if (!is.null(name)) unlist(lapply(files, sites_in, name), recursive = FALSE)
+  if (!length(sites)) return(NULL)
+  # A pipe puts one more argument into the call than the script shows.
+  for (text in c(text_of(call), if (length(call) > 1) text_of(call[-2]))) {
+    matching <- Filter(function(site) site$text == text, sites)
+    if (length(matching)) return(c(chosen_site(matching, k), name = name, depth = k))
+  }
+}
+
 # The innermost running call that the script spells out. With do.call or lapply that is their call.
 site_of_call <- function(depth) {
-  files <- script_files()
-  for (k in rev(seq_len(depth))) {
-    call <- sys.call(k)
-    name <- called_name(call)
-    if (is.null(name)) next
-    sites <- unlist(lapply(files, sites_in, name), recursive = FALSE)
-    if (!length(sites)) next
-    # A pipe puts one more argument into the call than the script shows.
-    texts <- c(text_of(call), if (length(call) > 1) text_of(call[-2]))
-    for (text in texts) {
-      matching <- Filter(function(site) site$text == text, sites)
-      if (!length(matching)) next
-      site <- chosen_site(matching, k)
-      is_own <- name %in% c(analysis_functions(), names(watched), "do.call")
-      round <- round_of(site, caller_at(k))
-      return(c(site[c("file", "line", "id")], list(result = if (is_own) site$result, round = round)))
-    }
-  }
+  sites <- Filter(Negate(is.null), lapply(rev(seq_len(depth)), site_at, script_files()))
+  if (!length(sites)) return(NULL)
+  site <- sites[[1]]
+  is_own <- site$name %in% c(analysis_functions(), names(watched), "do.call")
+  c(site[c("file", "line", "id")], list(result = if (is_own) site$result, round = round_of(sites)))
 }

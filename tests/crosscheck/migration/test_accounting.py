@@ -33,7 +33,9 @@ parallel::clusterSetRNGStream(workers, 3)
 sent <- parallel::parLapply(workers, "drat", one)
 try(mediate(m, y, treat = "no such column", mediator = "wt"), silent = TRUE)
 if (FALSE) medsens(a)
-writeLines(sprintf("%.17g", c(a$d0, inner$d0, unlist(c(forked, sent)), runif(1))), "numbers.txt")
+late <- function(x) c(mediate(m, y, treat = "am", mediator = "wt", sims = 5)$d0, x)
+numbers <- c(late(runif(1)), a$d0, inner$d0, unlist(c(forked, sent)), runif(1))
+writeLines(sprintf("%.17g", numbers), "numbers.txt")
 """
 
 
@@ -50,7 +52,9 @@ def test_calls_are_found_wherever_they_run(r_with, tmp_path):
 
     in_main = [("mediate", line, "main") for line in "4556"] + [("medsens", "6", "main")]
     in_main += [("mediate", line, "main") for line in "789"]
-    assert lines_of_cases(tmp_path / "out") == in_main + [("mediate", "5", "helpers")] * 3
+    assert lines_of_cases(tmp_path / "out") == in_main + [("mediate", "5", "helpers")] * 3 + [
+        ("mediate", "16", "main")
+    ]
     assert migration.agreement.exit_status == 0
     assert migration.not_ported == {
         "12-mediate": "at line 14 of main.R, R stopped before this call had a result"

@@ -77,3 +77,21 @@ def test_a_script_with_loops_is_ported(r_with, tmp_path):
     ported.script.write_text(text.replace("r.set_seed(3)", "r.set_seed(4)"))
     assert "11-mediate" in faults_of(ported.script, outcomes)
     assert "01-mediate" not in faults_of(ported.script, outcomes)
+
+
+def test_subgroups_are_named_and_share_their_data_although_rows_are_renumbered(r_with, tmp_path):
+    r_with("MASS")
+    (tmp_path / "groups.R").write_text(
+        """all <- transform(MASS::birthwt, race = factor(race), smoker = c("no", "yes")[smoke + 1])
+        fit_to <- function(part) {
+          rownames(part) <- NULL
+          MASS::polr(race ~ age + lwt, part, Hess = TRUE, control = list(reltol = 1e-14))
+        }
+        fits <- lapply(rev(split(all, all$smoker)), fit_to)
+        """
+    )
+    ported = crosscheck.migrate(tmp_path / "groups.R", out=tmp_path / "out")
+    assert ported.exit_status == 0, ported.summary()
+    assert [len(pd.read_csv(path)) for path in (tmp_path / "out").glob("data/*.csv")] == [189]
+    table = runpy.run_path(str(ported.script))["results"]
+    assert table["smoke"].tolist() == [1, 1, 0, 0]
