@@ -21,6 +21,7 @@ from pymed.data.files.cells import MISSING, Cells
 from pymed.data.files.codes import MissingCodes
 from pymed.data.files.grid import Grid, grid_of
 from pymed.data.files.headers import ROWS_LOOKED_AT, Row
+from pymed.data.files.threads import in_threads
 from pymed.data.files.tidying import is_blank
 
 BLOCK_CHARACTERS = 1_000_000
@@ -52,12 +53,12 @@ def columns_of(
         raise NeedsCare from None
     grid = grid_of(sorted(rows, key=lambda row: row[0]), name, header, missing)
     cells = _joined(grid, blocks)
-    columns = [
-        arrow_cells.column_of(grid.name(index), own, {*MISSING, *missing.of(grid.name(index))})
+    kept = [
+        (grid.name(index), own, {*MISSING, *missing.of(grid.name(index))})
         for index, own in enumerate(cells)
         if not grid.is_row_names(index) and not (grid.is_unnamed(index) and _is_empty(own))
     ]
-    return columns, separator
+    return list(in_threads(lambda column: arrow_cells.column_of(*column), kept)), separator
 
 
 def _whole_rows(file: io.TextIOBase, name: str, characters: int, lines: int = 1) -> str:
@@ -86,9 +87,8 @@ def _read_on(
         raise NeedsCare
     blocks: list[_Block] = []
     last = ""
-    for whole in texts:
+    for whole, table in in_threads(lambda own: (own, _split(own, separator, width[0][0])), texts):
         parts = [whole]
-        table = _split(whole, separator, width[0][0])
         if table is None and len(parts := _start_and_end(whole)) == 2:
             # A closing note need not slow the whole of the last block.
             table = _split(parts[0], separator, width[0][0])

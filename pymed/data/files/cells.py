@@ -11,6 +11,7 @@ import pandas as pd
 
 from pymed.common.numeric import Array
 from pymed.data.files.decimals import NUMBER, Numerals, as_number, decimal_marks
+from pymed.data.files.threads import in_threads
 from pymed.data.files.tidying import in_ascii, tidy_text
 from pymed.data.spelling import bare
 
@@ -107,5 +108,7 @@ def typed(columns: Sequence[Cells], separator: str, decimal: str | None) -> pd.D
     """A column with any stray word stays text, which an analysis then refuses by name."""
     numerals = [column.numerals for column in columns]
     marks = decimal_marks(numerals, separator, decimal)
-    series = [column.series(mark) for column, mark in zip(columns, marks, strict=True)]
+    series = list(
+        in_threads(lambda pair: pair[0].series(pair[1]), zip(columns, marks, strict=True))
+    )
     return pd.concat(series, axis=1, keys=[column.name for column in numerals])
