@@ -9,13 +9,14 @@ from pathlib import Path
 import pymed
 from crosscheck.common.files import write_files
 from crosscheck.common.progress import track
-from crosscheck.gate.outcome import AGREES, Outcome
+from crosscheck.gate.outcome import Outcome
 from crosscheck.gate.sides import Sides
 from crosscheck.migration.calls import Call
 from crosscheck.migration.datasets import View, views_of
 from crosscheck.migration.porting import checked_case, warn_of
 from crosscheck.migration.recommendation import Recommendation, recommend
 from crosscheck.migration.statements import Port
+from crosscheck.migration.streams import ended_in_step
 
 
 @dataclass
@@ -43,12 +44,12 @@ def _add(draft: Draft, call: Call, view: View, scratch: Path, sides: Sides) -> N
         shutil.rmtree(scratch / "cases" / call.name, ignore_errors=True)
         return
     assert outcome.case is not None
-    native = None
+    is_in_step, native = ended_in_step(call), None
     if call.parent is None and (recommendation := recommend(call, outcome.case)):
         draft.recommendations.append(recommendation)
         native = None if recommendation.refusal else recommendation.code
     draft.outcomes.append(outcome)
-    draft.ports.append(Port(call, outcome.case.analysis, view, outcome.verdict == AGREES, native))
+    draft.ports.append(Port(call, outcome.case.analysis, view, is_in_step, native))
 
 
 def _show_warnings(draft: Draft) -> None:

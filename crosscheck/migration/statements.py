@@ -27,7 +27,8 @@ class Port:
     call: Call
     analysis: Analysis
     view: View
-    agrees: bool
+    # Whether it leaves the random stream where R's call did.
+    is_in_step: bool
     native: str | None = None
 
 

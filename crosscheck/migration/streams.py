@@ -53,9 +53,19 @@ class Streams:
         return list(map(self._seeding if are_seeded else self._restoring, calls))
 
 
+def ended_in_step(call: Call) -> bool:
+    """Just after its case has run, which ends by drawing one more number for its trace."""
+    if not call.draws:
+        return False
+    ours = list(rcompat.get_random_seed())
+    rcompat.set_random_seed(call.state("after"))
+    rcompat.runif(1)
+    return ours == list(rcompat.get_random_seed())
+
+
 def follows_on(port: Port, previous: Port | None) -> bool:
     """Whether the stream is already in place, after the last call that may have drawn."""
-    if previous is None or not previous.agrees or previous.call.kind == "medsens":
+    if previous is None or not previous.is_in_step or previous.call.kind == "medsens":
         return False
     if port.call.kind == "medsens" or not previous.call.draws:
         return False

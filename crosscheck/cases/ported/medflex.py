@@ -148,7 +148,9 @@ class NeModelCall(Seeded, PortedAnalysis):
             _, _, joint_p_value = tests.chisq_test()
             errors = _standard_errors(tests)
             values |= named_hypotheses(tests.coefficients, errors, tests.p_values, joint_p_value)
-        return values | (self.stream_trace() if self.se in (None, "bootstrap") else {})
+        # vglm draws random numbers as it starts each fit, so R's stream ends elsewhere.
+        has_trace = self.se in (None, "bootstrap") and self.expData.object.fit != "vglm"
+        return values | (self.stream_trace() if has_trace else {})
 
 
 def _standard_errors(estimates: Any) -> Any:
