@@ -13,6 +13,7 @@ import pymed
 # There should be one formula parser, one set of names for the effects, and one style of help.
 SHARED_WITH_CROSSCHECK = (
     "pymed.commands.program",
+    "pymed.formulas.evaluation",
     "pymed.formulas.expression",
     "pymed.formulas.formula",
     "pymed.results.names",

@@ -67,7 +67,7 @@ def test_a_family_of_theirs_that_differs_from_ours(data):
         ("loglinear", None),
         ("lognormal", None),
         ("loglog", None),
-        ("tobit", None),
+        ("hurdle", None),
         ("betabinomial", None),
         ("zipoisson2", None),
         ("cauchy", None),

@@ -170,7 +170,7 @@ def test_the_units_of_the_mediator_in_rcompat(data, unit):
 
 def test_medsens_does_not_stop_early_in_small_units(data):
     right = r.medsens(seeded(*linear_pair(data)), eps=1e-20).d1
-    with pytest.warns(PymedWarning, match="stop early"):
+    with pytest.warns(PymedWarning, match="stops early"):
         small = r.medsens(seeded(*linear_pair(data.assign(y=data["y"] * 1e-6)))).d1
     np.testing.assert_allclose(small * 1e6, right, atol=1e-8)
 
