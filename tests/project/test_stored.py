@@ -44,3 +44,8 @@ def test_a_seed_still_gives_the_stored_replicates(stored, tmp_path):
         for folder in (stored, tmp_path)
     )
     np.testing.assert_allclose(new, old, rtol=1e-8)
+
+
+def test_a_migrated_case_still_selects_its_data_and_spells_its_levels(stored):
+    agreement = crosscheck.run(stored / "migrated", oracle="golden")
+    assert agreement.exit_status == 0, agreement.summary()
