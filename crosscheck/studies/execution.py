@@ -2,10 +2,12 @@
 
 import json
 import logging
+import signal
 import sys
+import threading
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import CancelledError
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -63,6 +65,19 @@ class Checkpoint:
         write_files({self._path(block): json.dumps(records._asdict())})
 
 
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Workers that start meanwhile ignore Ctrl-C and print nothing. Their parent ends them."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    usual = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
 def _locally(work: Work, blocks: list[Block], workers: int | None) -> Finished:
     import joblib
 
@@ -70,7 +85,9 @@ def _locally(work: Work, blocks: list[Block], workers: int | None) -> Finished:
     # Workers that lose their parent to a kill leave soon after.
     with joblib.parallel_config("loky", inner_max_num_threads=1, idle_worker_timeout=10):
         parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
-        yield from parallel(joblib.delayed(work)(block) for block in blocks)
+        with _deaf_children() if workers > 1 else nullcontext():
+            finished = parallel(joblib.delayed(work)(block) for block in blocks)
+        yield from finished
 
 
 @contextmanager
