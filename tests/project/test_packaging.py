@@ -16,6 +16,7 @@ SHARED_WITH_CROSSCHECK = (
     "pymed.formulas.evaluation",
     "pymed.formulas.expression",
     "pymed.formulas.formula",
+    "pymed.formulas.powers",
     "pymed.results.names",
 )
 
