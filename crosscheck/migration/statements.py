@@ -74,8 +74,12 @@ def _statements(port: Port, is_first: bool) -> list[Statement]:
         own = len(steps) - 1
     return [
         Statement(
-            step.name, parsed(step.code), port if place == own else None, place >= own
-        )._replace(stream=step.stream if step.name == "expanded" else None)
+            step.name,
+            parsed(step.code),
+            port if place == own else None,
+            place >= own,
+            stream=step.stream if step.name == "expanded" else None,
+        )
         for place, step in enumerate(steps)
     ]
 

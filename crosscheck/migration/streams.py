@@ -67,6 +67,6 @@ def follows_on(port: Port, previous: Port | None) -> bool:
     """Whether the stream is already in place, after the last call that may have drawn."""
     if previous is None or not previous.is_in_step or previous.call.kind == "medsens":
         return False
-    if port.call.kind == "medsens" or not previous.call.draws:
+    if port.call.kind == "medsens":
         return False
     return previous.call.state("after") == port.call.state("before")

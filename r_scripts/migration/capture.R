@@ -22,7 +22,7 @@ watch <- function(package, name, capture, kind = name, lazy = character(), trans
 }
 
 # The analysis functions that have no capture. They are watched too, so that no call goes unlisted.
-unported <- c(cmest_rb = "CMAverse", cmest_multistate = "CMAverse", cmsens = "CMAverse")
+unported <- c(cmest_multistate = "CMAverse", cmsens = "CMAverse")
 not_ported <- function(result, call) stop("pymed has no such function", call. = FALSE)
 
 # As a script spells them, which for a method is the name of its generic.
