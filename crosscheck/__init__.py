@@ -3,25 +3,7 @@
 The pytest helper is `crosscheck.testing.case_tests`.
 """
 
-from crosscheck.calibration.run import Calibration, calibrate
-from crosscheck.common.errors import CrosscheckError
-from crosscheck.comparison.result import Comparison
-from crosscheck.comparison.run import compare
-from crosscheck.gate.recording import record
-from crosscheck.gate.run import Agreement, run
-from crosscheck.migration.run import Migration, migrate
-from crosscheck.studies.run import study
+import lazy_loader as _lazy
 
-__all__ = [
-    "Agreement",
-    "Calibration",
-    "Comparison",
-    "CrosscheckError",
-    "Migration",
-    "calibrate",
-    "compare",
-    "migrate",
-    "record",
-    "run",
-    "study",
-]
+# __init__.pyi lists the names. Each is imported on first use, so that a command starts fast.
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -15,7 +15,7 @@ from crosscheck.gate.candidate import CandidateSource
 from crosscheck.gate.checking import check_case
 from crosscheck.gate.outcome import Outcome
 from crosscheck.gate.sides import ScriptPath, Sides
-from crosscheck.oracles.live import TIMEOUT
+from crosscheck.oracles.installation import TIMEOUT
 from crosscheck.references.tolerances import TOLERANCES
 
 __all__ = ["case_tests"]

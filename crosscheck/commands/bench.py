@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from crosscheck.commands.shared import Out, RProfile
-from crosscheck.reports import plain_text
 
 
 def bench(
@@ -26,6 +25,7 @@ def bench(
 ) -> None:
     """Time pymed beside R, statsmodels, pingouin and pandas, on the same data."""
     from crosscheck.benchmark.run import against_peers, scaling
+    from crosscheck.reports import plain_text
 
     if scale:
         document, agrees = scaling(draws, out)

@@ -1,4 +1,7 @@
-"""The list of commands, and how their warnings and errors are shown."""
+"""The list of commands, and how their warnings and errors are shown.
+
+A command imports its work only when it runs, so that --help needs neither NumPy nor pandas.
+"""
 
 import sys
 import traceback

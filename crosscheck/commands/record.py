@@ -4,7 +4,7 @@ import typer
 
 import crosscheck
 from crosscheck.commands.shared import Cases, RProfile, RScript, Timeout
-from crosscheck.oracles.live import TIMEOUT
+from crosscheck.oracles.installation import TIMEOUT
 
 
 def record(

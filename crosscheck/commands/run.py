@@ -7,7 +7,7 @@ import typer
 
 import crosscheck
 from crosscheck.commands.shared import Cases, Out, RProfile, RScript, Strict, Text, Timeout, say
-from crosscheck.oracles.live import TIMEOUT
+from crosscheck.oracles.installation import TIMEOUT
 
 
 def run(

@@ -6,8 +6,6 @@ from typing import Annotated
 import typer
 
 from crosscheck.commands.shared import Out, RProfile, Scheduler, Workers, say
-from crosscheck.reports import plain_text
-from crosscheck.studies.run import carry_out, configured
 
 
 def study(
@@ -30,6 +28,9 @@ def study(
     r_profile: RProfile = False,
 ) -> None:
     """A simulation study. After an interruption, the same command resumes it."""
+    from crosscheck.reports import plain_text
+    from crosscheck.studies.run import carry_out, configured
+
     chosen = configured(name, replicates, n or None, draws, seed)
     tables, document = carry_out(chosen, out, workers, scheduler, with_r)
     print(plain_text.as_text(document))

@@ -18,7 +18,8 @@ from crosscheck.gate.pairing import paired_rows
 from crosscheck.gate.pymed_side import our_answer
 from crosscheck.gate.sides import ScriptPath, Sides
 from crosscheck.oracles.golden import Rerun, read_golden, write_golden
-from crosscheck.oracles.live import TIMEOUT, Answer, LiveOracle
+from crosscheck.oracles.installation import TIMEOUT
+from crosscheck.oracles.live import Answer, LiveOracle
 from crosscheck.references.check import Check, check_of
 
 

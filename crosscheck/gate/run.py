@@ -17,7 +17,7 @@ from crosscheck.gate.checking import ORACLES, check_case
 from crosscheck.gate.outcome import AGREES, COULD_NOT_RUN, EXPLAINED, Outcome
 from crosscheck.gate.report import document as report
 from crosscheck.gate.sides import ScriptPath, Sides
-from crosscheck.oracles.live import TIMEOUT
+from crosscheck.oracles.installation import TIMEOUT
 from crosscheck.references.tolerances import TOLERANCES
 from crosscheck.reports.document import Block
 

@@ -9,7 +9,8 @@ import pymed
 from crosscheck.cases.case import load_case
 from crosscheck.common.errors import CrosscheckError
 from crosscheck.gate.candidate import Candidate, CandidateSource
-from crosscheck.oracles.live import TIMEOUT, LiveOracle
+from crosscheck.oracles.installation import TIMEOUT
+from crosscheck.oracles.live import LiveOracle
 from crosscheck.references.custom import CUSTOM, UserScript
 
 ScriptPath = str | os.PathLike[str] | None

@@ -15,7 +15,7 @@ from crosscheck.migration.recommendation import report_section
 from crosscheck.migration.rehearsal import faults_of
 from crosscheck.migration.rscript import Invocation
 from crosscheck.migration.script import python_script
-from crosscheck.oracles.live import TIMEOUT
+from crosscheck.oracles.installation import TIMEOUT
 from crosscheck.reports.plain_text import printable
 
 _LIBRARIES = ("pymed", "pandas", "numpy", "scipy", "pyarrow", "formulaic", "statsmodels")

@@ -10,6 +10,8 @@ from pathlib import Path
 # `make setup` writes the path of Rscript here when it has built an R of its own.
 CHOSEN_R = Path(sys.prefix, "crosscheck-rscript.txt")
 PROFILE_VARIABLE = "CROSSCHECK_R_PROFILE"
+# The seconds that R gets for one case, unless the user says otherwise.
+TIMEOUT = 300.0
 _START_UP_FILES = ("R_ENVIRON_USER", "R_PROFILE_USER")
 _LIBRARY_VARIABLES = ("R_LIBS", "R_LIBS_USER", "R_LIBS_SITE")
 _MARK = "crosscheck: "

@@ -15,9 +15,12 @@ from crosscheck.cases.values import Values, split_trace
 from crosscheck.common.child import Child, ChildFailure
 from crosscheck.common.errors import OracleError, OracleUnavailable
 from crosscheck.common.files import shipped
-from crosscheck.oracles.installation import clean_environment, find_rscript, skipped_profile_hint
-
-TIMEOUT = 300.0
+from crosscheck.oracles.installation import (
+    TIMEOUT,
+    clean_environment,
+    find_rscript,
+    skipped_profile_hint,
+)
 
 
 @dataclass(frozen=True)

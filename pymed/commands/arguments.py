@@ -91,7 +91,7 @@ def _number(text: str) -> float:
         raise OptionError(f"--times takes numbers, as in --times 365, not {text!r}.") from None
 
 
-def check_applies(estimator: Callable[..., pymed.Result], options: dict[str, Any]) -> None:
+def check_applies(estimator: Callable[..., Any], options: dict[str, Any]) -> None:
     parameters = inspect.signature(estimator).parameters
     for name in options.keys() - parameters.keys():
         raise OptionError(

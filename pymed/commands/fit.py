@@ -7,9 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import pymed
-from pymed import io
 from pymed.commands.arguments import all_text, check_applies, estimator_arguments, take
-from pymed.commands.output import print_result
 from pymed.common.errors import OptionError, check_choice
 
 
@@ -141,13 +139,15 @@ def fit(
     given = {
         name: value for name, value in locals().items() if value is not None and value is not False
     }
+    from pymed.commands.output import print_result
+
     check_choice("--format", given.pop("format"), ("table", "csv", "json"))
     check_choice("--show", given.pop("show"), ("effects", "four-way", "coefficients", "omnibus"))
     if given.pop("differences", False) and show == "coefficients":
         raise OptionError("--differences compares effects. Leave out --show coefficients.")
     reading = take(given, "sep", "decimal", "encoding", "header", "sheet", "na_values")
     path = given.pop("data")
-    frame = io.read_data(path, spelled_as=all_text(given), **reading)
+    frame = pymed.read_data(path, spelled_as=all_text(given), **reading)
     estimator: Callable[..., pymed.Result] = pymed.mediate
     if model or "~" in exposure:
         estimator = pymed.natural_effects if model else pymed.inverse_odds

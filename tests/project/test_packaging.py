@@ -6,6 +6,7 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
 from support import ROOT, command
 
 import pymed
@@ -23,8 +24,8 @@ SHARED_WITH_CROSSCHECK = (
 
 def test_import_pymed_loads_nothing_heavy():
     code = (
-        "import sys, pymed, pymed.rcompat; print(*{'statsmodels', 'matplotlib', 'rpy2'} & "
-        "set(sys.modules))"
+        "import sys, pymed.rcompat; from pymed import *; "
+        "print(*{'statsmodels', 'matplotlib', 'rpy2'} & set(sys.modules))"
     )
     assert (
         subprocess.run(
@@ -32,6 +33,19 @@ def test_import_pymed_loads_nothing_heavy():
         ).stdout.strip()
         == ""
     )
+
+
+@pytest.mark.parametrize(
+    "words", ["pymed --version", "pymed fit --help", "crosscheck --help", "crosscheck run --help"]
+)
+def test_help_and_version_load_no_numerical_library(words):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", *words.split()], capture_output=True, text=True
+    )
+    assert done.returncode == 0
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"numpy", "pandas", "scipy"}
 
 
 def test_crosscheck_uses_only_public_names():
@@ -63,6 +77,7 @@ def test_the_wheel_runs_the_main_job_outside_the_checkout(tmp_path, without_r):
         wheel.extractall(tmp_path / "site")
         assert {
             "pymed/py.typed",
+            "pymed/__init__.pyi",
             "crosscheck/py.typed",
             "crosscheck/_shipped/r_scripts/migration/observe.R",
         } <= set(wheel.namelist())

@@ -1,0 +1,29 @@
+# The public names. `__init__.py` reads this list, and imports each name when it is first used.
+
+from . import io as io
+from . import marginal as marginal
+from . import sensitivity as sensitivity
+from ._version import __version__ as __version__
+from .analyses.choices import choices as choices
+from .analyses.inverse_odds import inverse_odds as inverse_odds
+from .analyses.mediate import mediate as mediate
+from .analyses.natural_effects import natural_effects as natural_effects
+from .common.errors import DataError as DataError
+from .common.errors import FitError as FitError
+from .common.errors import FormulaError as FormulaError
+from .common.errors import LimitError as LimitError
+from .common.errors import OptionError as OptionError
+from .common.errors import PymedError as PymedError
+from .common.errors import PymedWarning as PymedWarning
+from .common.errors import SeparationError as SeparationError
+from .common.family_options import Quantile as Quantile
+from .common.family_options import Tobit as Tobit
+from .common.options import Bootstrap as Bootstrap
+from .common.options import CaseControl as CaseControl
+from .common.options import Delta as Delta
+from .common.options import Impute as Impute
+from .common.options import Imputed as Imputed
+from .common.options import QuasiBayes as QuasiBayes
+from .common.options import Survey as Survey
+from .io import read_data as read_data
+from .results.result import Result as Result
