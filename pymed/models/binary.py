@@ -24,7 +24,8 @@ class Binary(Family):
         return y * np.log(event) + (1 - y) * np.log(other)
 
     def _both(self, eta: Array) -> tuple[Array, Array]:
-        return np.maximum(self.link.value(eta), _TINY), np.maximum(self.link.complement(eta), _TINY)
+        event, other = self.link.both(eta)
+        return np.maximum(event, _TINY), np.maximum(other, _TINY)
 
     def derivatives(self, indices: list[Array], y: Array, curvature: Curvature) -> Derivatives:
         eta = indices[0]

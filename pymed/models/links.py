@@ -9,6 +9,7 @@ from scipy import special
 from pymed.common.numeric import Array, analytic
 
 Function = Callable[[Array], Array]
+_SYMMETRIC = ("logit", "probit", "cauchit")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,16 @@ class Link:
 
     def mean(self, eta: Array) -> Array:
         return analytic(self.value, self.slope, eta)
+
+    def both(self, eta: Array) -> tuple[Array, Array]:
+        """The value and the complement, each to its full precision."""
+        if self.name not in _SYMMETRIC:
+            return self.value(eta), self.complement(eta)
+        # One slow function call gives the smaller, and the larger loses nothing by subtraction.
+        smaller = self.value(-np.abs(eta))
+        gap = 1 - 2 * smaller
+        above = gap * (eta > 0)
+        return smaller + above, smaller + (gap - above)
 
     def __reduce__(self) -> tuple[Callable[[str], "Link"], tuple[str]]:
         return link_named, (self.name,)

@@ -158,32 +158,28 @@ class Stretch(NamedTuple):
 
 
 class _RowTerms(NamedTuple):
-    """Each row's score, and its observed and expected information, in its linear predictor."""
+    """Each row's score and observed information, in its linear predictor."""
 
     score: Array
     observed: Array
-    expected: Array
 
 
 def _is_canonical(family: Family) -> bool:
     return family.kind != "binary" or family.link is LOGIT
 
 
-def _information_slope(stretch: Stretch, eta: Array, expected: Array) -> Array:
-    """The derivative of a row's expected information in its linear predictor."""
-    family = stretch.family
-    if family.kind != "binary":
-        return expected if family.link is LOG else np.zeros_like(eta)
-    if family.link is LOGIT:
-        return -expected * np.tanh(eta / 2)
-    event, other, slope = (
-        family.link.value(eta),
-        family.link.complement(eta),
-        family.link.slope(eta),
-    )
-    by_variance = 2 * stretch.trials * slope * family.link.bend(eta)
-    by_variance -= expected * slope * (other - event)
-    return by_variance / np.maximum(event * other, 1e-300)
+def _expected_information(stretch: Stretch, eta: Array, observed: Array) -> tuple[Array, Array]:
+    """A row's expected information, and its derivative in the linear predictor."""
+    link = stretch.family.link
+    if stretch.family.kind != "binary":
+        return observed, observed if link is LOG else np.zeros_like(eta)
+    if link is LOGIT:
+        return observed, observed * (1 - 2 * link.value(eta))
+    event, other = link.both(eta)
+    slope, variance = link.slope(eta), np.maximum(event * other, 1e-300)
+    expected = stretch.trials * slope**2 / variance
+    by_variance = 2 * stretch.trials * link.bend(eta) - expected * (other - event)
+    return expected, slope * by_variance / variance
 
 
 class Laplace(Criterion):
@@ -204,14 +200,11 @@ class Laplace(Criterion):
         return np.concatenate([beta, theta])
 
     def _row_terms(self, eta: Array) -> _RowTerms:
-        terms = _RowTerms(*np.empty((3, *eta.shape)))
+        terms = _RowTerms(*np.empty((2, *eta.shape)))
         for family, rows, trials in self._stretches:
             indices, y = [eta[:, rows], np.zeros((1, 1))], self._y[rows]
             first, second = family.derivatives(indices, y, "observed")
             terms.score[:, rows], terms.observed[:, rows] = trials * first[0], trials * second[0, 0]
-            if not _is_canonical(family):
-                second = family.derivatives(indices, y, "expected")[1]
-            terms.expected[:, rows] = trials * second[0, 0]
         return terms
 
     def _find_modes(
@@ -236,11 +229,20 @@ class Laplace(Criterion):
         modes[~(sizes <= precision)] = np.nan
         return modes, eta, terms, system
 
-    def _expected_system(self, points: Array, terms: _RowTerms, observed: System) -> System:
+    def _expected_system(
+        self, points: Array, eta: Array, terms: _RowTerms, observed: System
+    ) -> tuple[System, Array]:
+        """The system with the expected information, and that information's slope in each row."""
+        information, slopes = np.empty((2, *eta.shape))
+        for stretch in self._stretches:
+            rows = stretch.rows
+            information[:, rows], slopes[:, rows] = _expected_information(
+                stretch, eta[:, rows], terms.observed[:, rows]
+            )
         if self._is_canonical:
-            return observed
-        products = self.layout.cross_products(terms.expected)
-        return System(self.layout, products, points[:, self.fixed :])
+            return observed, slopes
+        products = self.layout.cross_products(information)
+        return System(self.layout, products, points[:, self.fixed :]), slopes
 
     def deviance(self, weights: Array, held: Array, precision: float) -> Deviance:
         layout = self.layout
@@ -251,15 +253,12 @@ class Laplace(Criterion):
             row_weights = own[:, layout.cluster]
             modes, eta, terms, observed = self._find_modes(points, latest_modes[which], precision)
             latest_modes[which] = np.nan_to_num(modes)
-            expected = self._expected_system(points, terms, observed)
+            expected, by_eta = self._expected_system(points, eta, terms, observed)
             value = (own * ((modes**2).sum(axis=(2, 3)) + expected.log_determinant)).sum(axis=1)
-            by_eta = np.empty_like(eta)
-            for stretch in self._stretches:
-                family, rows, trials = stretch
+            for family, rows, trials in self._stretches:
                 indices = [eta[:, rows], np.zeros((1, 1))]
                 fit = trials * family.log_likelihood(indices, self._y[rows])
                 value -= 2 * (row_weights[:, rows] * fit).sum(axis=1)
-                by_eta[:, rows] = _information_slope(stretch, eta[:, rows], terms.expected[:, rows])
 
             # The determinant moves with eta, both directly and through the modes.
             inverse = expected.inverse()
@@ -280,7 +279,7 @@ class Laplace(Criterion):
 
     def modes(self, point: Array) -> tuple[Array, Blocks]:
         """They are kept, as the start for every replicate."""
-        modes, _, terms, observed = self._find_modes(point[None], self._estimated_modes, 1e-11)
+        modes, eta, terms, observed = self._find_modes(point[None], self._estimated_modes, 1e-11)
         self._estimated_modes = modes
-        system = self._expected_system(point[None], terms, observed)
+        system, _ = self._expected_system(point[None], eta, terms, observed)
         return system.scaled(modes), system.covariance(system.inverse())
