@@ -20,6 +20,7 @@ _BUFFER_VALUES = 256
 # No subtraction is involved, so the step can be far below rounding error.
 COMPLEX_STEP = 1e-40
 _NEARLY_DEPENDENT = 1e-6
+_LEAST_REPLICATES = 8
 
 
 def quietly(function: Callable[P, T]) -> Callable[P, T]:
@@ -47,12 +48,37 @@ def row_chunks(rows: int, width: int, least: int = 256) -> Iterator[slice]:
     return (slice(start, min(start + size, rows)) for start in range(0, rows, size))
 
 
+def tiles(batch: int, rows: int, width: int) -> Iterator[tuple[slice, slice]]:
+    """Some replicates and some rows at a time, as in `row_chunks`. Whole rows are preferred."""
+    for replicates in row_chunks(batch, rows * width, least=_LEAST_REPLICATES):
+        for own_rows in row_chunks(rows, (replicates.stop - replicates.start) * width):
+            yield replicates, own_rows
+
+
+def row_dots(left: Array, right: Array) -> Array:
+    """The dot product along the last axis, without an array of the products."""
+    return (left[..., None, :] @ right[..., None])[..., 0, 0]
+
+
+def starting_point(x: Array) -> Array:
+    """The real part of (..., batch, row), with a batch of one if all its steps start alike."""
+    real = x.real
+    if x.ndim > 1 and (real[..., 1:, :] == real[..., :1, :]).all():
+        real = real[..., :1, :]
+    return np.ascontiguousarray(real)
+
+
+def with_step(value: Array, step: Array) -> Array:
+    result = np.empty(np.broadcast_shapes(value.shape, step.shape), complex)
+    result.real, result.imag = value, step
+    return result
+
+
 def analytic(value: Callable[[Array], Array], slope: Callable[[Array], Array], x: Array) -> Array:
     """Apply a real function so that a complex step passes through it."""
     if np.iscomplexobj(x):
-        real, result = np.ascontiguousarray(x.real), np.empty_like(x)
-        result.real, result.imag = value(real), x.imag * slope(real)
-        return result
+        real = starting_point(x)
+        return with_step(value(real), x.imag * slope(real)).reshape(x.shape)
     return value(x)
 
 

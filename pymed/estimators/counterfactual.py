@@ -15,6 +15,15 @@ from pymed.models.family import Regression
 
 Setting = tuple[tuple[str, Any], ...]
 Curve = Callable[[Array], Array]
+# The exponentials of two such numbers can be multiplied without overflow.
+_SAFE_EXPONENT = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """Many values of one variable in a setting. They take the rows' place, in `probed` ones."""
+
+    values: Array
 
 
 @dataclass(frozen=True)
@@ -108,6 +117,16 @@ class Predictor:
             arrays.append(self.offset)
         return self.is_mixed or any(array.shape[-1] > 1 for array in arrays)
 
+    @property
+    def has_one_row_part(self) -> bool:
+        """Whether rows differ by one number, which every setting and every predictor shares."""
+        family = self.model.family
+        has_own_slopes = family.kind == "nominal" or (
+            family.kind == "ordinal" and family.can_be_invalid
+        )
+        only_shifts = all(group.rest.shape[1] == 1 for group in self.groups[1:])
+        return only_shifts and not (has_own_slopes or self.is_mixed)
+
     def multipliers(self, setting: Setting, rows: slice) -> tuple[list[Array], Array]:
         """Each group's varying parts multiplied out, and any offset that varies."""
         if setting in self._known:
@@ -115,7 +134,9 @@ class Predictor:
         table = {name: self.table[name] for name in self._read}
         table = {name: x if len(x) == 1 else x[rows] for name, x in table.items()}
         table |= {
-            name: constant(self.table[name], value) for name, value in setting if name in table
+            name: value.values if isinstance(value, Nodes) else constant(self.table[name], value)
+            for name, value in setting
+            if name in table
         }
         values = self.design.part_values([p for group in self.groups for p in group.parts], table)
         products = []
@@ -125,7 +146,7 @@ class Predictor:
                 products[-1] = products[-1] * values[part]
         offsets = [node for node in self.design.formula.offsets if self._varies(node)]
         multipliers = products, self._sum(offsets, table)
-        if not self.is_mixed:
+        if not self.is_mixed and not any(isinstance(value, Nodes) for _, value in setting):
             self._known[setting] = multipliers
         return multipliers
 
@@ -158,7 +179,27 @@ class Predicted:
     ) -> None:
         self.predictor, self.components = predictor, components
         self.dispersion, self.rows = dispersion, rows
+        # The exponential of the rows' own part, or for a binary logit its inverse.
         self._odds: Array | None = None
+
+    @property
+    def row_part(self) -> Array:
+        """That number (batch, row), if the predictor `has_one_row_part`."""
+        return self.components[0][0]
+
+    def with_row_part(self, values: Array) -> "Predicted":
+        """The same for other rows, which have these values (batch, row) of it."""
+        own, *others = self.components
+        thresholds = own[:, :, :1] - own[:1, :, :1]
+        return Predicted(self.predictor, [thresholds + values, *others], self.dispersion, self.rows)
+
+    def probed(self, replicates: Array, rows: Array) -> "Predicted":
+        """A batch of one row each, from some pairs of a replicate and a row. Not if `is_mixed`."""
+        components = [
+            x[:, replicates % x.shape[1], rows % x.shape[2], None] for x in self.components
+        ]
+        dispersion = self.dispersion[replicates % len(self.dispersion)]
+        return Predicted(self.predictor, components, dispersion, slice(0, 1))
 
     def _terms(self, setting: Setting) -> tuple[list[Array], Array]:
         """The terms that differ by row, and the sum of those that do not."""
@@ -185,26 +226,37 @@ class Predicted:
                 change = change + component * (after - before)
         return change
 
-    def logistic(self, setting: Setting) -> Array | None:
-        """expit(eta) from one shared exponential, where settings only shift the predictor."""
+    def _shifts_odds(self, setting: Setting) -> Array | None:
+        """exp(shift), where a setting only shifts the rows' own part, whose `_odds` are shared."""
         by_row, shared = self._terms(setting)
         only_shifts = len(by_row) == 1 and by_row[0] is self.components[0]
         if not only_shifts or np.iscomplexobj(shared) or np.iscomplexobj(by_row[0]):
             return None
-        if not np.abs(shared).max() < 300:
+        return np.exp(shared) if np.abs(shared).max() < _SAFE_EXPONENT else None
+
+    def _from_shared_odds(self, setting: Setting, is_nominal: bool) -> Array | None:
+        factor = self._shifts_odds(setting)
+        if factor is None:
             return None
+        own = self.components[0]
         if self._odds is None:
-            self._odds = np.negative(by_row[0])
-            np.exp(self._odds, out=self._odds)
-        factor = np.exp(shared)
-        total = self._odds + factor
-        return np.divide(factor, total, out=total)
+            if is_nominal and not own.max() < _SAFE_EXPONENT:
+                return None
+            self._odds = np.exp(own if is_nominal else -own)
+        if not is_nominal:
+            total = self._odds + factor
+            return np.divide(factor, total, out=total)
+        odds = self._odds * factor
+        total = odds.sum(axis=0)
+        total += 1.0
+        odds *= np.divide(1.0, total, out=total)
+        return odds
 
     def mean(self, setting: Setting, curve: Curve | None = None) -> Array:
         """The family's mean, or another curve of the predictors."""
         family = self.predictor.model.family
-        if curve is None and family.link.name == "logit" and family.kind != "nominal":
-            quick = self.logistic(setting)
+        if curve is None and family.link.name == "logit":
+            quick = self._from_shared_odds(setting, family.kind == "nominal")
             if quick is not None:
                 return quick
         eta = self.eta(setting)

@@ -1,6 +1,7 @@
 """The modelled distribution of a mediator or confounder, as values with probabilities."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +11,25 @@ from pymed.common import size_limits
 from pymed.common.errors import FitError
 from pymed.common.numeric import Array
 from pymed.estimators import quadrature, variable
+from pymed.estimators.chebyshev import Gather
+from pymed.estimators.count_panels import COUNT_PANELS, count_edges, count_rule
 from pymed.estimators.counterfactual import Predicted, Predictor, Setting
+from pymed.estimators.reduction import shortened
 from pymed.formulas.design import Design
 from pymed.models.links import PROBIT
 
 _TAIL = 1e-15
+_UNDERFLOW = -500
 MOST_UNDEFINED = 0.01
 Weighted = Iterator[tuple[Any, list[Array]]]
+# The outcome's means at some values of the variable, which are their last axis.
+Curves = Callable[[Array], Array]
+# Rising shifts (batch, 1) of a predictor, each with its probability.
+Latent = Sequence[tuple[Any, float]]
+_NONE: Latent = ((0.0, 1.0),)
+# With fewer rows, or more nodes, looking for a short rule costs more than it saves.
+_LEAST_ROWS, _MOST_NODES = 60, 4000
+_POOLED_DENSITIES = 40
 
 
 class Line(NamedTuple):
@@ -26,6 +39,17 @@ class Line(NamedTuple):
     step: float
     low: Any
     high: Any
+
+
+class Use(NamedTuple):
+    """What a variable's weights are for.
+
+    They integrate `curves`, which are (replicate, probe, curve, value) in probes. If the outcome is
+    on a grid, `gather` takes them there from the rows.
+    """
+
+    curves: Curves
+    gather: Gather | None = None
 
 
 class Levels:
@@ -40,7 +64,9 @@ class Levels:
         """For a variable with two levels, in which anything is linear."""
         return Line(0.0, 1.0, *self.values)
 
-    def weighted_values(self, predicted: Predicted, settings: list[Setting]) -> Weighted:
+    def weighted_values(
+        self, predicted: Predicted, settings: list[Setting], use: Use | None = None
+    ) -> Weighted:
         """Each value, with its probability (batch, row) under each setting."""
         family = self.predictor.model.family
         if family.kind == "binary":
@@ -50,7 +76,7 @@ class Levels:
             shares = [family.probabilities(predicted.eta(setting)) for setting in settings]
         return self._by_level(shares)
 
-    def weighted_at(self, etas: list[Array], dispersion: Array) -> Weighted:
+    def weighted_at(self, etas: list[Array], dispersion: Array, use: Use | None = None) -> Weighted:
         """The same under each of some linear predictors."""
         return self._by_level([self.predictor.model.family.probabilities(eta) for eta in etas])
 
@@ -60,7 +86,7 @@ class Levels:
 
 
 class Numbers:
-    """A count, which is summed over, or a continuous variable, which is integrated by panels.
+    """A count, which is summed by panels, or a continuous variable, which is integrated by them.
 
     The nodes stay put while the parameters move, so any term of the outcome formula works and a
     complex step passes through the weights. A gamma variable is integrated on the log scale.
@@ -73,6 +99,8 @@ class Numbers:
         self.is_count, self.is_logged = self.family.kind == "count", self.family.kind == "positive"
         self.edges, self.width, self.domain = np.zeros(0), 1.0, (-np.inf, np.inf)
         self.lost = 0.0
+        # A count's standard deviation at each mean, unless every count must be a node.
+        self._count_sd: Callable[[float], float] | None = None
 
     @property
     def line(self) -> Line:
@@ -82,13 +110,16 @@ class Numbers:
         low, high = (float(self.own_value(value)) for value in (anchor, anchor + step))
         return Line(anchor, step, low, high)
 
-    def _value(self, node: float) -> float:
-        return float(self.own_value(np.exp(node) if self.is_logged else node))
+    def _values(self, nodes: Array) -> Array:
+        return self.own_value(np.exp(nodes) if self.is_logged else nodes)
 
-    def _density(self, eta: Array, dispersion: Array, node: float) -> Array:
-        response = np.exp([node]) if self.is_logged else np.array([node])
-        log_density = self.family.log_likelihood([eta[0], dispersion], response)
-        return np.exp(log_density + node if self.is_logged else log_density)
+    def _density(self, eta: Array, dispersion: Array, nodes: Array) -> Array:
+        response = np.exp(nodes) if self.is_logged else nodes
+        log_density = self.family.log_likelihood([eta, dispersion], response)
+        log_density = log_density + nodes if self.is_logged else log_density
+        # An exponential that underflows takes several times as long as another.
+        is_wanted = ~(log_density.real < _UNDERFLOW)
+        return np.exp(log_density, out=np.zeros_like(log_density), where=is_wanted)
 
     def _range(self, etas: list[Array], dispersion: Array) -> tuple[float, float]:
         ends = np.array([[eta.real.min(), eta.real.max()] for eta in etas])
@@ -102,34 +133,48 @@ class Numbers:
         everywhere: list[Array],
         etas: list[Array],
         dispersion: Array,
-        curve: Callable[[float], Array],
+        curves: Curves,
         outcome: Design,
     ) -> None:
         """Choose the nodes at the estimate, from the predictors in all rows and in some probes.
 
-        `curve` gives the outcome's means in those probes: (any, probe).
+        `curves` gives the outcome's means in those probes: (any, probe, value).
         """
+        probes = np.array(np.broadcast_arrays(*(eta[0, 0, :, None] for eta in etas)))
 
-        def integrand(node: float) -> Array:
-            densities = np.array([self._density(eta, dispersion, node) for eta in etas])
-            return (densities * curve(self._value(node))).ravel()
+        def integrand(nodes: Array) -> Array:
+            densities = self._density(probes, dispersion, nodes)
+            return (densities[:, None] * curves(self._values(nodes))).reshape(-1, len(nodes))
+
+        def pooled(nodes: Array) -> Array:
+            """Large counts can have distributions so narrow that the probes leave gaps."""
+            between = np.linspace(probes.min(), probes.max(), _POOLED_DENSITIES)[:, None]
+            density = self._density(between, dispersion, nodes).mean(axis=0)
+            return (density * curves(self._values(nodes))).reshape(-1, len(nodes))
 
         low, high = self._range(everywhere, dispersion)
+        name = repr(self.name)
+        rough = self.on_node_scale(variable.rough_points(outcome, self.name))
         if self.is_count:
             low, high, self.width = np.floor(low), np.ceil(high), np.ceil(0.25 * (high - low))
             self.domain = (0.0, np.inf)
-        else:
-            spread = np.exp(dispersion.item())
-            self.width = 2 * (np.sqrt(special.zeta(2, spread)) if self.is_logged else spread)
-            low, high = self._where_defined(low, high, curve)
-            if self.domain != (-np.inf, np.inf):
-                self._measure_loss(everywhere, dispersion.item())
+            low, high = self._with_tails(low, high, integrand)
+            if variable.is_smooth(outcome, self.name):
+                self._count_sd = partial(self.family.standard_deviation, dispersion.item())
+            self.edges = count_edges(low, high + 1, self._count_sd, name)
+            if self._count_sd is not None:
+                rough = np.concatenate([np.ceil(rough), np.floor(rough) + 1])
+                edges = np.union1d(self.edges, rough[(rough > max(low, 1)) & (rough < high)])
+                self.edges = quadrature.refined_edges(pooled, edges, COUNT_PANELS, name)
+            return
+        spread = np.exp(dispersion.item())
+        self.width = 2 * (np.sqrt(special.zeta(2, spread)) if self.is_logged else spread)
+        low, high = self._where_defined(low, high, curves)
+        if self.domain != (-np.inf, np.inf):
+            self._measure_loss(everywhere, dispersion.item())
         low, high = self._with_tails(low, high, integrand)
-        self.edges = np.array([low, high])
-        if not self.is_count:
-            rough = self.on_node_scale(variable.rough_points(outcome, self.name))
-            edges = np.union1d(self._steps(low, high), rough[(rough > low) & (rough < high)])
-            self.edges = quadrature.refined_edges(integrand, edges, repr(self.name))
+        edges = np.union1d(self._steps(low, high), rough[(rough > low) & (rough < high)])
+        self.edges = quadrature.refined_edges(integrand, edges, quadrature.CONTINUOUS_PANELS, name)
 
     def on_node_scale(self, values: list[float]) -> Array:
         design = self.model.design
@@ -138,17 +183,15 @@ class Numbers:
 
     def _steps(self, low: float, high: float) -> Array:
         panels = np.ceil((high - low) / self.width)
-        if not panels * 12 <= size_limits.INTEGRATION_NODES:
+        if not panels * quadrature.PANEL_SIZE <= size_limits.INTEGRATION_NODES:
             raise quadrature.too_many_nodes(repr(self.name))
         return np.linspace(low, high, int(panels) + 1)
 
-    def _where_defined(
-        self, low: float, high: float, curve: Callable[[float], Array]
-    ) -> tuple[float, float]:
+    def _where_defined(self, low: float, high: float, curves: Curves) -> tuple[float, float]:
         """Cut the range where a term such as log(m) ends."""
 
         def is_defined(node: float) -> bool:
-            return not np.isnan(curve(self._value(node))).any()
+            return not np.isnan(curves(self._values(np.array([node])))).any()
 
         typical = np.median(self.model.response.values)
         ends = [low, high]
@@ -181,19 +224,19 @@ class Numbers:
             )
 
     def _with_tails(
-        self, low: float, high: float, integrand: Callable[[float], Array]
+        self, low: float, high: float, integrand: Callable[[Array], Array]
     ) -> tuple[float, float]:
         """Go on outwards for as long as a growing outcome makes up for the falling density."""
         grid = np.linspace(low, high, 42)[1:-1]
         if self.is_count:
             grid = grid.round()
-        peak = np.max([np.abs(integrand(node)) for node in grid], axis=0)
+        peak = np.abs(integrand(grid)).max(axis=1)
         ends = [low, high]
         for side, step in enumerate((-self.width, self.width)):
             for _ in range(200):
                 if ends[side] == self.domain[side] or (self.is_logged and ends[side] < -660):
                     break
-                size = np.abs(integrand(ends[side]))
+                size = np.abs(integrand(np.array([ends[side]])))[:, 0]
                 peak = np.maximum(peak, size)
                 if not np.isfinite(peak).all() or (size <= 1e-13 * peak).all():
                     break
@@ -215,10 +258,9 @@ class Numbers:
         span = 3 * (last - first)
         low, high = np.clip(low, first - span, first), np.clip(high, last, last + span)
         if self.is_count:
-            if high - low > size_limits.INTEGRATION_NODES:
-                raise quadrature.too_many_nodes(repr(self.name))
-            counts = np.arange(np.floor(low), np.ceil(high) + 1)
-            return counts, np.ones(len(counts))
+            below = count_edges(np.floor(max(low, 0.0)), first, self._count_sd, repr(self.name))
+            above = count_edges(last, np.ceil(high), self._count_sd, repr(self.name))
+            return count_rule(np.unique(np.concatenate([below, self.edges, above])))
         below = first - self.width * np.arange(np.ceil((first - low) / self.width), 0, -1)
         above = last + self.width * np.arange(1, np.ceil((high - last) / self.width) + 1)
         edges = np.clip(np.concatenate([below, self.edges, above]), *self.domain)
@@ -230,20 +272,43 @@ class Numbers:
             return 1.0
         low, high = np.clip(self.domain, -1e100, 1e100)
         precision = np.exp(-dispersion)
-        return PROBIT.mean((high - eta[0]) * precision) - PROBIT.mean((low - eta[0]) * precision)
+        return PROBIT.mean((high - eta) * precision) - PROBIT.mean((low - eta) * precision)
 
-    def weighted_values(self, predicted: Predicted, settings: list[Setting]) -> Weighted:
+    def weighted_values(
+        self, predicted: Predicted, settings: list[Setting], use: Use | None = None
+    ) -> Weighted:
         etas = [predicted.eta(setting) for setting in settings]
-        return self.weighted_at(etas, predicted.dispersion)
+        return self.weighted_at(etas, predicted.dispersion, use)
 
-    def weighted_at(self, etas: list[Array], dispersion: Array) -> Weighted:
-        masses = [self._mass_in_domain(eta, dispersion) for eta in etas]
-        for node, weight in zip(*self._nodes(etas, dispersion), strict=True):
-            probabilities = [
-                self._density(eta, dispersion, node) * (weight / mass)
-                for eta, mass in zip(etas, masses, strict=True)
-            ]
-            yield self._value(node), probabilities
+    def weighted_at(
+        self, etas: list[Array], dispersion: Array, use: Use | None = None, latent: Latent = _NONE
+    ) -> Weighted:
+        """Knowing their `use` allows a short rule, some of whose weights may be negative.
+
+        Each predictor is moved by each shift of `latent` with that shift's probability.
+        """
+        outermost = [eta + latent[end][0] for eta in etas for end in {0, len(latent) - 1}]
+        nodes, weights = self._nodes(outermost, dispersion)
+        values, gather = self._values(nodes), use and use.gather
+        predictors = list(np.broadcast_arrays(*(eta[0] for eta in etas)))
+
+        def probabilities(eta: Array, which: slice = slice(None)) -> Array:
+            spread, total = dispersion[..., None], np.zeros(1)
+            for shift, share in latent:
+                moved = (eta + shift)[..., None]
+                factor = share * weights[which] / self._mass_in_domain(moved, spread)
+                total = total + self._density(moved, spread, nodes[which]) * factor
+            return total
+
+        pays = predictors[0].shape[1] >= _LEAST_ROWS and len(nodes) <= _MOST_NODES
+        if use and pays and (short := shortened(predictors, probabilities, use.curves(values))):
+            by_node = (short.weights(eta, gather).swapaxes(0, 1) for eta in predictors)
+            for value, *shares in zip(values[short.nodes].tolist(), *by_node, strict=True):
+                yield value, shares
+            return
+        for place, value in enumerate(values.tolist()):
+            shares = [probabilities(eta, slice(place, place + 1))[..., 0] for eta in predictors]
+            yield value, [gather(own[:, None])[:, 0] for own in shares] if gather else shares
 
 
 def distribution_of(name: str, predictor: Predictor) -> Levels | Numbers:

@@ -1,17 +1,22 @@
 """The regression-based estimator: integrate out the mediator, then average over the rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from pymed.common.errors import FitError
-from pymed.common.numeric import COMPLEX_STEP, Array, directional_derivatives, row_chunks
+from pymed.common.numeric import COMPLEX_STEP, Array, directional_derivatives, row_chunks, tiles
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
 from pymed.estimators.counterfactual import Predicted, on_rows
 from pymed.estimators.integration import Integrator, State
 from pymed.models.fit import Fit
 from pymed.models.model import Model
+
+# Cumulative probabilities that cross by less than the error of integration do not cross.
+_CROSSING = 1e-10
+# A model, a group of its columns, and one of its linear predictors or all of them.
+Direction = tuple[int, int, int | None]
 
 
 class MediationFormula(Estimator):
@@ -88,7 +93,11 @@ class MediationFormula(Estimator):
     def _chunks(self, batch: int) -> Iterator[slice]:
         if not self.is_averaged:
             return iter([slice(None)])
-        return row_chunks(self.sample.rows, batch * self.means.width)
+        return row_chunks(self.sample.rows, batch * self._width)
+
+    @property
+    def _width(self) -> int:
+        return max(self.means.width, self.integration.values_per_row)
 
     def _state(self, parameters: Array, rows: slice, shares: Array | None = None) -> State:
         pairs = zip(self.predictors, self.spans, strict=False)
@@ -110,7 +119,7 @@ class MediationFormula(Estimator):
             return
         for rows in self._chunks(1):
             for _, means in self.integration.cells(self._state(self.parameters[None], rows)):
-                if family.kind == "ordinal" and (np.diff(means, axis=0) > 0).any():
+                if family.kind == "ordinal" and (np.diff(means, axis=0) > _CROSSING).any():
                     raise FitError(
                         "Cannot use the outcome model at the exposure and mediator values needed: "
                         f"{family.invalid_message}."
@@ -134,10 +143,11 @@ class MediationFormula(Estimator):
             )
             return self._row_means(state, (batch, 1))[..., 0].T
         totals = np.zeros((len(self.means.cells), self.means.width, batch))
-        for rows in self._chunks(batch):
-            state = self._state(parameters, rows)
-            for cell, total in self.integration.totals(state, weights[:, rows]):
-                totals[self.means.position[cell]] += total
+        for some, rows in tiles(batch, weights.shape[1], self._width):
+            state = self._state(parameters[some], rows)
+            own_weights = weights[some, rows] if len(weights) > 1 else weights[:, rows]
+            for cell, total in self.integration.totals(state, own_weights):
+                totals[self.means.position[cell], :, some] += total
         if self.means.kind == "ordinal" and self.regressions[0].family.can_be_invalid:
             totals[:, :, (np.diff(totals, axis=1) > 0).any(axis=(0, 1))] = np.nan
         return (totals / weights.sum(axis=1)).reshape(self.means.size, batch).T
@@ -155,7 +165,7 @@ class MediationFormula(Estimator):
             (index, group, k)
             for index, predictor in enumerate(self.predictors)
             for group in range(len(predictor.groups))
-            for k in range(len(self.regressions[index].likelihood.maps))
+            for k in self._predictors_to_nudge(index)
         ]
         outcome, *others = (predictor.model.family for predictor in self.predictors)
         matters = [outcome.mean_has_dispersion, *(family.dispersion for family in others)]
@@ -176,7 +186,12 @@ class MediationFormula(Estimator):
                 if rest.shape[1] == 1:
                     slope = slope.sum(axis=1, keepdims=True)
                 by_column = slope @ rest.T
-                chained = by_column @ likelihood.maps[k, members.columns]
+                if k is None:
+                    by_threshold = by_column.reshape(-1, self.means.width, 1, len(rest))
+                    chained = by_threshold @ likelihood.maps[:, members.columns]
+                    chained = chained.reshape(self.means.size, -1)
+                else:
+                    chained = by_column @ likelihood.maps[k, members.columns]
                 jacobian[:, first : first + likelihood.slopes] += chained
             for position, index in enumerate(dispersed, start=len(directions)):
                 jacobian[:, self.spans[index].stop - 1] += slopes[:, position].sum(axis=1)
@@ -184,6 +199,13 @@ class MediationFormula(Estimator):
         if not self.is_averaged:
             return jacobian, None
         return jacobian, influence_on_average(by_row, shares)
+
+    def _predictors_to_nudge(self, index: int) -> Sequence[int | None]:
+        """None is all at once, which serves where each of the outcome's means has its own."""
+        model = self.regressions[index]
+        if index == 0 and model.family.kind == "ordinal":
+            return [None]
+        return range(len(model.likelihood.maps))
 
     def row_influence(self) -> Array | None:
         if not self.is_averaged:
@@ -196,7 +218,7 @@ class MediationFormula(Estimator):
         return influence_on_average(np.hstack(by_row), shares)
 
     def _nudged(
-        self, state: State, directions: list[tuple[int, int, int]], dispersed: list[int], count: int
+        self, state: State, directions: list[Direction], dispersed: list[int], count: int
     ) -> State:
         """A batch in which each member has an imaginary step in one input."""
         steps = 1j * COMPLEX_STEP * np.eye(count)[:, :, None]
@@ -204,8 +226,8 @@ class MediationFormula(Estimator):
         for index, predicted in enumerate(state.predicted):
             components = []
             for group, component in enumerate(predicted.components):
-                first = directions.index((index, group, 0))
-                components.append(component + steps[first : first + len(component)])
+                own = [at for at, x in enumerate(directions) if x[:2] == (index, group)]
+                components.append(component + steps[own])
             dispersion = predicted.dispersion
             if index in dispersed:
                 dispersion = dispersion + steps[len(directions) + dispersed.index(index)]

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from pymed.common.errors import OptionError
-from pymed.common.numeric import Array
+from pymed.common.numeric import COMPLEX_STEP, Array, row_chunks, starting_point, with_step
 from pymed.estimators.counterfactual import Curve
 from pymed.estimators.quadrature import normal_rule
 from pymed.models.family import Family
@@ -67,12 +67,30 @@ class Exact(Method):
         if outcome.kind == "nominal":
             steepness = 1.3 * (max(spread.real.max(), 0) - min(spread.real.min(), 0))
         nodes, weights = normal_rule(outcome.link, steepness)
-        is_real = not (np.iscomplexobj(centre) or np.iscomplexobj(spread))
-        is_plain = outcome.link is LOGIT and outcome.kind != "nominal" and is_real
-        if is_plain and steepness < 25 and centre.min() > -_PAIRED_REACH and centre.max() < 300:
+        is_safe = outcome.link is LOGIT and steepness < 25 and centre.real.max() < 300
+        if outcome.kind == "nominal":
+            # Several mediators give further axes.
+            if is_safe and centre.ndim == 3 and spread.shape[-1] == 1:
+                return _multinomial_sum(centre, spread, nodes, weights)
+        elif np.iscomplexobj(centre) or np.iscomplexobj(spread):
+            return _stepped_sum(outcome, centre, spread, nodes, weights)
+        elif is_safe and centre.min() > -_PAIRED_REACH:
             return _logistic_sum(centre, spread, nodes, weights)
         terms = (w * outcome.mean(centre + z * spread) for z, w in zip(nodes, weights, strict=True))
         return sum(terms, np.zeros(1))
+
+
+def _stepped_sum(
+    outcome: Family, centre: Array, spread: Array, nodes: Array, weights: Array
+) -> Array:
+    """One step at each node gives the slopes in the centre and the spread, for a whole batch."""
+    start, width = starting_point(centre), starting_point(spread)
+    total, by_spread = np.zeros(1, complex), np.zeros(1)
+    for node, weight in zip(nodes, weights, strict=True):
+        term = weight * outcome.mean(start + (node * width + 1j * COMPLEX_STEP))
+        total, by_spread = total + term, by_spread + node * term.imag
+    step = total.imag / COMPLEX_STEP * centre.imag + by_spread / COMPLEX_STEP * spread.imag
+    return with_step(total.real, step)
 
 
 def _logistic_sum(centre: Array, spread: Array, nodes: Array, weights: Array) -> Array:
@@ -94,6 +112,18 @@ def _logistic_sum(centre: Array, spread: Array, nodes: Array, weights: Array) ->
     total *= twice_sinh
     total += 0.5
     return total
+
+
+def _multinomial_sum(centre: Array, spread: Array, nodes: Array, weights: Array) -> Array:
+    """The same for baseline-category logits, whose odds a node scales alike in every row."""
+    centre, spread = np.broadcast_arrays(centre, spread)
+    odds = np.exp(centre, dtype=np.result_type(centre, spread)).swapaxes(0, 1)
+    factors = np.exp(spread[:, :, :1] * nodes).swapaxes(0, 1)
+    for some in row_chunks(len(odds), 4 * len(nodes) * odds.shape[-1], least=1):
+        totals = factors[some].swapaxes(1, 2) @ odds[some]
+        totals += 1.0
+        odds[some] *= (factors[some] * weights) @ np.divide(1.0, totals, out=totals)
+    return odds.swapaxes(0, 1)
 
 
 class RareOutcome(Method):

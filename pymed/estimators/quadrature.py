@@ -1,7 +1,7 @@
 """Integration rules: over a normal shift of a linear predictor, and over a range by panels."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,7 +15,9 @@ from pymed.models.links import Link, normal_density
 
 _ERROR = 2e-11
 _HERMITE_SIZES = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 19, 22, 26, 30, 36, 44)
-_PANEL_NODES, _PANEL_WEIGHTS = legendre.leggauss(12)
+PANEL_SIZE = 12
+_PANEL_NODES, _PANEL_WEIGHTS = legendre.leggauss(PANEL_SIZE)
+_PANELS_AT_ONCE = 40
 
 
 def too_many_nodes(name: str) -> LimitError:
@@ -40,11 +42,16 @@ def _normal_rule(link: Link, grade: int) -> tuple[Array, Array]:
     exact = link.value(eta + steepness * nodes) @ weights
     allowed = _ERROR * np.minimum(1.0, 100 * exact)
     for size in _HERMITE_SIZES:
-        points, masses = hermite_e.hermegauss(size)
-        masses /= masses.sum()
+        points, masses = _hermite(size)
         if (np.abs(link.value(eta + steepness * points) @ masses - exact) <= allowed).all():
             return points, masses
     return nodes, weights
+
+
+@cache
+def _hermite(size: int) -> tuple[Array, Array]:
+    points, masses = hermite_e.hermegauss(size)
+    return points, masses / masses.sum()
 
 
 def _trapezoid(strip: float, steepness: float) -> tuple[Array, Array]:
@@ -68,48 +75,81 @@ def panel_rule(edges: Array) -> tuple[Array, Array]:
     return (centres + halves * _PANEL_NODES).ravel(), (halves * _PANEL_WEIGHTS).ravel()
 
 
+@cache
 def _lobatto(size: int) -> tuple[Array, Array]:
     polynomial = legendre.Legendre.basis(size - 1)
     nodes = np.concatenate([[-1.0], polynomial.deriv().roots().real, [1.0]])
     return nodes, 2 / (size * (size - 1) * polynomial(nodes) ** 2)
 
 
-class _Panel(NamedTuple):
-    """For each component of an integrand, the integral of its size and the rule's error."""
+class Panels(NamedTuple):
+    """A panel's nodes and weights, another rule that checks them, and where to halve it."""
 
-    low: float
-    high: float
-    size: Array
-    error: Array
+    rule: Callable[[float, float], tuple[Array, Array]]
+    check: Callable[[float, float], tuple[Array, Array]]
+    middle: Callable[[float, float], float]
 
 
-def refined_edges(integrand: Callable[[float], Array], edges: Array, name: str) -> Array:
+def _lobatto_check(low: float, high: float) -> tuple[Array, Array]:
+    """Its end points notice a jump next to an edge."""
+    nodes, weights = _lobatto(15)
+    centre, half = (low + high) / 2, (high - low) / 2
+    inside = np.clip(centre + half * nodes, low + 1e-12 * half, high - 1e-12 * half)
+    return np.clip(inside, np.nextafter(low, high), np.nextafter(high, low)), half * weights
+
+
+CONTINUOUS_PANELS = Panels(
+    rule=lambda low, high: panel_rule(np.array([low, high])),
+    check=_lobatto_check,
+    middle=lambda low, high: (low + high) / 2,
+)
+
+
+def _integrals(
+    integrand: Callable[[Array], Array], rules: list[tuple[Array, Array]]
+) -> tuple[Array, Array]:
+    """Under each rule, the integral of each component and that of its size: (rule, component)."""
+    nodes, weights = (np.concatenate(parts) for parts in zip(*rules, strict=True))
+    starts = np.cumsum([0, *(len(own) for own, _ in rules[:-1])])
+    terms = integrand(nodes) * weights
+    return np.add.reduceat(terms, starts, axis=1).T, np.add.reduceat(abs(terms), starts, axis=1).T
+
+
+def _sizes_and_errors(
+    integrand: Callable[[Array], Array], panels: Panels, pending: list[tuple[float, float]]
+) -> tuple[Array, Array]:
+    sizes, errors = [], []
+    for first in range(0, len(pending), _PANELS_AT_ONCE):
+        some = pending[first : first + _PANELS_AT_ONCE]
+        values, size = _integrals(integrand, [panels.rule(*panel) for panel in some])
+        checked, _ = _integrals(integrand, [panels.check(*panel) for panel in some])
+        sizes.append(size)
+        errors.append(np.abs(values - checked))
+    return np.vstack(sizes), np.vstack(errors)
+
+
+def refined_edges(
+    integrand: Callable[[Array], Array], edges: Array, panels: Panels, name: str
+) -> Array:
     """Halve panels until each integrates every component of the integrand to about 1e-12.
 
-    The check is a Lobatto rule, whose end points notice a jump next to an edge.
+    The integrand gives (component, node).
     """
-    check_nodes, check_weights = _lobatto(15)
-
-    def panel(low: float, high: float) -> _Panel:
-        centre, half = (low + high) / 2, (high - low) / 2
-        values = np.array([integrand(x) for x in centre + half * _PANEL_NODES])
-        inside = np.clip(centre + half * check_nodes, low + 1e-12 * half, high - 1e-12 * half)
-        inside = np.clip(inside, np.nextafter(low, high), np.nextafter(high, low))
-        checked = check_weights @ np.array([integrand(x) for x in inside])
-        size = half * _PANEL_WEIGHTS @ np.abs(values)
-        error = half * np.abs(_PANEL_WEIGHTS @ values - checked)
-        return _Panel(low, high, size, error)
-
-    pending = [panel(low, high) for low, high in pairwise(edges)]
-    allowed = 2e-12 * sum(first.size for first in pending)
+    pending = list(pairwise(edges))
+    sizes, errors = _sizes_and_errors(integrand, panels, pending)
+    allowed = 2e-12 * sizes.sum(axis=0)
     narrowest = 1e-13 * (edges[-1] - edges[0])
     refined = list(edges)
-    while pending:
-        low, high, _, error = pending.pop()
-        if high - low > narrowest and not (error <= allowed).all():
-            middle = (low + high) / 2
-            refined.append(middle)
-            pending += [panel(low, middle), panel(middle, high)]
-        if len(refined) * len(_PANEL_NODES) > size_limits.INTEGRATION_NODES:
+    while True:
+        halves = []
+        for (low, high), error in zip(pending, errors, strict=True):
+            middle = panels.middle(low, high)
+            if high - low > narrowest and middle > low and not (error <= allowed).all():
+                refined.append(middle)
+                halves += [(low, middle), (middle, high)]
+        if not halves:
+            return np.unique(refined)
+        if len(refined) * PANEL_SIZE > size_limits.INTEGRATION_NODES:
             raise too_many_nodes(name)
-    return np.unique(refined)
+        pending = halves
+        _, errors = _sizes_and_errors(integrand, panels, pending)

@@ -9,7 +9,7 @@ from pymed.common.errors import FormulaError
 from pymed.data.columns import Factor, plain
 from pymed.formulas.bases import Basis
 from pymed.formulas.design import Design
-from pymed.formulas.evaluation import SUMMARIES, function_name
+from pymed.formulas.evaluation import BASES, COMPARISONS, SUMMARIES, function_name
 from pymed.formulas.expression import Call, Literal, Name, Node, deparse, names_in, walk
 from pymed.models.family import Regression
 
@@ -19,6 +19,7 @@ _INVERSES: dict[str, Callable[[Any], Any]] = {
     "log10": lambda t: 10.0**t,
     "log1p": np.expm1,
 }
+_SMOOTH = {"(", "I", "+", "-", "*", "/", "^", "exp", "sqrt", "offset", *_INVERSES, *BASES}
 
 
 def modelled_name(response: Node, role: str) -> str:
@@ -88,6 +89,23 @@ def is_affine(design: Design, name: str, response: Node) -> bool:
     return not any(map(involves, design.formula.offsets)) and all(
         sum(map(involves, term)) <= 1 and all(map(straight, term)) for term in design.formula.terms
     )
+
+
+def is_smooth(design: Design, name: str) -> bool:
+    """Whether a design is smooth in a count between whole numbers, except at its rough points."""
+
+    def is_safe(node: Node) -> bool:
+        if not isinstance(node, Call) or name not in names_in(node):
+            return True
+        function = function_name(node)
+        if function in (*COMPARISONS, "pmin", "pmax"):
+            return all(part == Name(name) or isinstance(part, Literal) for part in node.arguments)
+        if function == "^" and name in names_in(node.arguments[1]):
+            # (-1)^m has a value only at whole numbers.
+            return False
+        return function in SUMMARIES or (function in _SMOOTH and all(map(is_safe, node.arguments)))
+
+    return all(map(is_safe, (*design.formula.variables, *design.formula.offsets)))
 
 
 def rough_points(design: Design, name: str) -> list[float]:

@@ -43,6 +43,9 @@ class Poisson(LogLinear):
     def doubt_about_variance(self, y: Array) -> str:
         return "a Poisson model takes the variance to equal the mean, and it seldom does"
 
+    def standard_deviation(self, log_dispersion: float, mean: float) -> float:
+        return np.sqrt(mean)
+
     def bounds(self, eta: Array, log_dispersion: float, tail: float) -> tuple[float, float]:
         # Bernstein's inequality.
         low, high, depth = np.exp(eta.min()), np.exp(eta.max()), -np.log(tail)
@@ -110,6 +113,9 @@ class NegativeBinomial(LogLinear):
             (0, 1): share * (mean - y),
             (1, 1): -(size**2) * bend - score[1],
         }
+
+    def standard_deviation(self, log_dispersion: float, mean: float) -> float:
+        return np.sqrt(mean + mean**2 * np.exp(-log_dispersion))
 
     def bounds(self, eta: Array, log_dispersion: float, tail: float) -> tuple[float, float]:
         size, mean = np.exp(log_dispersion), np.exp(eta.max())

@@ -105,6 +105,10 @@ class Family(ABC):
         """Values that leave out at most `tail` on each side in any row, for a numeric family."""
         raise NotImplementedError
 
+    def standard_deviation(self, log_dispersion: float, mean: float) -> float:
+        """For a family of counts."""
+        raise NotImplementedError
+
     def covariance_scale(self, indices: list[Array], y: Array, residual_df: float) -> float:
         """A factor on the inverse information of the regression coefficients."""
         return 1.0

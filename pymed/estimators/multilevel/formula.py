@@ -1,19 +1,20 @@
 """The estimator for models with random effects."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymed.common.numeric import Array, directional_derivatives, row_chunks
+from pymed.common.numeric import Array, directional_derivatives, row_chunks, tiles
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
 from pymed.estimators.counterfactual import Predictor
-from pymed.estimators.integration import probe_rows
 from pymed.estimators.mediation_formula import influence_on_average
 from pymed.estimators.multilevel.integration import MultilevelIntegration, Side
 from pymed.estimators.multilevel.random_effects import RandomEffects, Variation
+from pymed.estimators.probes import probe_rows
 from pymed.models.fit import Fit
+
+_VALUES_PER_ROW = 4
 
 
 class Path(NamedTuple):
@@ -60,21 +61,17 @@ class MultilevelFormula(Estimator):
             sides.append(Side(predictor.predict(own, rows), variation))
         return sides
 
-    def _row_means(self, parameters: Array) -> Iterator[tuple[slice, int, Array]]:
-        """For some rows and a cell's position, the means (category, batch, row)."""
-        chunks = row_chunks(self.sample.rows, len(parameters) * self.means.width)
-        for rows in chunks if self.is_averaged else [slice(0, 1)]:
-            for cell, means in self.integration.cells(*self._sides(parameters, rows)):
-                yield rows, self.means.position[cell], means
-
     def evaluate(self, parameters: Array, multipliers: Array | None = None) -> Array:
         weights = np.ones((1, self.sample.rows if self.is_averaged else 1))
         if multipliers is not None and self.is_averaged:
             weights = multipliers
         shape = (len(self.means.cells), self.means.width, len(parameters))
         totals = np.zeros(shape, parameters.dtype)
-        for rows, position, means in self._row_means(parameters):
-            totals[position] += (means * weights[:, rows]).sum(axis=-1)
+        for some, rows in tiles(len(parameters), weights.shape[1], _VALUES_PER_ROW):
+            own_weights = weights[some, rows] if len(weights) > 1 else weights[:, rows]
+            outcome, mediator = self._sides(parameters[some], rows)
+            for cell, total in self.integration.totals(outcome, mediator, own_weights):
+                totals[self.means.position[cell], :, some] += total
         return (totals / weights.sum(axis=1)).reshape(self.means.size, -1).T
 
     def linearise(self) -> tuple[Array, Array | None]:
@@ -89,7 +86,9 @@ class MultilevelFormula(Estimator):
         if not self.is_averaged:
             return None
         by_row = np.empty((len(self.means.cells), self.means.width, self.sample.rows))
-        for rows, position, means in self._row_means(self.parameters[None]):
-            by_row[position, :, rows] = means[:, 0]
+        for rows in row_chunks(self.sample.rows, _VALUES_PER_ROW):
+            outcome, mediator = self._sides(self.parameters[None], rows)
+            for cell, means in self.integration.cells(outcome, mediator):
+                by_row[self.means.position[cell], :, rows] = means[:, 0]
         shares = np.full(self.sample.rows, 1 / self.sample.rows)
         return influence_on_average(by_row.reshape(self.means.size, -1), shares)

@@ -5,19 +5,22 @@ high mediator tells of the outcome's, which adds the covariance of Bauer, Preach
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymed.common.errors import FitError
-from pymed.common.numeric import COMPLEX_STEP, Array
+from pymed.common.numeric import Array
 from pymed.effects.cells import Cell
 from pymed.effects.means import Means
 from pymed.estimators import variable
-from pymed.estimators.counterfactual import Predicted, Predictor, Setting
-from pymed.estimators.distribution import Levels, Numbers
+from pymed.estimators.chebyshev import Gather, RowGrid
+from pymed.estimators.counterfactual import Nodes, Predicted, Predictor, Setting
+from pymed.estimators.distribution import Levels, Numbers, Use
 from pymed.estimators.methods import Exact
 from pymed.estimators.multilevel.random_effects import RandomEffects, Variation, at_least_zero
+from pymed.estimators.probes import Probes
 from pymed.estimators.quadrature import normal_rule
 from pymed.models.continuous import Linear
 from pymed.models.links import CLOGLOG, LOGIT, Link
@@ -34,6 +37,14 @@ class Side(NamedTuple):
 
     def variance(self, setting: Setting) -> Array:
         return np.zeros((1, 1)) if self.variation is None else self.variation.variance(setting)
+
+    def probed(self, replicates: Array, rows: Array) -> "Side":
+        """As `Predicted.probed`, for random effects that are alike in all rows."""
+        variation = self.variation
+        if variation is not None:
+            matrices = [matrix[replicates] for matrix in variation.matrices]
+            variation = Variation(variation.effects, matrices, slice(0, 1))
+        return Side(self.predicted.probed(replicates, rows), variation)
 
 
 class Draw(NamedTuple):
@@ -97,6 +108,8 @@ class MultilevelIntegration:
             for design in (outcome.design, *random_designs)
         )
         self._has_random_slope = any(mediator.name in d.formula.predictors for d in random_designs)
+        effects = outcome_effects.predictors if outcome_effects else []
+        self._can_probe = not (outcome.is_mixed or any(own.varies_by_row for own in effects))
         link = self._family.link.name
         if link == "identity":
             is_simple = self._is_normal or not are_correlated
@@ -125,8 +138,15 @@ class MultilevelIntegration:
 
         def curve(value: float) -> Array:
             held = ((self.mediator.name, value),)
-            curves = [self._mean(outcome, setting + held)[:, 0] for setting in self.settings]
-            return np.concatenate(np.broadcast_arrays(*curves))
+            means = [self._mean(outcome, setting + held)[:, 0] for setting in self.settings]
+            return np.concatenate(np.broadcast_arrays(*means))
+
+        def curves(values: Array) -> Array:
+            if not self._can_probe:
+                return np.stack([curve(value) for value in values], axis=-1)
+            rows = np.arange(len(outcome.predicted.rows))
+            by_probe = self._curves(outcome, Probes(np.zeros_like(rows), rows), values)
+            return by_probe[0].swapaxes(0, 1)
 
         spread = max(np.sqrt(whole.variance(setting).max()) for setting in self.settings)
         dispersion, shifts = whole.predicted.dispersion, [0.0]
@@ -138,21 +158,18 @@ class MultilevelIntegration:
             [side.predicted.eta(setting) + shift for setting in self.settings for shift in shifts]
             for side in (whole, mediator)
         )
-        self.mediator.prepare(everywhere, etas, dispersion, curve, self._outcome.design)
+        self.mediator.prepare(everywhere, etas, dispersion, curves, self._outcome.design)
+
+    def _curves(self, outcome: Side, probes: Probes, values: Array) -> Array:
+        """What is integrated over the mediator: (replicate, probe, curve, value)."""
+        probed, held = outcome.probed(*probes), ((self.mediator.name, Nodes(values)),)
+        means = [self._mean(probed, setting + held) for setting in self.settings]
+        return probes.by_replicate(means, len(values))
 
     def _averaged(self, eta: Array, variance: Array) -> Array:
         """The outcome's mean when a normal variable is added to its linear predictor."""
         if self._family.link.name == "identity" or not variance.any():
             return self._family.mean(eta)
-        if not (np.iscomplexobj(eta) or np.iscomplexobj(variance)):
-            return self._integrated(eta, variance)
-        # A batch of complex steps starts from one point, so two steps there serve them all.
-        steps = 1j * COMPLEX_STEP * np.eye(2)[:, :, None]
-        both = self._integrated(eta.real[:, :1] + steps[0], variance.real[:1] + steps[1])
-        by_eta, by_variance = both.imag[:, :1] / COMPLEX_STEP, both.imag[:, 1:] / COMPLEX_STEP
-        return both.real[:, :1] + 1j * (by_eta * eta.imag + by_variance * variance.imag)
-
-    def _integrated(self, eta: Array, variance: Array) -> Array:
         spread = np.sqrt(variance)
         return Exact().over_errors(self._family, Linear(), eta, spread[None], np.ones(1))
 
@@ -166,12 +183,31 @@ class MultilevelIntegration:
             return np.zeros((1, 1))
         return outcome.variation.covariance(setting, mediator.variation, self.settings[source])
 
-    def cells(self, outcome: Side, mediator: Side) -> Iterator[tuple[Cell, Array]]:
-        """Each cell's means (category, batch, row)."""
+    def totals(self, outcome: Side, mediator: Side, weights: Array) -> Iterator[tuple[Cell, Array]]:
+        """Each cell's means summed over the rows, from a grid in their place where that pays."""
+        strip, grid = self._family.link.strip, None
+        is_plain = self._can_probe and self._outcome.has_one_row_part and not self._are_correlated
+        if is_plain and np.isfinite(strip) and not self.closed_form:
+            grid = RowGrid.of(outcome.predicted.row_part, strip)
+        if grid is None:
+            for cell, means in self.cells(outcome, mediator):
+                yield cell, (means * weights).sum(axis=-1)
+            return
+        points = outcome._replace(predicted=outcome.predicted.with_row_part(grid.points))
+        masses = grid.masses(weights)
+        for cell, means in self.cells(points, mediator, grid.gatherer(weights)):
+            yield cell, (means * masses if cell.source is None else means).sum(axis=-1)
+
+    def cells(
+        self, outcome: Side, mediator: Side, gather: Gather | None = None
+    ) -> Iterator[tuple[Cell, Array]]:
+        """Each cell's means (category, batch, row). `gather` is as in `Use`."""
         for source in range(len(self.settings)):
             cells = [cell for cell in self.means.cells if cell.source == source]
-            integrate = self._closed_forms if self.closed_form else self._sums
-            yield from integrate(outcome, mediator, source, cells)
+            if self.closed_form:
+                yield from self._closed_forms(outcome, mediator, source, cells)
+            else:
+                yield from self._sums(outcome, mediator, source, cells, gather)
         for position, value in enumerate(self.means.mediator_values):
             for exposure, setting in enumerate(self.settings):
                 held = (*setting, (self.mediator.name, value))
@@ -240,21 +276,39 @@ class MultilevelIntegration:
         return max(float((np.abs(covariance.real) / spread).max()) for covariance in covariances)
 
     def _draws(
-        self, outcome: Side, mediator: Side, source: int
+        self, outcome: Side, mediator: Side, source: int, gather: Gather | None
     ) -> Iterator[tuple[Any, list[Draw]]]:
         """Each value of the mediator, with the ways in which it can come about."""
         predicted, setting = mediator.predicted, self.settings[source]
         eta, variance = predicted.eta(setting), mediator.variance(setting)
+        use = None
+        if self._can_probe and variance.shape[-1] == 1 and not self._are_correlated:
+            probes = Probes.of([outcome.predicted], eta.shape[1])
+            use = Use(partial(self._curves, outcome, probes), gather)
+
+        def gathered(share: Array) -> Array:
+            return share if gather is None else gather(share[:, None])[:, 0]
+
         if self._is_normal:
             assert isinstance(self.mediator, Numbers)
             variance = variance + np.exp(2 * predicted.dispersion)
-            for value, (share,) in self.mediator.weighted_at([eta], np.log(variance) / 2):
+            for value, (share,) in self.mediator.weighted_at([eta], np.log(variance) / 2, use):
                 modelled = self.mediator.on_node_scale([value]) if self._are_correlated else 0.0
-                yield value, [Draw(share, modelled - eta[0], 1 / variance)]
+                yield (
+                    value,
+                    [Draw(share if use else gathered(share), modelled - eta[0], 1 / variance)],
+                )
             return
 
         spread = np.sqrt(variance)
         nodes, masses = self._latent_rule(eta, spread, self._pull(outcome, mediator, source))
+        if use and isinstance(self.mediator, Numbers):
+            latent = [(node * spread, mass) for node, mass in zip(nodes, masses, strict=True)]
+            for value, (share,) in self.mediator.weighted_at(
+                [eta], predicted.dispersion, use, latent
+            ):
+                yield value, [Draw(share)]
+            return
         precision = np.where(variance.real > 0, 1 / variance, 0.0)
         etas = [eta + node * spread for node in nodes]
         for value, shares in self.mediator.weighted_at(etas, predicted.dispersion):
@@ -263,7 +317,7 @@ class MultilevelIntegration:
                 for node, mass, share in zip(nodes, masses, shares, strict=True)
             ]
             if not self._are_correlated:
-                draws = [Draw(sum((draw.share for draw in draws), np.zeros(1)))]
+                draws = [Draw(gathered(sum((draw.share for draw in draws), np.zeros(1))))]
             yield value, draws
 
     def _latent_rule(self, eta: Array, spread: Array, pull: float) -> tuple[Array, Array]:
@@ -278,10 +332,10 @@ class MultilevelIntegration:
         return _rule(steepness * sharpness + pull)
 
     def _sums(
-        self, outcome: Side, mediator: Side, source: int, cells: list[Cell]
+        self, outcome: Side, mediator: Side, source: int, cells: list[Cell], gather: Gather | None
     ) -> Iterator[tuple[Cell, Array]]:
         totals: dict[Cell, Any] = dict.fromkeys(cells, 0.0)
-        for value, draws in self._draws(outcome, mediator, source):
+        for value, draws in self._draws(outcome, mediator, source, gather):
             for cell in cells:
                 setting = (*self.settings[cell.exposure], (self.mediator.name, value))
                 if not self._are_correlated:

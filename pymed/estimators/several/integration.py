@@ -12,13 +12,14 @@ from pymed.effects.cells import Cell
 from pymed.effects.means import Means
 from pymed.estimators.counterfactual import Setting
 from pymed.estimators.distribution import MOST_UNDEFINED, Levels, Numbers
-from pymed.estimators.integration import State, probe_rows
+from pymed.estimators.integration import State
 from pymed.estimators.methods import Method
+from pymed.estimators.probes import probe_rows
 from pymed.estimators.several.dependence import Correlations
 from pymed.estimators.several.mixture import Intervention, Mixture, Walk
 from pymed.estimators.several.points import Axis, Gauge, Points, Rule, choose_rule
 from pymed.estimators.several.structure import Structure
-from pymed.estimators.survival.mixtures import CERTAIN, Part, SurvivalIntegrator
+from pymed.estimators.survival.mixtures import CERTAIN, Part, Risks, SurvivalIntegrator
 from pymed.models.registry import FAMILIES
 from pymed.models.tobit import CensoredNormal
 
@@ -163,7 +164,7 @@ class JointIntegration(SurvivalIntegrator):
             if cell.path:
                 yield cell, walk.product(cell.path, self.settings[0], self.settings[cell.exposure])
 
-    def parts(self, state: State) -> Iterator[Part]:
+    def parts(self, state: State, risks: Risks) -> Iterator[Part]:
         """The same cells, as a time to an event needs them."""
         walk = self._walk(state)
         for cell, intervention in self._interventions(state):

@@ -14,6 +14,7 @@ from pymed.common.numeric import Array, directional_derivatives, row_chunks
 from pymed.data.sample import Sample
 from pymed.effects.cells import Cell
 from pymed.estimators.counterfactual import on_rows
+from pymed.estimators.integration import State
 from pymed.estimators.mediation_formula import MediationFormula
 from pymed.estimators.quadrature import normal_rule
 from pymed.estimators.survival.baselines import Baseline, Timing
@@ -25,6 +26,8 @@ from pymed.models.model import Model
 # This far from zero, every family's risk is 0 or 1 to the last digit.
 _SATURATED = 40.0
 _NORMAL_REACH = 11.0
+# The time lost rests on risks at levels down to about this far below those of the times.
+_EARLIER_LEVELS = 12.0
 _ONE_STRATUM = np.zeros(1, dtype=int)
 
 
@@ -64,6 +67,25 @@ class SurvivalFormula(MediationFormula):
         if self.means.has_relative_mean:
             curves.append(np.exp(self._relative_factor(timing) * eta[0]))
         return np.array(curves)
+
+    def _risks(self, timing: Timing, eta: Array, replicates: Array) -> Array:
+        """For checking a short rule. The levels that matter are dealt out among the probes."""
+
+        def own(values: Array) -> Array:
+            return values[replicates % len(values)]
+
+        curves = []
+        if self.means.times:
+            at_times = [levels.values.real for levels in timing.levels[: len(self.means.times)]]
+            low, high = min(x.min() for x in at_times), max(x.max() for x in at_times)
+            shares = np.random.default_rng(0).random((2, len(replicates), 1))
+            x = own(timing.origin) + own(timing.factor) * eta + (low + (high - low) * shares[0])
+            risk = self.baseline.link.mean(x)
+            # An earlier risk adds little to the time lost, so it is judged beside the later one.
+            curves += [risk, risk + self.baseline.link.mean(x - _EARLIER_LEVELS * shares[1])]
+        if self.means.has_relative_mean:
+            curves.append(np.exp(own(self._relative_factor(timing)) * eta))
+        return np.array(np.broadcast_arrays(*curves))
 
     def _relative_factor(self, timing: Timing) -> Array:
         """The mean time is proportional to exp(eta), and a proportional hazard to exp(x)."""
@@ -116,7 +138,23 @@ class SurvivalFormula(MediationFormula):
         return centres.convolved(distribution(points, masses[None], _ONE_STRATUM, 1))
 
     def _row_chunks(self, batch: int) -> Iterator[slice]:
-        return row_chunks(self.sample.rows, batch) if self.is_averaged else iter([slice(None)])
+        width = batch * self.mixtures.values_per_row
+        return row_chunks(self.sample.rows, width) if self.is_averaged else iter([slice(None)])
+
+    def _weighted_parts(
+        self, state: State, weights: Array, timing: Timing
+    ) -> Iterator[tuple[Part, Array]]:
+        risks, on_grid = partial(self._risks, timing), None
+        if self.baseline.stratum_count == 1:
+            strip = self.baseline.link.strip / max(np.abs(timing.factor.real).max(), 1e-3)
+            on_grid = self.mixtures.on_grid(state, weights, strip)
+        if on_grid is None:
+            return ((part, weights) for part in self.mixtures.parts(state, risks))
+        points, masses = on_grid
+        return (
+            (part, masses if part.share is CERTAIN else np.ones(masses.shape))
+            for part in self.mixtures.parts(points, risks)
+        )
 
     def _shares(self, multipliers: Array | None) -> Array:
         if not self.is_averaged:
@@ -127,8 +165,8 @@ class SurvivalFormula(MediationFormula):
     def averages(self, parameters: Array, multipliers: Array | None, timing: Timing) -> Averages:
         shares, averages = self._shares(multipliers), Averages({}, {})
         for rows in self._row_chunks(len(parameters)):
-            weights, shapes = shares[:, rows], Shapes()
-            for part in self.mixtures.parts(self._state(parameters, rows)):
+            state, shapes = self._state(parameters, rows), Shapes()
+            for part, weights in self._weighted_parts(state, shares[:, rows], timing):
                 cell = part.cell
                 if self.means.has_relative_mean:
                     total = self._relative_total(part, timing, weights)
@@ -223,7 +261,8 @@ class SurvivalFormula(MediationFormula):
         curves = self._curves(timing, self.estimated_averages)
         by_row = np.zeros((len(self.means.cells), self.means.width, self.sample.rows))
         for rows in self._row_chunks(1):
-            for part in self.mixtures.parts(self._state(self.parameters[None], rows)):
+            state = self._state(self.parameters[None], rows)
+            for part in self.mixtures.parts(state, partial(self._risks, timing)):
                 own = by_row[self.means.position[part.cell], :, rows]
                 if self.means.has_relative_mean:
                     own[-1] += _over_values(part.share * self._relative_means(part, timing))[0]

@@ -9,13 +9,16 @@ import numpy as np
 
 from pymed.common.numeric import Array
 from pymed.effects.cells import Cell
-from pymed.estimators.counterfactual import Setting
+from pymed.estimators.counterfactual import Nodes, Setting
 from pymed.estimators.integration import Integration, Integrator, State
+from pymed.estimators.probes import Probes
 from pymed.estimators.survival.grid import OnGrid
 
 _STACKED_VALUES = 100_000
 _ROUNDING = 1e-12
 CERTAIN = np.ones((1, 1))
+# Curves like those that are averaged, from predictors (probe, node) and each probe's replicate.
+Risks = Callable[[Array, Array], Array]
 
 
 class Part(NamedTuple):
@@ -53,30 +56,40 @@ class Shapes:
 
 class SurvivalIntegrator(Integrator):
     @abstractmethod
-    def parts(self, state: State) -> Iterator[Part]:
-        """The parts of every cell. A cell's shares sum to 1 in each row."""
+    def parts(self, state: State, risks: Risks) -> Iterator[Part]:
+        """The parts of every cell. A cell's shares sum to 1 in each row.
+
+        On a grid they sum to each point's weight, unless they are certain.
+        """
 
 
 class Mixtures(Integration, SurvivalIntegrator):
-    def parts(self, state: State) -> Iterator[Part]:
+    def parts(self, state: State, risks: Risks) -> Iterator[Part]:
         if self.confounder is None:
-            yield from self._parts_given(state, ())
+            yield from self._parts_given(state, risks, ())
             return
         for value, shares in self.confounder.weighted_values(state.predicted[2], self.settings):
-            for part in self._parts_given(state, ((self.confounder.name, value),)):
+            for part in self._parts_given(state, risks, ((self.confounder.name, value),)):
                 yield part._replace(share=part.share * shares[part.cell.exposure])
 
-    def _parts_given(self, state: State, held: Setting) -> Iterator[Part]:
+    def _parts_given(self, state: State, risks: Risks, held: Setting) -> Iterator[Part]:
         def predictors(value: Any) -> list[Array]:
             given = (*held, (self.mediator.name, value))
             return [state.predicted[0].eta(setting + given)[0] for setting in self.settings]
+
+        def curves(values: Array) -> Array:
+            probes = Probes.of(state.predicted[:1], len(state.scale))
+            outcome = state.predicted[0].probed(*probes)
+            given = (*held, (self.mediator.name, Nodes(values)))
+            etas = [outcome.eta(setting + given)[0] for setting in self.settings]
+            return probes.by_replicate([risks(eta, probes.replicates) for eta in etas], len(values))
 
         natural = [cell for cell in self.means.cells if cell.source is not None]
         if self.closed_form:
             for cell, centre, spread in self.normal_predictors(state, held, natural):
                 yield Part(cell, CERTAIN, centre[0], spread[0])
         else:
-            weighted = self.mediator.weighted_values(state.predicted[1], self.settings)
+            weighted = self.mediator_values(state, curves)
             by_value = ((*predictors(value), *shares) for value, shares in weighted)
             for stacks in _stacked(by_value):
                 etas, shares = stacks[: len(self.settings)], stacks[len(self.settings) :]

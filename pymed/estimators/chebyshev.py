@@ -1,0 +1,103 @@
+"""Interpolation of a smooth function of the rows' linear predictor, in each replicate.
+
+See Trefethen (2013), Approximation Theory and Approximation Practice, chapters 4 and 8.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from pymed.common.numeric import Array, row_dots
+
+Gather = Callable[[Array], Array]
+
+_ERROR = 1e-13
+# Close to a pole the function is large, so the bound is taken a little way from it.
+_SHARE_OF_STRIP = 0.85
+_NARROWEST = 1e-3
+_MOST_POINTS = 100
+
+
+@cache
+def to_coefficients(size: int) -> Array:
+    """(point, degree): from a function's values at the points to its Chebyshev coefficients."""
+    matrix = chebyshev.chebvander(chebyshev.chebpts1(size), size - 1) * (2 / size)
+    matrix[:, 0] /= 2
+    return matrix
+
+
+class Span(NamedTuple):
+    """An interval for each replicate. Both arrays are (batch, 1)."""
+
+    centre: Array
+    half_width: Array
+
+    @classmethod
+    def of(cls, values: Sequence[Array]) -> "Span":
+        """The interval that holds some arrays (batch, row)."""
+        low = np.min([x.real.min(axis=1, keepdims=True) for x in values], axis=0)
+        high = np.max([x.real.max(axis=1, keepdims=True) for x in values], axis=0)
+        return cls((high + low) / 2, np.maximum((high - low) / 2, _NARROWEST))
+
+    def points(self, size: int) -> Array:
+        return self.centre + self.half_width * chebyshev.chebpts1(size)
+
+    def polynomials(self, values: Array, size: int, factor: Array | float = 1.0) -> Array:
+        """Chebyshev's first polynomials at the values, times a factor: (batch, degree, row)."""
+        twice = (values - self.centre) * (2 / self.half_width)
+        terms = np.empty((size, *twice.shape), twice.dtype)
+        terms[0] = factor
+        np.multiply(twice, 0.5 * factor, out=terms[1])
+        for degree in range(2, size):
+            np.multiply(twice, terms[degree - 1], out=terms[degree])
+            terms[degree] -= terms[degree - 2]
+        return terms.transpose(1, 0, 2)
+
+
+class RowGrid(NamedTuple):
+    """A few points that stand for all the rows' `values` (batch, row) in a sum of a function."""
+
+    values: Array
+    span: Span
+    size: int
+
+    @classmethod
+    def of(cls, values: Array, strip: float) -> "RowGrid | None":
+        """For any function that is bounded within `strip` of the real line.
+
+        It is None if the rows are too few for it to pay.
+        """
+        span = Span.of([values])
+        rate = np.arcsinh(_SHARE_OF_STRIP * strip / span.half_width.max())
+        size = np.ceil(-np.log(_ERROR) / rate) + 1
+        if not size <= min(values.shape[1] / 4, _MOST_POINTS):
+            return None
+        return cls(values, span, int(size))
+
+    @property
+    def points(self) -> Array:
+        return self.span.points(self.size)
+
+    def masses(self, weights: Array) -> Array:
+        """The points' weights, from those of the rows (batch or 1, row), which are not negative.
+
+        Half the polynomials give all the moments, since 2 T(j) T(k) = T(j + k) + T(j - k).
+        """
+        twice = (self.values - self.span.centre) * (2 / self.span.half_width)
+        lower = np.sqrt(weights) * np.ones_like(twice)
+        upper, spare = 0.5 * twice * lower, np.empty_like(twice)
+        moments = [row_dots(lower, lower), row_dots(lower, upper)]
+        while len(moments) < self.size:
+            np.multiply(twice, upper, out=spare)
+            lower, upper = upper, np.subtract(spare, lower, out=lower)
+            moments.append(2 * row_dots(lower, lower) - moments[0])
+            moments.append(2 * row_dots(lower, upper) - moments[1])
+        return np.column_stack(moments[: self.size]) @ to_coefficients(self.size).T
+
+    def gatherer(self, weights: Array) -> Gather:
+        """What does the same for these weights times each of some factors (batch, any, row)."""
+        polynomials = self.span.polynomials(self.values, self.size, weights).swapaxes(1, 2)
+        return lambda factors: factors @ polynomials @ to_coefficients(self.size).T
