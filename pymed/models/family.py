@@ -62,6 +62,11 @@ class Family(ABC):
     def has_levels(self) -> bool:
         return self.kind in ("binary", "ordinal", "nominal")
 
+    @property
+    def allows_single_precision(self) -> bool:
+        """Whether its derivatives keep several digits there, and take much less time."""
+        return self.link.name == "logit" and self.kind != "survival"
+
     def layout(self, design: Design, response: Response, weights: Array | None) -> Layout:
         """One linear predictor, started at the model with only a constant."""
         matrix, offset = design.matrix(), design.offset()

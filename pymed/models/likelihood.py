@@ -165,6 +165,22 @@ class Likelihood:
         restricted.held = directions
         return restricted
 
+    def rough(self) -> "Likelihood":
+        """The same in single precision, if the family's formulas allow it."""
+        if not self.family.allows_single_precision:
+            return self
+
+        def single(values: Any) -> Any:
+            return values if values is None else values.astype(np.float32)
+
+        rough = copy.copy(self)
+        rough.y, rough._outer = single(self.y), {}
+        rough.indices = [
+            replace(index, matrix=single(index.matrix), offset=single(index.offset))
+            for index in self.indices
+        ]
+        return rough
+
     @property
     def has_cheap_information(self) -> bool:
         widest = max(len(index.matrix) for index in self.indices)

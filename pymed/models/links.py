@@ -47,7 +47,8 @@ class Link:
 
 def _logistic(eta: Array) -> Array:
     # In place, this is several times faster than scipy.special.expit.
-    result = np.negative(eta, out=np.empty(np.shape(eta)))
+    is_single = np.asarray(eta).dtype == np.float32
+    result = np.negative(eta, out=np.empty(np.shape(eta), np.float32 if is_single else float))
     np.exp(result, out=result)
     result += 1.0
     return np.divide(1.0, result, out=result)

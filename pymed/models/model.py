@@ -14,6 +14,7 @@ from pymed.models.counts import Poisson, binomial_misfit, poisson_misfit
 from pymed.models.family import Curvature, Family, Response
 from pymed.models.firth import FirthLikelihood
 from pymed.models.fit import Fit
+from pymed.models.head_start import HeadStart
 from pymed.models.likelihood import Likelihood
 from pymed.models.newton import (
     Derivatives,
@@ -112,7 +113,12 @@ class Model(Fit):
         if roughly is not None:
             # Each row's influence gives the first step, without a pass over the risk sets.
             start = start + np.dot(totals, self._unit_influence)
-        parameters, converged = quick_newton(likelihood, start, totals, means, inverse, roughly)
+        last_step = None
+        if likelihood is self.likelihood and self._head_start is not None:
+            start, inverse, last_step = self._head_start.run(totals, means)
+        parameters, converged = quick_newton(
+            likelihood, start, totals, means, inverse, roughly, last_step
+        )
         if shares_information:
             converged &= self._touches_every_column(weights)
         rest = np.flatnonzero(~converged)
@@ -120,6 +126,12 @@ class Model(Fit):
             return parameters, {}
         parameters[rest], failures = self._fit_afresh(self.parameters, weights[rest], take(y, rest))
         return parameters, {int(rest[index]): failure for index, failure in failures.items()}
+
+    @cached_property
+    def _head_start(self) -> HeadStart | None:
+        if isinstance(self.likelihood, PartialLikelihood):
+            return None
+        return HeadStart.of(self.likelihood, self.parameters, self.weights)
 
     @cached_property
     def _observed_inverse(self) -> Array:

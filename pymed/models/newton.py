@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -33,6 +33,14 @@ class Failure:
 
     kind: FailureKind
     direction: Array
+
+
+class Progress(NamedTuple):
+    """Where some fits stand, each with its inverse information and the size of its last step."""
+
+    parameters: Array
+    inverse: Array
+    last_step: Array
 
 
 def take(values: Any, which: Any) -> Any:
@@ -79,19 +87,21 @@ def quick_newton(
     y: Array | None,
     inverse: Array | None,
     roughly: Derivatives | None = None,
+    last_step: Array | None = None,
 ) -> tuple[Array, Array]:
     """Undamped steps from a nearby optimum: the parameters, and which of them converged.
 
     The information is reused for as long as the steps shrink fast. `inverse`, if given, stands in
     for it from the first step. `roughly` gives the score with a cheap information that is nearly
-    right, for the first step of each fit. `start` may have a row for each.
+    right, for the first step of each fit. `start` may have a row for each. With `last_step`, it
+    and `inverse` are those of a `Progress`.
     """
     batch = len(weights)
     start = np.atleast_2d(start)
     parameters = np.array(np.broadcast_to(start, (batch, start.shape[1])))
     converged, active = np.zeros(batch, dtype=bool), np.arange(batch)
-    shared, previous = inverse is not None, np.full(batch, np.nan)
-    refresh = not shared
+    shared, refresh = inverse is not None and last_step is None, inverse is None
+    previous = np.full(batch, np.nan) if last_step is None else last_step
     for iteration in range(_QUICK_STEPS + 60 * shared):
         point = start if iteration == 0 else parameters[active]
         if roughly is not None and iteration == 0:
@@ -117,7 +127,7 @@ def quick_newton(
         if not going.any():
             break
         slow = (rate[going] > (0.8 if shared else 0.03)).any()
-        refresh = bool(slow) or (iteration == 0 and not shared)
+        refresh = bool(slow) or (iteration == 0 and refresh)
         previous = size[going]
         if not going.all():
             active, weights, y = active[going], weights[going], take(y, going)
