@@ -69,6 +69,13 @@ class Estimator(ABC):
     def linearise(self) -> tuple[Array, Array | None]:
         """The means' Jacobian in the parameters, and each row's own influence on an average."""
 
+    def for_draws(self, root: Array, draws: int) -> "Estimator":
+        """One that gives the same quantities sooner, at so many draws of the parameters.
+
+        The draws have the covariance root' root, and keep the rows' weights.
+        """
+        return self
+
     def row_influence(self) -> Array | None:
         """That influence alone, (row, mean), if the means are averages over the rows."""
         return None

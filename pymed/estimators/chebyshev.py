@@ -82,19 +82,19 @@ class RowGrid(NamedTuple):
         return self.span.points(self.size)
 
     def masses(self, weights: Array) -> Array:
-        """The points' weights, from those of the rows (batch or 1, row), which are not negative.
+        """The points' weights, from those of the rows (batch or 1, row).
 
         Half the polynomials give all the moments, since 2 T(j) T(k) = T(j + k) + T(j - k).
         """
         twice = (self.values - self.span.centre) * (2 / self.span.half_width)
-        lower = np.sqrt(weights) * np.ones_like(twice)
-        upper, spare = 0.5 * twice * lower, np.empty_like(twice)
-        moments = [row_dots(lower, lower), row_dots(lower, upper)]
+        lower, upper, spare = np.ones_like(twice), 0.5 * twice, np.empty_like(twice)
+        moments = [row_dots(lower, weights), row_dots(upper, weights)]
         while len(moments) < self.size:
             np.multiply(twice, upper, out=spare)
             lower, upper = upper, np.subtract(spare, lower, out=lower)
-            moments.append(2 * row_dots(lower, lower) - moments[0])
-            moments.append(2 * row_dots(lower, upper) - moments[1])
+            weighted = np.multiply(lower, weights, out=spare)
+            moments.append(2 * row_dots(weighted, lower) - moments[0])
+            moments.append(2 * row_dots(weighted, upper) - moments[1])
         return np.column_stack(moments[: self.size]) @ to_coefficients(self.size).T
 
     def gatherer(self, weights: Array) -> Gather:

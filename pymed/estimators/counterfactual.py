@@ -1,7 +1,8 @@
 """A model's linear predictors when some variables are set to counterfactual values."""
 
+import copy
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -112,10 +113,26 @@ class Predictor:
 
     @property
     def varies_by_row(self) -> bool:
+        return self.is_mixed or bool(self.row_columns)
+
+    @property
+    def row_columns(self) -> list[Array]:
+        """All that differs by row, unless the predictor `is_mixed`."""
         arrays = [group.rest for group in self.groups]
         if self.offset is not None:
-            arrays.append(self.offset)
-        return self.is_mixed or any(array.shape[-1] > 1 for array in arrays)
+            arrays.append(self.offset[None])
+        return [column for array in arrays if array.shape[-1] > 1 for column in array]
+
+    def on_other_rows(self, replaced: Callable[[Array], Array]) -> "Predictor":
+        """The same, with each of the `row_columns` replaced."""
+
+        def moved(columns: Array) -> Array:
+            return columns if columns.shape[-1] == 1 else np.array(list(map(replaced, columns)))
+
+        other = copy.copy(self)
+        other.groups = [replace(group, rest=moved(group.rest)) for group in self.groups]
+        other.offset = None if self.offset is None else moved(self.offset[None])[0]
+        return other
 
     @property
     def has_one_row_part(self) -> bool:

@@ -1,20 +1,25 @@
 """The regression-based estimator: integrate out the mediator, then average over the rows."""
 
+import copy
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
-from pymed.common.errors import FitError
+from pymed.common.errors import FitError, LimitError
 from pymed.common.numeric import COMPLEX_STEP, Array, directional_derivatives, row_chunks, tiles
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
 from pymed.estimators.counterfactual import Predicted, on_rows
+from pymed.estimators.covariate_grid import CovariateGrid
 from pymed.estimators.integration import Integrator, State
 from pymed.models.fit import Fit
 from pymed.models.model import Model
 
 # Cumulative probabilities that cross by less than the error of integration do not cross.
 _CROSSING = 1e-10
+_GRID_ERROR, _LEAST_DRAWS = 1e-10, 50
+_PROBE_DRAWS, _PROBE_SDS = 5, 3.0
 # A model, a group of its columns, and one of its linear predictors or all of them.
 Direction = tuple[int, int, int | None]
 
@@ -151,6 +156,31 @@ class MediationFormula(Estimator):
         if self.means.kind == "ordinal" and self.regressions[0].family.can_be_invalid:
             totals[:, :, (np.diff(totals, axis=1) > 0).any(axis=(0, 1))] = np.nan
         return (totals / weights.sum(axis=1)).reshape(self.means.size, batch).T
+
+    def for_draws(self, root: Array, draws: int) -> "MediationFormula":
+        """On a grid of the covariates, if it repeats the rows' means far out among the draws."""
+        if draws < _LEAST_DRAWS or not self.is_averaged or self.integration.is_linear_in_rows:
+            return self
+        grid = CovariateGrid.of(self.predictors, self.population)
+        if grid is None or not (sizes := grid.sizes_that_pay(draws)):
+            return self
+        outwards = (
+            _PROBE_SDS * np.random.default_rng(0).normal(size=(_PROBE_DRAWS, len(root))) @ root
+        )
+        probes = self.parameters + np.vstack([outwards, -outwards])
+        try:
+            exact = self.evaluate(probes)
+        except LimitError:
+            # The probes are wilder than the draws, which may well stay within the limits.
+            return self
+        for size in sizes:
+            small = copy.copy(self)
+            small.population = grid.weights(size)
+            values = partial(grid.values, size=size)
+            small.predictors = [predictor.on_other_rows(values) for predictor in self.predictors]
+            if (np.abs(small.evaluate(probes) - exact) <= _GRID_ERROR * np.abs(exact)).all():
+                return small
+        return self
 
     def linearise(self) -> tuple[Array, Array | None]:
         return self.linearise_at(self.parameters)

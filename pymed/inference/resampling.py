@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from pymed.common.numeric import Array, stable_root, triangular_root
+from pymed.common.numeric import Array, quietly, stable_root, triangular_root
 from pymed.common.options import Bootstrap, QuasiBayes
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
@@ -153,11 +153,12 @@ def quasi_bayes(estimator: Estimator, options: QuasiBayes, root: Array) -> Draws
     """Parameters from their normal approximation, with the covariates held as they are."""
     # Two models, or a Cox model's means, may err alike. A seed must still give the same draws.
     root = stable_root(root)
+    quick = quietly(estimator.for_draws)(root, options.draws)
 
     def work(draws: slice) -> Block:
         sources = _generators(options.seed, draws, estimator.sample.rows)
         normals = np.vstack([source.normal(size=(count, len(root))) for source, count in sources])
-        return Block(estimator.quantities(estimator.parameters + normals @ root), {})
+        return Block(quick.quantities(estimator.parameters + normals @ root), {})
 
     return as_draws(estimator, _run(estimator, work, options.draws, options.workers, "Quasi-Bayes"))
 

@@ -230,6 +230,10 @@ class SurvivalFormula(MediationFormula):
         ]
         return self.as_means(np.concatenate(parts))
 
+    def for_draws(self, root: Array, draws: int) -> "SurvivalFormula":
+        """A baseline needs the rows themselves."""
+        return self
+
     def _model_slopes(self) -> Array:
         """The means' derivatives in the models' parameters."""
         directions = np.eye(self.spans[-1].stop, len(self.parameters))
