@@ -5,7 +5,7 @@ whole numbers, the Gauss rule of Gram's discrete polynomials sums a panel of any
 nodes (Gautschi 2004, section 1.5.2). A shorter panel is summed count by count.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from itertools import pairwise
 
@@ -18,7 +18,6 @@ from pymed.estimators.quadrature import PANEL_SIZE, Panels, too_many_nodes
 
 # A panel passes if this smaller rule is already right, which leaves a margin for the replicates.
 _CHECK_SIZE = 9
-_PANEL_SDS = 3
 
 
 @lru_cache(maxsize=1024)
@@ -49,16 +48,20 @@ def count_rule(edges: Array) -> tuple[Array, Array]:
     return np.concatenate(nodes), np.concatenate(weights)
 
 
-def count_edges(low: float, high: float, sd: Callable[[float], float] | None, name: str) -> Array:
-    """Edges from `low` to `high`, for counts whose standard deviation at each mean is `sd`.
+def count_edges(
+    given: Iterable[float], sd: Callable[[float], float] | None, name: str, most_sds: float
+) -> Array:
+    """The rising edges `given`, and enough between them for counts with an `sd` at each mean.
 
     Without it, every count is a node. No panel is longer than its distance from zero, where the
     probabilities and terms such as log(m + 1) stop being smooth.
     """
-    edges = [low]
-    while edges[-1] < high:
-        length = 0.0 if sd is None else min(edges[-1], _PANEL_SDS * sd(edges[-1]))
-        edges.append(min(edges[-1] + max(np.floor(length), PANEL_SIZE), high))
-        if len(edges) * PANEL_SIZE > size_limits.INTEGRATION_NODES:
-            raise too_many_nodes(name)
+    first, *others = given
+    edges = [first]
+    for end in others:
+        while edges[-1] < end:
+            length = 0.0 if sd is None else min(edges[-1], most_sds * sd(edges[-1]))
+            edges.append(min(edges[-1] + max(np.floor(length), PANEL_SIZE), end))
+            if len(edges) * PANEL_SIZE > size_limits.INTEGRATION_NODES:
+                raise too_many_nodes(name)
     return np.array(edges)

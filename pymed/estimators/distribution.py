@@ -30,6 +30,8 @@ _NONE: Latent = ((0.0, 1.0),)
 # With fewer rows, or more nodes, looking for a short rule costs more than it saves.
 _LEAST_ROWS, _MOST_NODES = 60, 4000
 _POOLED_DENSITIES = 40
+# How many standard deviations a panel of counts spans at the estimate, and at most.
+_PANEL_SDS, _REPLICATE_PANEL_SDS = 3, 4
 
 
 class Line(NamedTuple):
@@ -99,8 +101,7 @@ class Numbers:
         self.is_count, self.is_logged = self.family.kind == "count", self.family.kind == "positive"
         self.edges, self.width, self.domain = np.zeros(0), 1.0, (-np.inf, np.inf)
         self.lost = 0.0
-        # A count's standard deviation at each mean, unless every count must be a node.
-        self._count_sd: Callable[[float], float] | None = None
+        self._is_smooth = False
 
     @property
     def line(self) -> Line:
@@ -159,10 +160,9 @@ class Numbers:
             low, high, self.width = np.floor(low), np.ceil(high), np.ceil(0.25 * (high - low))
             self.domain = (0.0, np.inf)
             low, high = self._with_tails(low, high, integrand)
-            if variable.is_smooth(outcome, self.name):
-                self._count_sd = partial(self.family.standard_deviation, dispersion.item())
-            self.edges = count_edges(low, high + 1, self._count_sd, name)
-            if self._count_sd is not None:
+            self._is_smooth = variable.is_smooth(outcome, self.name)
+            self.edges = count_edges([low, high + 1], self._count_sd(dispersion), name, _PANEL_SDS)
+            if self._is_smooth:
                 rough = np.concatenate([np.ceil(rough), np.floor(rough) + 1])
                 edges = np.union1d(self.edges, rough[(rough > max(low, 1)) & (rough < high)])
                 self.edges = quadrature.refined_edges(pooled, edges, COUNT_PANELS, name)
@@ -253,18 +253,27 @@ class Numbers:
 
     def _nodes(self, etas: list[Array], dispersion: Array) -> tuple[Array, Array]:
         low, high = self._range(etas, dispersion)
-        first, last = self.edges[[0, -1]]
+        # A count's last edge lies just past its range.
+        first, last = self.edges[0], self.edges[-1] - self.is_count
         # A wild replicate may reach far; what lies beyond three more spans is not worth its nodes.
         span = 3 * (last - first)
         low, high = np.clip(low, first - span, first), np.clip(high, last, last + span)
         if self.is_count:
-            below = count_edges(np.floor(max(low, 0.0)), first, self._count_sd, repr(self.name))
-            above = count_edges(last, np.ceil(high), self._count_sd, repr(self.name))
-            return count_rule(np.unique(np.concatenate([below, self.edges, above])))
+            return self._count_nodes(max(np.floor(low), 0.0), np.ceil(high) + 1, dispersion)
         below = first - self.width * np.arange(np.ceil((first - low) / self.width), 0, -1)
         above = last + self.width * np.arange(1, np.ceil((high - last) / self.width) + 1)
         edges = np.clip(np.concatenate([below, self.edges, above]), *self.domain)
         return quadrature.panel_rule(np.unique(edges))
+
+    def _count_nodes(self, low: float, high: float, dispersion: Array) -> tuple[Array, Array]:
+        """A replicate with less dispersion than the estimate may need shorter panels."""
+        edges, sd = np.union1d(self.edges, [low, high]), self._count_sd(dispersion)
+        return count_rule(count_edges(edges, sd, repr(self.name), _REPLICATE_PANEL_SDS))
+
+    def _count_sd(self, dispersion: Array) -> Callable[[float], float] | None:
+        """The least standard deviation at each mean, unless every count must be a node."""
+        least = partial(self.family.standard_deviation, float(dispersion.real.max()))
+        return least if self._is_smooth else None
 
     def _mass_in_domain(self, eta: Array, dispersion: Array) -> Any:
         """The probability that the variable lies where the outcome's formula is defined."""

@@ -119,6 +119,9 @@ def quick_newton(
         parameters[active] += step
         size = np.abs(step).max(axis=1)
         rate = size / previous
+        if iteration == 0 and last_step is not None:
+            # A corrected step leaves less than a plain one would, and so flatters the rate.
+            rate = np.maximum(rate, last_step)
         # What is left after this step is about size * rate, or size^2 after a fresh Newton step.
         done = (size < _CONVERGED) | (size * (size if refresh else rate) < _CONVERGED / 4)
         done &= iteration > 0 or not shared
