@@ -3,7 +3,7 @@
 import sys
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -14,6 +14,7 @@ import numpy as np
 from pymed.common.numeric import CACHE_VALUES, quietly
 
 T = TypeVar("T")
+U = TypeVar("U")
 _PATIENCE_SECONDS = 1.0
 _MOST_DRAWS = 250
 _LARGE_BLOCK_BYTES = 30 * 2**20
@@ -53,25 +54,30 @@ def cores() -> int:
 
 
 def run_blocks(work: Callable[[int], T], blocks: int, workers: int | None, task: str) -> list[T]:
-    results: list[T] = []
+    return list(run_on(work, range(blocks), blocks, workers, task))
+
+
+def run_on(
+    work: Callable[[U], T], inputs: Iterable[U], blocks: int, workers: int | None, task: str
+) -> Iterator[T]:
+    """The inputs are made in their order by the calling thread, while others do the work."""
     workers = min(workers or cores(), blocks)
     with one_blas_thread(), _progress(task, blocks) as advance:
-        for result in _in_order(quietly(work), blocks, workers):
-            results.append(result)
-            advance(len(results))
-    return results
+        for done, result in enumerate(_in_order(quietly(work), inputs, workers), start=1):
+            advance(done)
+            yield result
 
 
-def _in_order(work: Callable[[int], T], blocks: int, workers: int) -> Iterator[T]:
+def _in_order(work: Callable[[U], T], inputs: Iterable[U], workers: int) -> Iterator[T]:
     if workers == 1:
-        yield from map(work, range(blocks))
+        yield from map(work, inputs)
         return
     # Few blocks are in flight, so an interrupt has little to wait for.
     pool = ThreadPoolExecutor(workers)
     pending: deque[Future[T]] = deque()
     try:
-        for index in range(blocks):
-            pending.append(pool.submit(work, index))
+        for block in inputs:
+            pending.append(pool.submit(work, block))
             if len(pending) > 2 * workers:
                 yield pending.popleft().result()
         while pending:

@@ -26,6 +26,7 @@ from pymed.rcompat.fits.families import GlmFamily
 from pymed.rcompat.fits.fitted import Fitted, Refits
 from pymed.rcompat.fits.frames import ModelFrame
 from pymed.rcompat.fits.irls import Control, Solution, irls
+from pymed.rcompat.fits.logit_replicates import quick_logits
 from pymed.rcompat.fits.lost_columns import with_lost_columns_dropped
 
 
@@ -103,6 +104,28 @@ class Glm(Fitted):
         return Glm(replace(self.frame, kept=kept), self.function, self.glm_family, self.control)
 
     def refit(self, counts: Array) -> Refits:
+        if not self._is_plain_logit:
+            return self.refit_by_irls(counts)
+        found = quick_logits(self.likelihood, self.control, self.prior, counts, self.parameters)
+        coefficients, failures = found @ self.likelihood.transform.T, {}
+        rest = np.flatnonzero(np.isnan(found[:, 0]))
+        if len(rest):
+            careful = self.refit_by_irls(counts[rest])
+            coefficients[rest] = careful.coefficients
+            failures = {int(rest[index]): cause for index, cause in careful.failures.items()}
+        return Refits(coefficients, np.full(len(counts), np.nan), failures)
+
+    @property
+    def _is_plain_logit(self) -> bool:
+        """Whether it has a response of 0 or 1, with no risk so extreme that R would cut it off."""
+        y, family = self.response.values, self.glm_family
+        is_logit = (family.variance, family.link) == ("mu(1-mu)", "logit") and self.trials is None
+        is_binary = is_logit and ((y == 0) | (y == 1)).all()
+        return bool(
+            is_binary and np.abs(self.eta).max() < 15 and 1e-12 <= self.control.epsilon <= 1e-6
+        )
+
+    def refit_by_irls(self, counts: Array) -> Refits:
         solution = self._solved(counts)
         if (~solution.converged & ~solution.failed).any():
             warn(

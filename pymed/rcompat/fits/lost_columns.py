@@ -44,7 +44,7 @@ def with_lost_columns_dropped(model: "Glm", refits: Refits, counts: Array) -> Re
         if not 0 < len(aliased) < len(model.names):
             continue
         try:
-            again = _without(model, aliased).refit(counts[[replicate]])
+            again = _without(model, aliased).refit_by_irls(counts[[replicate]])
         except DataError:
             continue
         if not again.failures:

@@ -114,7 +114,7 @@ class GroupedSimulation(Simulation):
         return 1 + len(self.groups[1])
 
     def averaged(self, outcomes: Array, rows: slice) -> Array:
-        by_group = self._group_shares[:, rows] @ self._within_limits(outcomes[0]).T
+        by_group = self._group_shares[:, rows] @ outcomes[0].T
         return np.vstack([super().averaged(outcomes, rows), by_group])
 
     def coefficient_draws(self, sims: int, covariances: list[Array]) -> list[Array]:

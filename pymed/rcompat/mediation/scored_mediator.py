@@ -34,7 +34,9 @@ class ScoredSimulation(Simulation):
         second = STREAM.multivariate_normal(sims, outcome.estimates, covariances[1])
         # The mediators come in the bootstrap's order: draw by draw, and within that row by row.
         means = [
-            self._replicates(*(Refits(x[draws], np.zeros(1), {}) for x in (first, second)))
+            self._replicates(
+                Refits(first[draws], np.zeros(1), {}), Refits(second[draws], np.zeros(1), {})
+            )
             for draws in row_chunks(sims, self.rows, 16)
         ]
         return np.concatenate(means, axis=-1)

@@ -10,15 +10,18 @@ from pymed.common.numeric import Array, row_chunks
 from pymed.data.columns import constant
 from pymed.estimators import variable
 from pymed.estimators.counterfactual import Predicted, Predictor, Setting
-from pymed.inference.parallel import block_sizes, run_blocks
+from pymed.inference.parallel import block_sizes, run_blocks, run_on
 from pymed.rcompat.fits.fitted import Refits
 from pymed.rcompat.fits.tobit import Tobit, TobitFamily
 from pymed.rcompat.mediation.pair import Pair
 from pymed.rcompat.stream.functions import boot_indices, counts_of
-from pymed.rcompat.stream.generator import STREAM
+from pymed.rcompat.stream.generator import STREAM, bernoulli
 
 # The mediator under treatment is drawn before the one under control.
 SOURCES = (1, 0)
+# These mediators take as many random numbers whatever their means. So the numbers can be drawn in
+# R's order by one thread, and used by others.
+_FIXED_NOISE = ("continuous", "binary")
 
 
 class Simulation:
@@ -70,35 +73,54 @@ class Simulation:
     def with_errors(self, mean: Array, errors: Array) -> Array:
         return mean + errors
 
-    def draw(self, means: Array, spread: Array) -> Array:
-        """A draw for each mean in turn, unless the mediator is normal."""
+    def draw(self, means: Array, spread: Array, uniforms: Array | None = None) -> Array:
+        """A draw for each mean in turn, unless the mediator is normal.
+
+        A binary one's `uniforms` may have been drawn already.
+        """
         upper = 1 if self.kind in ("binary", "ordinal") else 1e15
         if not (means.min() >= 0 and means.max() <= upper + 1e-12):
             raise FitError(
                 "In some draws the mediator model gives an impossible mean. Use a log or logit "
                 "link."
             )
+        if self.kind == "binary":
+            return bernoulli(STREAM.uniform(means.shape) if uniforms is None else uniforms, means)
         if self.kind == "positive":
             return means / spread * STREAM.gamma(np.broadcast_to(spread, means.shape))
-        draw = {"binary": STREAM.bernoulli, "count": STREAM.poisson, "ordinal": STREAM.category}
-        return draw[self.kind](means)
+        return STREAM.poisson(means) if self.kind == "count" else STREAM.category(means)
 
-    def _outcomes(self, predicted: Predicted, coefficients: Array, drawn: Array) -> Iterator[Array]:
-        """Under each exposure, the mean outcomes (category, draw, row) at the drawn mediators."""
-        name, family = self.pair.mediator, self.outcome.model.family
-        for setting in self.settings:
-            if self.kind in ("binary", "ordinal"):
-                means = [predicted.mean(setting + ((name, value),)) for value in self.levels]
-                gains = ((drawn == k) * (means[k] - means[0]) for k in range(1, len(means)))
-                yield sum(gains, means[0])
-            elif self.affine:
-                # Two typical values, from which the outcome's slope follows in any units.
-                anchor, step = float(self._observed.mean()), float(self._observed.std())
-                low, high = (setting + ((name, self.own_value(anchor + t)),) for t in (0.0, step))
-                slope = predicted.slope(low, high) / step
-                yield family.mean(predicted.eta(low) + slope * (drawn - anchor))
-            else:
-                yield family.mean(self._general(coefficients, setting, drawn, predicted.rows))
+    def _over_levels(
+        self, predicted: Predicted, setting: Setting, drawn: list[Array]
+    ) -> list[Array]:
+        """Each level's outcomes serve all the drawn mediators."""
+        rows, shape = predicted.rows, drawn[0].shape
+        first, *others = (
+            self._within_limits(predicted.mean((*setting, (self.pair.mediator, value))))
+            for value in self.levels
+        )
+        totals = [self.averaged(np.broadcast_to(first, (len(first), *shape)), rows)] * len(drawn)
+        for level, means in enumerate(others, start=1):
+            gain = means - first
+            totals = [
+                total + self.averaged(gain * (own if self.kind == "binary" else own == level), rows)
+                for total, own in zip(totals, drawn, strict=True)
+            ]
+        return totals
+
+    def _outcomes(
+        self, predicted: Predicted, coefficients: Array, setting: Setting, drawn: Array
+    ) -> Array:
+        """The mean outcomes (category, draw, row) at the drawn values of a numeric mediator."""
+        if self.affine:
+            # Two typical values, from which the outcome's slope follows in any units.
+            anchor, step = float(self._observed.mean()), float(self._observed.std())
+            ends = (self.own_value(anchor + t) for t in (0.0, step))
+            low, high = ((*setting, (self.pair.mediator, end)) for end in ends)
+            eta = predicted.eta(low) + predicted.slope(low, high) / step * (drawn - anchor)
+        else:
+            eta = self._general(coefficients, setting, drawn, predicted.rows)
+        return self._within_limits(self.outcome.model.family.mean(eta))
 
     def _general(self, coefficients: Array, setting: Setting, drawn: Array, rows: slice) -> Array:
         design, repeated = self.outcome.design, np.tile(np.arange(self.rows)[rows], len(drawn))
@@ -113,11 +135,17 @@ class Simulation:
 
     def totals(self, coefficients: Array, drawn: list[Array], rows: slice) -> Array:
         predicted = self.outcome.predict(coefficients, rows)
-        totals = [
-            [self.averaged(x, rows) for x in self._outcomes(predicted, coefficients, m)]
-            for m in drawn
-        ]
-        return np.swapaxes(totals, 0, 1)
+        if self.kind in ("binary", "ordinal"):
+            return np.array([self._over_levels(predicted, own, drawn) for own in self.settings])
+        return np.array(
+            [
+                [
+                    self.averaged(self._outcomes(predicted, coefficients, own, m), rows)
+                    for m in drawn
+                ]
+                for own in self.settings
+            ]
+        )
 
     @property
     def categories(self) -> int:
@@ -125,7 +153,7 @@ class Simulation:
 
     def averaged(self, outcomes: Array, rows: slice) -> Array:
         """Some rows' part of the means: from (category, draw, row) to (category, draw)."""
-        return self._within_limits(outcomes) @ self.shares[rows]
+        return outcomes @ self.shares[rows]
 
     def _within_limits(self, outcomes: Array) -> Array:
         limits = self._limits
@@ -142,12 +170,15 @@ class Simulation:
             self._limits = self.pair.outcome_model.limits
         chunks = list(row_chunks(self.rows, sims, 16))
         totals = np.zeros((2, 2, self.categories, sims))
-        if self.kind == "continuous":
-            for rows in chunks:
-                means = self.mediator_means(first, rows)
-                errors = spread * self.errors(means[0].shape[::-1]).T
-                totals += self.totals(second, [self.with_errors(x, errors) for x in means], rows)
-            return totals
+        if self.kind in _FIXED_NOISE:
+
+            def work(block: tuple[slice, list[Array]]) -> Array:
+                rows, noise = block
+                drawn = self._from_noise(self.mediator_means(first, rows), spread, noise)
+                return self.totals(second, drawn, rows)
+
+            blocks = zip(chunks, self._noise_by_rows(chunks, sims), strict=True)
+            return sum(run_on(work, blocks, len(chunks), None, "Quasi-Bayes"), totals)
         for source in SOURCES:
             for rows in chunks:
                 by_column = self.mediator_means(first, rows)[source].swapaxes(0, 1)
@@ -155,11 +186,33 @@ class Simulation:
                 totals[:, source] += self.totals(second, [np.ascontiguousarray(drawn)], rows)[:, 0]
         return totals
 
-    def _replicates(self, first: Refits, second: Refits) -> Array:
-        means, spread = self.mediator_means(first.coefficients, slice(None)), first.spread[:, None]
+    def _noise_by_rows(self, chunks: list[slice], sims: int) -> Iterator[list[Array]]:
+        """For each source, quasi-Bayes' random numbers (draw, row), which R draws row by row."""
+        shapes = [(rows.stop - rows.start, sims) for rows in chunks]
         if self.kind == "continuous":
-            errors = spread * self.errors(means[0].shape)
-            drawn = [self.with_errors(mean, errors) for mean in means]
+            return ([self.errors(shape).T] * 2 for shape in shapes)
+        treated = STREAM.skipping(self.rows * sims)
+        return ([STREAM.uniform(shape).T, treated.uniform(shape).T] for shape in shapes)
+
+    def _noise_by_draws(self, draws: int) -> list[Array] | None:
+        """The same for the bootstrap, unless how many are needed depends on the means."""
+        if self.kind == "continuous":
+            return [self.errors((draws, self.rows))] * 2
+        if self.kind != "binary":
+            return None
+        uniforms = STREAM.uniform((draws, 2, self.rows))
+        return [uniforms[:, SOURCES.index(source)] for source in (0, 1)]
+
+    def _from_noise(self, means: list[Array], spread: Array, noise: list[Array]) -> list[Array]:
+        if self.kind == "binary":
+            return [self.draw(mean, spread, own) for mean, own in zip(means, noise, strict=True)]
+        errors = spread * noise[0]
+        return [self.with_errors(mean, errors) for mean in means]
+
+    def _replicates(self, first: Refits, second: Refits, noise: list[Array] | None = None) -> Array:
+        means, spread = self.mediator_means(first.coefficients, slice(None)), first.spread[:, None]
+        if noise := noise or self._noise_by_draws(len(first.coefficients)):
+            drawn = self._from_noise(means, spread, noise)
         else:
             # An ordinal mediator alternates between the two exposures row by row.
             axis = 2 if self.kind == "ordinal" else 1
@@ -177,16 +230,24 @@ class Simulation:
         def refit(block: int) -> list[Refits]:
             drawn = indices[ends[block] : ends[block + 1]]
             counts = counts_of(drawn)
-            return [model.resampled(drawn, counts) for model in models]
-
-        blocks = run_blocks(refit, len(ends) - 1, None, "Bootstrap")
-        original = [model.unresampled() for model in models]
-        self._replicates(*original)
-        kept, causes = [], list[str]()
-        for first, second in blocks:
+            first, second = (model.resampled(drawn, counts) for model in models)
             if self.keeps_spread:
                 first = first._replace(spread=np.full(len(first.spread), models[0].spread))
-            failures = second.failures | first.failures
-            kept.append(np.delete(self._replicates(first, second), list(failures), axis=-1))
-            causes += failures.values()
-        return self._replicates(*original), np.concatenate(kept, axis=-1), causes
+            return [first, second]
+
+        def simulate(block: tuple[Refits, Refits, list[Array] | None]) -> Array:
+            return np.delete(self._replicates(*block), list(failures(*block[:2])), axis=-1)
+
+        def failures(first: Refits, second: Refits) -> dict[int, str]:
+            return second.failures | first.failures
+
+        refits = run_blocks(refit, len(ends) - 1, None, "Bootstrap")
+        original = [model.unresampled() for model in models]
+        self._replicates(original[0], original[1])
+        blocks = (
+            (first, second, self._noise_by_draws(len(first.spread))) for first, second in refits
+        )
+        workers = None if self.kind in _FIXED_NOISE else 1
+        kept = list(run_on(simulate, blocks, len(refits), workers, "Simulation"))
+        causes = [cause for pair in refits for cause in failures(*pair).values()]
+        return self._replicates(original[0], original[1]), np.concatenate(kept, axis=-1), causes

@@ -15,6 +15,12 @@ from pymed.rcompat.stream.roots import symmetric_root
 # the normal kind, one for the sampler, and in later Rs more for kinds that no draw of ours uses.
 SAMPLER_CODES = {"Rounding": 400, "Rejection": 10400}
 KNOWN_DIGITS = 100_000
+_SKIPPED_AT_ONCE = 2**16
+
+
+def bernoulli(uniforms: Array, p: Array) -> Array:
+    # Which uniforms give a 1 turns at a half, and a fitted half must not turn on rounding.
+    return (uniforms >= np.maximum(p, 1 - p)) != (p > 0.5 + 1e-13)
 
 
 class Stream:
@@ -37,9 +43,14 @@ class Stream:
     def multivariate_normal(self, count: int, mean: Array, covariance: Array) -> Array:
         return mean + self.normal((count, len(mean))) @ symmetric_root(covariance)
 
-    def bernoulli(self, p: Array) -> Array:
-        # Which uniforms give a 1 turns at a half, and a fitted half must not turn on rounding.
-        return (self.uniform(p.shape) >= np.maximum(p, 1 - p)) != (p > 0.5 + 1e-13)
+    def skipping(self, count: int) -> "Stream":
+        """A stream that stays here, while this one goes `count` uniform numbers on."""
+        here = Stream()
+        here.engine = type(self.engine)()
+        here.engine.restore(self.engine.state())
+        for first in range(0, count, _SKIPPED_AT_ONCE):
+            self.engine.leading_bits(min(_SKIPPED_AT_ONCE, count - first))
+        return here
 
     def indices(self, size: int, count: int) -> Array:
         """`count` draws from 0 to size - 1."""

@@ -7,7 +7,7 @@ import pymed
 from crosscheck.cases.options import Seeded
 from crosscheck.references.reference import script_paths
 from pymed import rcompat as r
-from pymed.rcompat.stream.generator import STREAM
+from pymed.rcompat.stream.generator import STREAM, bernoulli
 
 KIND = "L'Ecuyer-CMRG"
 SHARES = np.tile([0.2, 0.5, 0.3], (500, 1))
@@ -15,7 +15,7 @@ SAMPLERS = {
     "runif(20001)": lambda: r.runif(20001),
     "runif(2)": lambda: r.runif(2),
     "rnorm(5000)": lambda: r.rnorm(5000),
-    "rbinom(500, 1, 0.7)": lambda: STREAM.bernoulli(np.full(500, 0.7)),
+    "rbinom(500, 1, 0.7)": lambda: bernoulli(STREAM.uniform(500), np.full(500, 0.7)),
     "sample.int(300, 5000, TRUE)": lambda: STREAM.indices(300, 5000) + 1.0,
     "sample.int(70000, 5000, TRUE)": lambda: STREAM.indices(70000, 5000) + 1.0,
     "rpois(2000, 3)": lambda: STREAM.poisson(np.full(2000, 3.0)),
