@@ -55,6 +55,15 @@ def tiles(batch: int, rows: int, width: int) -> Iterator[tuple[slice, slice]]:
             yield replicates, own_rows
 
 
+def sums_over_rows(weights: Array, terms: Array) -> Array:
+    """(batch, term), from weights (batch, row) and terms (term, row).
+
+    BLAS is faster this way round. np.dot lets other threads run meanwhile, and @ does not when its
+    result is small.
+    """
+    return np.dot(terms, weights.T).T
+
+
 def row_dots(left: Array, right: Array) -> Array:
     """The dot product along the last axis, without an array of the products."""
     return (left[..., None, :] @ right[..., None])[..., 0, 0]

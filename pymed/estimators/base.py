@@ -50,6 +50,11 @@ class Estimator(ABC):
         return linalg.block_diag(*(model.transform for model in self.models))
 
     @property
+    def values_per_draw(self) -> int:
+        """About how many values each draw holds at once, which sets the size of a block."""
+        return self.sample.rows
+
+    @property
     def coefficient_labels(self) -> list[tuple[str, str]]:
         return [(model.role, name) for model in self.models for name in model.names]
 
@@ -68,13 +73,6 @@ class Estimator(ABC):
     @abstractmethod
     def linearise(self) -> tuple[Array, Array | None]:
         """The means' Jacobian in the parameters, and each row's own influence on an average."""
-
-    def for_draws(self, root: Array, draws: int) -> "Estimator":
-        """One that gives the same quantities sooner, at so many draws of the parameters.
-
-        The draws have the covariance root' root, and keep the rows' weights.
-        """
-        return self
 
     def row_influence(self) -> Array | None:
         """That influence alone, (row, mean), if the means are averages over the rows."""

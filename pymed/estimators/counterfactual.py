@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pymed.common.errors import OptionError
-from pymed.common.numeric import Array
+from pymed.common.numeric import Array, sums_over_rows
 from pymed.data.columns import constant
 from pymed.formulas.design import Part
 from pymed.formulas.expression import Node, deparse, names_in
@@ -168,14 +168,15 @@ class Predictor:
         return multipliers
 
     def predict(
-        self, parameters: Array, rows: Any = slice(None), shares: Array | None = None
+        self, parameters: Array, rows: Any = slice(None), weights: Array | None = None
     ) -> "Predicted":
-        """With `shares` (batch or 1, row), the rows are replaced by their weighted mean."""
+        """With `weights` (batch or 1, row), the rows are replaced by their weighted mean."""
 
         def times(slopes: Array, rest: Array) -> Array:
-            if shares is None or rest.shape[-1] == 1:
+            if weights is None or rest.shape[-1] == 1:
                 return slopes @ on_rows(rest, rows)
-            return (slopes * (shares @ rest.T)).sum(axis=-1, keepdims=True)
+            sums = sums_over_rows(weights, np.vstack([rest, np.ones(rest.shape[1])]))
+            return (slopes * (sums[:, :-1] / sums[:, -1:])).sum(axis=-1, keepdims=True)
 
         slopes = self.model.slopes_by_predictor(parameters)
         components = [times(slopes[:, :, group.columns], group.rest) for group in self.groups]

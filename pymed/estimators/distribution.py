@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 
 from pymed.common import size_limits
+from pymed.common.chebyshev import Gather
 from pymed.common.errors import FitError
 from pymed.common.numeric import Array
 from pymed.estimators import quadrature, variable
-from pymed.estimators.chebyshev import Gather
 from pymed.estimators.count_panels import COUNT_PANELS, count_edges, count_rule
 from pymed.estimators.counterfactual import Predicted, Predictor, Setting
 from pymed.estimators.reduction import shortened

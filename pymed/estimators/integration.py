@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymed.common.chebyshev import Gather, RowGrid
 from pymed.common.errors import OptionError
 from pymed.common.numeric import Array, row_dots
 from pymed.data.columns import Factor
 from pymed.effects.cells import Cell
 from pymed.effects.means import Means
 from pymed.estimators import variable
-from pymed.estimators.chebyshev import Gather, RowGrid
 from pymed.estimators.counterfactual import Nodes, Predicted, Predictor, Setting
 from pymed.estimators.distribution import Curves, Levels, Numbers, Use, Weighted
 from pymed.estimators.methods import Method
@@ -280,7 +280,9 @@ class Integration(Integrator):
             ):
                 yield cell, _total(means, masses)
         if self.means.mediator_values:
-            points, masses = condensed(outcome.row_part)
+            # One logistic curve in each row costs less than a grid does.
+            is_cheap = self.outcome.model.family.name == "logit"
+            points, masses = (outcome, weights) if is_cheap else condensed(outcome.row_part)
             for cell, means in self._controlled(
                 points, (), dict(enumerate(self.means.mediator_values))
             ):

@@ -1,25 +1,21 @@
 """The regression-based estimator: integrate out the mediator, then average over the rows."""
 
 import copy
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from pymed.common.errors import FitError, LimitError
+from pymed.common.errors import FitError
 from pymed.common.numeric import COMPLEX_STEP, Array, directional_derivatives, row_chunks, tiles
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
 from pymed.estimators.counterfactual import Predicted, on_rows
-from pymed.estimators.covariate_grid import CovariateGrid
 from pymed.estimators.integration import Integrator, State
 from pymed.models.fit import Fit
 from pymed.models.model import Model
 
 # Cumulative probabilities that cross by less than the error of integration do not cross.
 _CROSSING = 1e-10
-_GRID_ERROR, _LEAST_DRAWS = 1e-10, 50
-_PROBE_DRAWS, _PROBE_SDS = 5, 3.0
 # A model, a group of its columns, and one of its linear predictors or all of them.
 Direction = tuple[int, int, int | None]
 
@@ -104,10 +100,10 @@ class MediationFormula(Estimator):
     def _width(self) -> int:
         return max(self.means.width, self.integration.values_per_row)
 
-    def _state(self, parameters: Array, rows: slice, shares: Array | None = None) -> State:
+    def _state(self, parameters: Array, rows: slice, weights: Array | None = None) -> State:
         pairs = zip(self.predictors, self.spans, strict=False)
         predicted = [
-            predictor.predict(parameters[:, span], rows, shares) for predictor, span in pairs
+            predictor.predict(parameters[:, span], rows, weights) for predictor, span in pairs
         ]
         return State(predicted, self._scale(parameters))
 
@@ -136,16 +132,18 @@ class MediationFormula(Estimator):
                     )
 
     def evaluate(self, parameters: Array, multipliers: Array | None = None) -> Array:
-        batch = len(parameters)
         weights = self.population[None] if multipliers is None else multipliers
         if multipliers is not None and self._is_weighted:
             weights = multipliers * self.population
+        return self.averaged(parameters, weights)
+
+    def averaged(self, parameters: Array, weights: Array) -> Array:
+        """The means under the rows' weights (batch or 1, row)."""
+        batch = len(parameters)
         if not self.is_averaged:
             weights = np.ones((1, 1))
         elif self.integration.is_linear_in_rows:
-            state = self._state(
-                parameters, slice(None), weights / weights.sum(axis=1, keepdims=True)
-            )
+            state = self._state(parameters, slice(None), weights)
             return self._row_means(state, (batch, 1))[..., 0].T
         totals = np.zeros((len(self.means.cells), self.means.width, batch))
         for some, rows in tiles(batch, weights.shape[1], self._width):
@@ -157,30 +155,17 @@ class MediationFormula(Estimator):
             totals[:, :, (np.diff(totals, axis=1) > 0).any(axis=(0, 1))] = np.nan
         return (totals / weights.sum(axis=1)).reshape(self.means.size, batch).T
 
-    def for_draws(self, root: Array, draws: int) -> "MediationFormula":
-        """On a grid of the covariates, if it repeats the rows' means far out among the draws."""
-        if draws < _LEAST_DRAWS or not self.is_averaged or self.integration.is_linear_in_rows:
-            return self
-        grid = CovariateGrid.of(self.predictors, self.population)
-        if grid is None or not (sizes := grid.sizes_that_pay(draws)):
-            return self
-        outwards = (
-            _PROBE_SDS * np.random.default_rng(0).normal(size=(_PROBE_DRAWS, len(root))) @ root
-        )
-        probes = self.parameters + np.vstack([outwards, -outwards])
-        try:
-            exact = self.evaluate(probes)
-        except LimitError:
-            # The probes are wilder than the draws, which may well stay within the limits.
-            return self
-        for size in sizes:
-            small = copy.copy(self)
-            small.population = grid.weights(size)
-            values = partial(grid.values, size=size)
-            small.predictors = [predictor.on_other_rows(values) for predictor in self.predictors]
-            if (np.abs(small.evaluate(probes) - exact) <= _GRID_ERROR * np.abs(exact)).all():
-                return small
-        return self
+    @property
+    def can_use_other_rows(self) -> bool:
+        """Whether the rows enter only by the predictors' columns, and each costs time."""
+        is_mixed = any(predictor.is_mixed for predictor in self.predictors)
+        return self.is_averaged and not (is_mixed or self.integration.is_linear_in_rows)
+
+    def on_other_rows(self, replaced: Callable[[Array], Array]) -> "MediationFormula":
+        """A copy for `averaged` alone, with each column that differs by row replaced."""
+        other = copy.copy(self)
+        other.predictors = [predictor.on_other_rows(replaced) for predictor in self.predictors]
+        return other
 
     def linearise(self) -> tuple[Array, Array | None]:
         return self.linearise_at(self.parameters)

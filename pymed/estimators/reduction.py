@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from pymed.common.chebyshev import Gather, Span, to_coefficients
 from pymed.common.numeric import COMPLEX_STEP, Array
-from pymed.estimators.chebyshev import Gather, Span, to_coefficients
 
 _ERROR = 2e-11
 _NEGLIGIBLE_PIVOTS = (1e-12, 1e-13, 1e-14, 1e-15)

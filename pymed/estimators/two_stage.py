@@ -118,6 +118,10 @@ class TwoStage(Estimator):
                 "them, but bias the effects."
             )
 
+    @property
+    def values_per_draw(self) -> int:
+        return (1 + self.copies) * self.sample.rows
+
     def refit(self, multipliers: Array, drift: float | None = None) -> tuple[Array, dict[int, str]]:
         fits = [model.refit(multipliers, drift) for model in self.working]
         weights, y = self.inputs([parameters for parameters, _ in fits])

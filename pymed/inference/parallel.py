@@ -1,6 +1,8 @@
 """Blocks of work on threads, with a progress bar once the work proves long."""
 
+import math
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +19,10 @@ T = TypeVar("T")
 U = TypeVar("U")
 _PATIENCE_SECONDS = 1.0
 _MOST_DRAWS = 250
+# Each block has a fixed cost in Python, which shows in a short job. So few rows get larger blocks,
+# and with many rows the memory counts for more.
+_FEW_ROWS, _BLOCK_VALUES_OF_FEW = 8_000, 1_300_000
+_MOST_IN_BLOCK, _WORTH_SHARING = 300, 200_000
 _LARGE_BLOCK_BYTES = 30 * 2**20
 
 
@@ -25,11 +31,20 @@ def seeded_size(rows: int) -> int:
     return int(np.clip(100_000 // rows, 8, _MOST_DRAWS))
 
 
-def block_sizes(count: int, rows: int) -> list[int]:
-    """Fixed by the problem alone, so that a seed gives one result on any number of threads."""
-    seeded = seeded_size(rows)
-    size = seeded * max(1, min(CACHE_VALUES // rows, _MOST_DRAWS) // seeded)
-    return [min(size, count - start) for start in range(0, count, size)]
+def block_sizes(count: int, rows: int, values_each: int | None = None) -> list[int]:
+    """Fixed by the problem alone, so that a seed gives one result on any number of threads.
+
+    The blocks are alike, and even in number, so that no thread is left to finish alone.
+    """
+    seeded, values_each = seeded_size(rows), values_each or rows
+    groups = math.ceil(count / seeded)
+    values = _BLOCK_VALUES_OF_FEW if rows <= _FEW_ROWS else CACHE_VALUES
+    most_groups = max(1, min(values // values_each, _MOST_IN_BLOCK) // seeded)
+    blocks = math.ceil(groups / most_groups)
+    if count * values_each > _WORTH_SHARING:
+        blocks = min(groups, blocks + blocks % 2)
+    ends = np.minimum(seeded * (groups * np.arange(blocks + 1) // blocks), count)
+    return np.diff(ends).tolist()
 
 
 @cache
@@ -51,6 +66,17 @@ def cores() -> int:
     import joblib
 
     return int(joblib.cpu_count())
+
+
+def once(make: Callable[[], T]) -> Callable[[], T]:
+    """The first thread to ask makes the value, and any others wait for it."""
+    lock, remembered = threading.Lock(), cache(make)
+
+    def value() -> T:
+        with lock:
+            return remembered()
+
+    return value
 
 
 def run_blocks(work: Callable[[int], T], blocks: int, workers: int | None, task: str) -> list[T]:

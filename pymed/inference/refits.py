@@ -1,6 +1,7 @@
 """An estimator under other row weights, and what to do with the replicates that fail."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,9 +37,12 @@ class Gathered(NamedTuple):
     failures: dict[str, int]
 
 
-def reweighted(estimator: Estimator, multipliers: Array) -> Block:
+def reweighted(
+    estimator: Estimator, multipliers: Array, quicker: Callable[[], Estimator] | None = None
+) -> Block:
+    """`quicker` gives another estimator of the same quantities. It is asked for after the fits."""
     parameters, causes = estimator.refit(multipliers)
-    values = estimator.quantities(parameters, multipliers)
+    values = (quicker() if quicker else estimator).quantities(parameters, multipliers)
     if not causes:
         return Block(values, causes)
     failed = np.array(sorted(causes))

@@ -1,17 +1,20 @@
 """The bootstrap, the jackknife and quasi-Bayesian draws, all through one batched path."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import linalg
 
-from pymed.common.numeric import Array, quietly, stable_root, triangular_root
+from pymed.common.numeric import Array, stable_root, triangular_root
 from pymed.common.options import Bootstrap, QuasiBayes
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
-from pymed.inference.parallel import block_sizes, cores, run_blocks, seeded_size
+from pymed.estimators.grid_formula import for_many_draws
+from pymed.inference.parallel import block_sizes, cores, once, run_blocks, seeded_size
 from pymed.inference.refits import Block, gather, reweighted
 from pymed.inference.uncertainty import Draws, Published, Uncertainty
 
@@ -31,6 +34,20 @@ def _generators(seed: int | None, draws: slice, rows: int) -> Sources:
     return [(block_generator(seed, at // size), min(size, draws.stop - at)) for at in starts]
 
 
+def fresh_integers(generator: np.random.Generator, size: int, count: int) -> Array:
+    """What `integers` gives as a generator's first use, by Lemire's (2019) method, but sooner."""
+    words = generator.bit_generator.random_raw(-(-count // 2)).astype("<u8", copy=False).view("<u4")
+    leftovers, least = words * np.uint32(size), 2**32 % size
+    if leftovers.min() < least:
+        words = words[leftovers >= least]
+    chosen = words[:count].astype(np.int64)
+    chosen *= size
+    chosen >>= 32
+    if len(chosen) < count:
+        return np.concatenate([chosen, fresh_integers(generator, size, count - len(chosen))])
+    return chosen
+
+
 def resample(sample: Sample, sources: Sources) -> Array:
     """How often each row is drawn: (draw, row). Units are drawn within their strata.
 
@@ -41,8 +58,13 @@ def resample(sample: Sample, sources: Sources) -> Array:
     for generator, draws in sources:
         for members in sample.strata:
             size = len(members)
-            chosen = generator.integers(size, size=(draws, size - sample.rescaled))
-            place = slice(None) if len(sample.strata) == 1 else members
+            shape = (draws, size - sample.rescaled)
+            place: Array | slice = members
+            if len(sample.strata) == 1 and size > 1:
+                chosen = fresh_integers(generator, size, math.prod(shape)).reshape(shape)
+                place = slice(None)
+            else:
+                chosen = generator.integers(size, size=shape)
             for row, picked in enumerate(chosen, start=first):
                 counts[row, place] = np.bincount(picked, minlength=size)
         first += draws
@@ -62,10 +84,10 @@ def _run(
     workers: int | None,
     task: str,
 ) -> list[Block]:
-    sizes = block_sizes(count, estimator.sample.rows)
+    sizes = block_sizes(count, estimator.sample.rows, estimator.values_per_draw)
     blocks = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
     # Each thread holds a block's weights, so a large sample gets fewer threads.
-    affordable = max(2, _VALUES_IN_FLIGHT // estimator.sample.rows // sizes[0])
+    affordable = max(2, _VALUES_IN_FLIGHT // estimator.values_per_draw // sizes[0])
     workers = workers or min(cores(), affordable)
     return run_blocks(lambda index: work(blocks[index]), len(blocks), workers, task)
 
@@ -74,13 +96,25 @@ def bootstrap(estimator: Estimator, options: Bootstrap, given: Array | None = No
     """`given` holds replicate weights for the rows used, in place of resampling."""
     sample = estimator.sample
 
-    def work(draws: slice) -> Block:
+    def multipliers(seed: int | None, draws: slice) -> Array:
         if given is not None:
-            return reweighted(estimator, given[draws])
-        counts = resample(sample, _generators(options.seed, draws, sample.rows))
-        return reweighted(estimator, sample.bootstrap_multipliers(counts))
+            return given[draws]
+        counts = resample(sample, _generators(seed, draws, sample.rows))
+        return sample.bootstrap_multipliers(counts)
+
+    def examples(count: int) -> tuple[Array, Array]:
+        some = multipliers(0, slice(0, count))
+        return estimator.refit(some)[0], some
 
     count = options.draws if given is None else len(given)
+    quicker = once(partial(for_many_draws, estimator, count, examples, is_reweighted=True))
+
+    def work(draws: slice) -> Block:
+        if draws.start == 0:
+            # One thread looks for a grid while the others begin to fit.
+            quicker()
+        return reweighted(estimator, multipliers(options.seed, draws), quicker)
+
     blocks = _run(estimator, work, count, options.workers, "Bootstrap")
     left_out = _jackknife(estimator, options.workers) if options.interval == "bca" else []
     return as_draws(estimator, blocks, left_out)
@@ -153,14 +187,19 @@ def quasi_bayes(estimator: Estimator, options: QuasiBayes, root: Array) -> Draws
     """Parameters from their normal approximation, with the covariates held as they are."""
     # Two models, or a Cox model's means, may err alike. A seed must still give the same draws.
     root = stable_root(root)
-    quick = quietly(estimator.for_draws)(root, options.draws)
+
+    def examples(count: int) -> tuple[Array, None]:
+        normals = np.random.default_rng(0).normal(size=(count, len(root)))
+        return estimator.parameters + normals @ root, None
+
+    quick = for_many_draws(estimator, options.draws, examples, is_reweighted=False)
 
     def work(draws: slice) -> Block:
         sources = _generators(options.seed, draws, estimator.sample.rows)
         normals = np.vstack([source.normal(size=(count, len(root))) for source, count in sources])
         return Block(quick.quantities(estimator.parameters + normals @ root), {})
 
-    return as_draws(estimator, _run(estimator, work, options.draws, options.workers, "Quasi-Bayes"))
+    return as_draws(estimator, _run(quick, work, options.draws, options.workers, "Quasi-Bayes"))
 
 
 def reused(estimator: Estimator, earlier: Uncertainty | None) -> Draws | None:

@@ -6,22 +6,18 @@ import numpy as np
 
 from pymed.common.numeric import Array, invert_each
 from pymed.models.likelihood import Likelihood
-from pymed.models.newton import Progress, take
+from pymed.models.newton import Progress, condition, corrected_step, inverse_if_sound, take
 
 # The third derivatives have a cube of entries, and cost a pass over the rows for each parameter.
 _MOST_PARAMETERS = 40
 _DIFFERENCE_STEP = 1e-4
-# Past these condition numbers, single precision cannot tell a weak term from a lost one.
-_WORST_ESTIMATE, _WORST_REPLICATE = 500.0, 1e4
+# Past this condition number, many replicates would be too ill-conditioned for single precision.
+_WORST_ESTIMATE = 500.0
 _MOST_ROUGH_STEPS = 3
 # After a Newton step this short, the exact steps need no further information.
 _NEAR = 1e-2
 # A shorter step than this may be mostly rounding error, and says nothing of the rate.
 _LEAST_TRUSTED_STEP = 1e-4
-
-
-def _condition(information: Array, inverse: Array) -> Array:
-    return np.abs(information).max(axis=(-2, -1)) * np.abs(inverse).max(axis=(-2, -1))
 
 
 class HeadStart(NamedTuple):
@@ -39,22 +35,16 @@ class HeadStart(NamedTuple):
         points = estimate + _DIFFERENCE_STEP * np.eye(likelihood.size + 1, likelihood.size, -1)
         everyone = np.broadcast_to(weights, (len(points), len(weights)))
         information = likelihood.derivatives(points, everyone, None, "observed")[1]
-        if not _condition(information[0], invert_each(information[:1])[0]) < _WORST_ESTIMATE:
+        if not condition(information[0], invert_each(information[:1])[0]) < _WORST_ESTIMATE:
             return None
         bends = (information[1:] - information[0]).reshape(likelihood.size, -1) / _DIFFERENCE_STEP
         return cls(likelihood.rough(), estimate, bends)
 
     def _step(self, points: Array, weights: Array, y: Array | None) -> tuple[Array, Array]:
-        """A step of Chebyshev's method (Traub 1964), and the inverse information that gave it."""
+        """A step, and the inverse information that gave it."""
         score, information = self.likelihood.derivatives(points, weights, y, "observed")
-        inverse = invert_each(information)
-        inverse[~(_condition(information, inverse) < _WORST_REPLICATE)] = np.nan
-        step = inverse @ score[..., None]
-        change = (step[..., 0] @ self.bends).reshape(inverse.shape)
-        correction = 0.5 * inverse @ (change @ step)
-        # Far from the estimate, its third derivatives are no guide.
-        is_slight = np.abs(correction).max(axis=1) < 0.3 * np.abs(step).max(axis=1)
-        return (step - correction * is_slight[:, None])[..., 0], inverse
+        inverse = inverse_if_sound(information)
+        return corrected_step(score, inverse, self.bends), inverse
 
     def run(self, weights: Array, y: Array | None) -> Progress:
         """Bring each replicate near its maximum. One that may have none is left at NaN."""

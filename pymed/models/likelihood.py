@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from pymed.common.errors import DataError, listed
-from pymed.common.numeric import Array, row_chunks, triangular_root
+from pymed.common.numeric import Array, row_chunks, sums_over_rows, triangular_root
 from pymed.formulas.design import Design
 from pymed.models.family import Curvature, Family, Response
 
@@ -242,6 +242,10 @@ class Likelihood:
         members = sparse.csc_array((np.ones(self.rows), group, np.arange(self.rows + 1)))
         return small, members.toarray() if len(first) <= 16 else members
 
+    @property
+    def has_few_distinct_rows(self) -> bool:
+        return self._distinct is not None
+
     def collapsed(
         self, weights: Array, y: Array | None
     ) -> tuple["Likelihood", Array, Array | None]:
@@ -262,9 +266,8 @@ class Likelihood:
 
 
 def _weighted_sum(weights: Array, values: Array, matrix: Array) -> Array:
-    # np.dot lets other threads run meanwhile; @ does not when its result is small.
     if values.shape[1] == 1:
-        return values * np.dot(weights, matrix.T)
+        return values * sums_over_rows(weights, matrix)
     if len(values) == 1 and len(weights) > len(matrix):
-        return np.dot(weights, (values * matrix).T)
-    return np.dot(weights * values, matrix.T)
+        return sums_over_rows(weights, values * matrix)
+    return sums_over_rows(weights * values, matrix)

@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from pymed.common.errors import DataError, FitError, OptionError, SeparationError
-from pymed.common.numeric import Array, invert_each, triangular_root
+from pymed.common.numeric import Array, invert_each, sums_over_rows, triangular_root
 from pymed.data.columns import as_factor, two_values
 from pymed.formulas.design import Design
 from pymed.models.continuous import Linear
 from pymed.models.counts import Poisson, binomial_misfit, poisson_misfit
+from pymed.models.expansion import Expansion
 from pymed.models.family import Curvature, Family, Response
 from pymed.models.firth import FirthLikelihood
 from pymed.models.fit import Fit
@@ -106,6 +107,15 @@ class Model(Fit):
         self, weights: Array, y: Array | None
     ) -> tuple[Array, dict[int, Failure]]:
         """Quick steps serve most replicates, and the careful fit is kept for the rest."""
+        if y is not None or self._expansion is None:
+            return self._fit_by_newton(weights, y)
+        parameters, failures = self._expansion.fit(weights), dict[int, Failure]()
+        rest = np.flatnonzero(np.isnan(parameters[:, 0]))
+        if len(rest):
+            parameters[rest], failures = self._fit_by_newton(weights[rest], None)
+        return parameters, {int(rest[index]): failure for index, failure in failures.items()}
+
+    def _fit_by_newton(self, weights: Array, y: Array | None) -> tuple[Array, dict[int, Failure]]:
         likelihood, totals, means = self.likelihood.collapsed(weights, y)
         shares_information = not likelihood.has_cheap_information
         inverse = self._observed_inverse if shares_information else None
@@ -126,6 +136,17 @@ class Model(Fit):
             return parameters, {}
         parameters[rest], failures = self._fit_afresh(self.parameters, weights[rest], take(y, rest))
         return parameters, {int(rest[index]): failure for index, failure in failures.items()}
+
+    @cached_property
+    def _expansion(self) -> Expansion | None:
+        likelihood = self.likelihood
+        if isinstance(likelihood, PartialLikelihood) or not likelihood.has_cheap_information:
+            return None
+        return (
+            None
+            if likelihood.has_few_distinct_rows
+            else Expansion.of(likelihood, self.parameters, self.weights)
+        )
 
     @cached_property
     def _head_start(self) -> HeadStart | None:
@@ -197,22 +218,24 @@ class Model(Fit):
 
     @cached_property
     def _squares_and_products(self) -> tuple[Array, Array]:
-        """Each row's score and information at the estimate, so that one product sums them all."""
+        """Each row's score and information at the estimate, and a 1, for one product to sum."""
         products, place = self.likelihood.outer_products(0, 0)
         scores = self.likelihood.row_scores(self.parameters)
         information = products.T * np.exp(-2 * self.parameters[-1])
-        return np.hstack([scores, information]), scores.shape[1] + place
+        terms = np.vstack([scores.T, information.T, np.ones(self.design.rows)])
+        return terms, scores.shape[1] + place
 
     def _least_squares(
         self, start: Array, weights: Array, y: Array | None
     ) -> tuple[Array, dict[int, Failure]]:
         """One exact step, and the variance RSS / (n - p)."""
-        slopes, total = self.likelihood.slopes, weights.sum(axis=1)
+        slopes = self.likelihood.slopes
         if y is None and len(weights) > 1 and self.likelihood.has_cheap_information:
             terms, place = self._squares_and_products
-            sums = np.dot(weights, terms)
-            score, information = sums[:, : slopes + 1], sums[:, place]
+            sums = sums_over_rows(weights, terms)
+            score, information, total = sums[:, : slopes + 1], sums[:, place], sums[:, -1]
         else:
+            total = weights.sum(axis=1)
             score, information = self.likelihood.derivatives(start[None], weights, y, "expected")
         information = information[:, :slopes, :slopes]
         inverse = invert_each(information)

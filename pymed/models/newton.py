@@ -10,8 +10,9 @@ from pymed.common.numeric import Array, invert_each, solve_each
 from pymed.models.family import Curvature
 
 # The parameters are orthonormal, so a step is a root-mean-square change in the linear predictor.
-_CONVERGED = 1e-10
+CONVERGED = 1e-10
 _SINGULAR = 1e-11
+_WORST_CONDITION = 1e4
 _QUICK_STEPS = 14
 # Where the likelihood is not concave, a longer step could leap past the maximum.
 _LONGEST_STEP = 5.0
@@ -80,6 +81,31 @@ def generic_direction(size: int) -> Array:
     return np.sqrt(np.arange(2.0, 2 + size)) % 1 + 0.5
 
 
+def condition(information: Array, inverse: Array) -> Array:
+    """Roughly the condition number of each matrix."""
+    return np.abs(information).max(axis=(-2, -1)) * np.abs(inverse).max(axis=(-2, -1))
+
+
+def inverse_if_sound(information: Array) -> Array:
+    """NaN where single precision could not tell a weak term from a lost one."""
+    inverse = invert_each(information)
+    inverse[~(condition(information, inverse) < _WORST_CONDITION)] = np.nan
+    return inverse
+
+
+def corrected_step(score: Array, inverse: Array, bends: Array) -> Array:
+    """A step of Chebyshev's method (Traub 1964).
+
+    `bends` (parameter, parameter^2) is how the information moves, at a point nearby.
+    """
+    step = inverse @ score[..., None]
+    change = (step[..., 0] @ bends).reshape(inverse.shape)
+    correction = 0.5 * inverse @ (change @ step)
+    # Far from that point, its third derivatives are no guide.
+    is_slight = np.abs(correction).max(axis=1) < 0.3 * np.abs(step).max(axis=1)
+    return (step - correction * is_slight[:, None])[..., 0]
+
+
 def quick_newton(
     objective: Objective,
     start: Array,
@@ -123,7 +149,7 @@ def quick_newton(
             # A corrected step leaves less than a plain one would, and so flatters the rate.
             rate = np.maximum(rate, last_step)
         # What is left after this step is about size * rate, or size^2 after a fresh Newton step.
-        done = (size < _CONVERGED) | (size * (size if refresh else rate) < _CONVERGED / 4)
+        done = (size < CONVERGED) | (size * (size if refresh else rate) < CONVERGED / 4)
         done &= iteration > 0 or not shared
         converged[active[done]] = True
         going = ~done & (size < 4) & ~((rate > 0.9) & (iteration > 3))
@@ -162,7 +188,7 @@ def damped_newton(
             information = _positive_definite(information)
         step = solve_each(information, score)
         size, gain = np.abs(step).max(axis=1), (score * step).sum(axis=1)
-        done = size < _CONVERGED
+        done = size < CONVERGED
         # A long step that gains nothing: the likelihood flattens out towards infinity.
         gains_nothing = np.abs(gain) < 1e-13 * weights.sum(axis=1)
         runaway = ~np.isfinite(size) | ((size > 1e-3) & gains_nothing)

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymed.common.chebyshev import Gather, RowGrid
 from pymed.common.errors import FitError
 from pymed.common.numeric import Array
 from pymed.effects.cells import Cell
 from pymed.effects.means import Means
 from pymed.estimators import variable
-from pymed.estimators.chebyshev import Gather, RowGrid
 from pymed.estimators.counterfactual import Nodes, Predicted, Predictor, Setting
 from pymed.estimators.distribution import Levels, Numbers, Use
 from pymed.estimators.methods import Exact

@@ -230,9 +230,15 @@ class SurvivalFormula(MediationFormula):
         ]
         return self.as_means(np.concatenate(parts))
 
-    def for_draws(self, root: Array, draws: int) -> "SurvivalFormula":
+    @property
+    def values_per_draw(self) -> int:
+        """Risk sets and curves take several arrays of the rows."""
+        return 3 * self.sample.rows
+
+    @property
+    def can_use_other_rows(self) -> bool:
         """A baseline needs the rows themselves."""
-        return self
+        return False
 
     def _model_slopes(self) -> Array:
         """The means' derivatives in the models' parameters."""

@@ -10,14 +10,14 @@ import numpy as np
 
 from pymed.common.numeric import Array, solve_each
 from pymed.models.likelihood import Likelihood
-from pymed.models.newton import flat_directions
+from pymed.models.newton import flat_directions, inverse_if_sound
 from pymed.models.registry import FAMILIES
 from pymed.rcompat.fits.irls import Control
 
 # A fit that takes more steps may be running away, which `irls` follows as R does.
 _MOST_STEPS = 8
 _LONGEST_LAST_STEP = 0.02
-_CLOSE = 1.5
+_CLOSE, _FAR = 1.5, 100.0
 # A replicate's own fit lowers its deviance by a few units for each parameter. Beside this much
 # for each, that is too little to carry a step across the margin above.
 _LEAST_DEVIANCE = 50
@@ -44,7 +44,14 @@ def quick_logits(
     )
     active = np.flatnonzero(is_plain)
     points, weights = points[active], weights[active]
-    for _ in range(min(_MOST_STEPS, control.maxit - 1)):
+    if len(active):
+        # The steps that follow wipe out the rounding of this one, so it must be far from the last.
+        single = points.astype(np.float32), weights.astype(np.float32)
+        score, information = likelihood.rough().derivatives(*single, None, "observed")
+        step = (inverse_if_sound(information) @ score[..., None])[..., 0]
+        is_far = (step * score).sum(axis=1) > _FAR * control.epsilon * deviances[active]
+        points[is_far] += step[is_far]
+    for _ in range(min(_MOST_STEPS, control.maxit - 2)):
         if not len(active):
             break
         score, information = likelihood.derivatives(points, weights, None, "observed")

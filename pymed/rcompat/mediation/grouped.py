@@ -71,7 +71,7 @@ class _GroupPredictor(Predictor):
                 draws += error * STREAM.normal(draws.shape)
 
     def predict(
-        self, parameters: Array, rows: Any = slice(None), shares: Array | None = None
+        self, parameters: Array, rows: Any = slice(None), weights: Array | None = None
     ) -> Predicted:
         fixed = super().predict(parameters, rows)
         return _GroupPredicted(self, fixed.components, fixed.dispersion, rows)

@@ -225,7 +225,7 @@ class Simulation:
     def bootstrap(self, sims: int) -> tuple[Array, Array, list[str]]:
         """The estimate, the replicates that succeeded, and the cause of each failure."""
         indices, models = boot_indices(self.rows, sims), self.pair.models
-        ends = np.cumsum([0, *block_sizes(sims, self.rows)])
+        ends = np.cumsum([0, *block_sizes(sims, self.rows, 3 * self.rows)])
 
         def refit(block: int) -> list[Refits]:
             drawn = indices[ends[block] : ends[block + 1]]

@@ -14,7 +14,7 @@ from pymed.common.numeric import Array, row_dots
 
 Gather = Callable[[Array], Array]
 
-_ERROR = 1e-13
+_ERROR = 1e-12
 # Close to a pole the function is large, so the bound is taken a little way from it.
 _SHARE_OF_STRIP = 0.85
 _NARROWEST = 1e-3
