@@ -84,9 +84,8 @@ def _rcompat(title: str, data: pd.DataFrame, draws: int, boot: bool) -> Job:
         rcompat.set_seed(SEED)
         return rcompat.mediate(mediator, outcome, draws, boot, treat="a", mediator="m_binary").d1
 
-    return Job(
-        title, data, ours, [Peer("mediation", [_mediation_step(*formulas, draws, boot)], 25, True)]
-    )
+    step = _mediation_step(*formulas, draws, boot)
+    return Job(title, data, ours, [Peer("mediation", [step], 100 if boot else 50, True)])
 
 
 def _natural(title: str, data: pd.DataFrame, draws: int, floor: float) -> Job:
@@ -160,12 +159,21 @@ def all_jobs(n: int, draws: int) -> dict[str, Job]:
     few = make_data(max(n // 10, 200))
     few["y_ordinal"] = pd.Categorical(few["y_ordinal"], ordered=True)
     binary, linear = _formulas("y_binary", "m_binary"), _formulas("y_normal", "m_normal")
+    more = "".join(f" + c{number}" for number in range(4, 11))
     jobs = {
         "logit-bootstrap": _mediate(
-            "Bootstrap, logit mediator and outcome", data, binary, draws, True, 100
+            "Bootstrap, logit mediator and outcome", data, binary, draws, True, 400
         ),
         "logit-quasi-bayes": _mediate(
-            "Quasi-Bayes, the same models", data, binary, draws, False, 100
+            "Quasi-Bayes, the same models", data, binary, draws, False, 300
+        ),
+        "wide-quasi-bayes": _mediate(
+            "Quasi-Bayes, the same with ten covariates",
+            make_data(n, 10),
+            (binary[0] + more, binary[1] + more),
+            draws,
+            False,
+            100,
         ),
         "normal-quasi-bayes": _mediate(
             "Quasi-Bayes, normal mediator and logit outcome",
@@ -173,9 +181,9 @@ def all_jobs(n: int, draws: int) -> dict[str, Job]:
             _formulas("y_event", "m_normal"),
             draws,
             False,
-            30,
+            100,
         ),
-        "linear-bootstrap": _mediate("Bootstrap, both linear", data, linear, draws, True, 200),
+        "linear-bootstrap": _mediate("Bootstrap, both linear", data, linear, draws, True, 600),
         "linear-pingouin": _mediate(
             "Bootstrap, both linear, no interaction",
             data,
@@ -190,10 +198,10 @@ def all_jobs(n: int, draws: int) -> dict[str, Job]:
             _formulas("y_ordinal", "m_normal"),
             draws,
             True,
-            100,
+            300,
         ),
         "natural-bootstrap": _natural("Natural effect model, bootstrap", data, draws, 100),
-        "natural-sandwich": _natural("Natural effect model, sandwich", data, 0, 20),
+        "natural-sandwich": _natural("Natural effect model, sandwich", data, 0, 30),
         "rcompat-bootstrap": _rcompat("rcompat.mediate, bootstrap", data, draws, True),
         "rcompat-quasi-bayes": _rcompat("rcompat.mediate, quasi-Bayes", data, draws, False),
         "study-replicate": _study_replicate(n, draws),

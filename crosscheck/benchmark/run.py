@@ -1,8 +1,6 @@
 """The benchmark's two reports: pymed beside its peers, and pymed alone on large data."""
 
 import math
-import os
-import platform
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -13,8 +11,11 @@ from typing import Any
 import pandas as pd
 
 import pymed
+from crosscheck.benchmark.cliffs import STEPS, step_records, step_table
 from crosscheck.benchmark.job import COVARIATES, Job, indirect, make_data
 from crosscheck.benchmark.jobs import all_jobs
+from crosscheck.benchmark.machine import machine
+from crosscheck.benchmark.pairs import pair_records, pair_tables
 from crosscheck.benchmark.reader import reader_records, reader_table
 from crosscheck.benchmark.structured import with_times
 from crosscheck.benchmark.timing import (
@@ -35,28 +36,9 @@ from crosscheck.oracles.live import LiveOracle
 from crosscheck.reports import formats
 from crosscheck.reports.document import Document, Paragraph, Table, fixed, significant
 
-_READER = "reader"
+_READER, _PAIRS = "reader", "pairs"
 _R_SECONDS = 7200.0
 _COX_ROWS = (10_000, 100_000, 1_000_000)
-
-
-def _machine(versions: dict[str, str]) -> Paragraph:
-    information = Path("/proc/cpuinfo")
-    lines = information.read_text().splitlines() if information.exists() else []
-    processor = next(
-        (line.partition(": ")[2] for line in lines if line.startswith("model name")),
-        platform.processor(),
-    )
-    ours = {
-        "pymed": pymed.__version__,
-        "Python": platform.python_version(),
-        "NumPy": metadata.version("numpy"),
-    }
-    software = ", ".join(f"{name} {version}" for name, version in (ours | versions).items())
-    return Paragraph(
-        f"{processor}, {os.cpu_count()} cores, {platform.system()} {platform.machine()}. "
-        f"{software}."
-    )
 
 
 def _write(document: Document, records: list[dict[str, Any]], out: Path, stem: str) -> None:
@@ -124,9 +106,9 @@ def against_peers(
 ) -> tuple[Document, bool]:
     """The report, and whether every answer agreed."""
     jobs = all_jobs(n, draws)
-    known = [*jobs, _READER]
+    known = [*jobs, *STEPS, _PAIRS, _READER]
     names = [one_of("The job", name, known) for name in names or known]
-    chosen = [jobs[name] for name in names if name != _READER]
+    chosen = [jobs[name] for name in names if name in jobs]
     records: list[dict[str, Any]] = []
     notes: list[str] = []
     with LiveOracle(_R_SECONDS) as live, warnings.catch_warnings():
@@ -134,16 +116,24 @@ def against_peers(
         peers = Peers(live)
         for job in track(chosen, "Timing", len(chosen)):
             records += _against_each_peer(job, peers, notes)
-    tables = [_peer_table(records, n, draws)] if records else []
+        tables = [_peer_table(records, n, draws)] if records else []
+        steps = [own for name in names if name in STEPS for own in step_records(name, n, draws)]
+        if steps:
+            tables.append(step_table(steps))
+            records += steps
+        if _PAIRS in names:
+            of_pairs = pair_records(max(2 * n // 5, 200), max(draws // 5, 40))
+            tables += pair_tables(of_pairs)
+            records += [{"job": _PAIRS} | record for record in of_pairs]
     if _READER in names:
         of_reader = reader_records(file_rows)
         tables.append(reader_table(of_reader))
         records += [{"job": _READER} | record for record in of_reader]
         peers.versions |= {name: metadata.version(name) for name in ("pandas", "pyarrow")}
-    remarks = [*map(Paragraph, dict.fromkeys(notes)), _machine(peers.versions)]
+    remarks = [*map(Paragraph, dict.fromkeys(notes)), machine(peers.versions)]
     document = Document("pymed beside its peers", [*tables, *remarks])
     _write(document, records, out, "bench")
-    return document, all(record["answers"] != "DIFFER" for record in records)
+    return document, all(record.get("answers") != "DIFFER" for record in records)
 
 
 def _time_at_size(rows: int, covariates: int, draws: int) -> dict[str, Any]:
@@ -232,6 +222,6 @@ def scaling(draws: int, out: Path) -> tuple[Document, bool]:
     columns = ("Rows", "Covariates", "Draws", "Seconds", "ns per row and draw", "MB")
     of_cox = [_cox_at_size(size) for size in track(_COX_ROWS, "Timing", len(_COX_ROWS))]
     tables = [Table(caption, columns, rows, keys=0), _cox_table(of_cox)]
-    document = Document("How pymed scales", [*tables, _machine({})])
+    document = Document("How pymed scales", [*tables, machine({})])
     _write(document, records + of_cox, out, "scale")
     return document, True

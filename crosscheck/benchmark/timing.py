@@ -45,6 +45,18 @@ def _median_run(once: Callable[[], Timing]) -> Timing:
     return runs[-1]._replace(seconds=statistics.median(run.seconds for run in runs))
 
 
+def seconds_in_turn(*works: Callable[[], Any]) -> list[float]:
+    """Each one's time. They take turns, so that a drift in the machine's speed favours none."""
+
+    def once() -> list[float]:
+        return [timed(work)[0] for work in works]
+
+    first = once()
+    if max(first) > QUICK_SECONDS:
+        return first
+    return [statistics.median(own) for own in zip(*(once() for _ in range(REPEATS)), strict=True)]
+
+
 def peak_megabytes(work: Callable[[], Any]) -> float:
     tracemalloc.start()
     try:

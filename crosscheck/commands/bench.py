@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from crosscheck.commands.shared import Out, RProfile
+from crosscheck.common.errors import CrosscheckError
 
 
 def bench(
@@ -20,6 +21,9 @@ def bench(
     scale: Annotated[
         bool, typer.Option("--scale", help="Time pymed alone, up to a million rows.")
     ] = False,
+    pairs: Annotated[
+        bool, typer.Option("--pairs", help="Time every pair of families, beside two logit models.")
+    ] = False,
     out: Out = Path("crosscheck-bench"),
     r_profile: RProfile = False,
 ) -> None:
@@ -27,9 +31,12 @@ def bench(
     from crosscheck.benchmark.run import against_peers, scaling
     from crosscheck.reports import plain_text
 
+    names = [*(jobs or ()), *["pairs"] * pairs]
+    if scale and pairs:
+        raise CrosscheckError("--scale and --pairs are separate reports. Ask for one at a time.")
     if scale:
         document, agrees = scaling(draws, out)
     else:
-        document, agrees = against_peers(jobs or [], n, draws, file_rows, out)
+        document, agrees = against_peers(names, n, draws, file_rows, out)
     print(plain_text.as_text(document))
     raise typer.Exit(0 if agrees else 1)
