@@ -53,10 +53,13 @@ class CovariateGrid:
     def _points_in_cell(self, size: int) -> int:
         return size ** len(self._axes)
 
-    def sizes_that_pay(self, draws: int, is_reweighted: bool) -> list[int]:
-        """Numbers of points on each axis, at which the grid is quick to make and to use."""
+    def sizes_that_pay(self, draws: int, is_reweighted: bool, saving: int) -> list[int]:
+        """Numbers of points on each axis, at which the grid is quick to make and to use.
+
+        It must have fewer points than the rows by the factor `saving`.
+        """
         rows, cells = len(self._weights), len(self._examples)
-        most = min(rows / (3 * cells), 20 * draws)
+        most = min(rows / (saving * cells), 20 * draws)
         if is_reweighted:
             most = min(most, _MOST_TERMS_EACH, _MOST_TERMS / rows) if cells <= _MOST_CELLS else 0
         # Random weights keep the rows' errors from cancelling, so the coarsest grid seldom serves.

@@ -65,11 +65,14 @@ def for_many_draws(
     estimator: Estimator, draws: int, examples: Examples, is_reweighted: bool
 ) -> Estimator:
     """One that gives the same quantities sooner, if a grid repeats the rows' means in probes."""
-    if not (isinstance(estimator, MediationFormula) and estimator.can_use_other_rows):
+    if not isinstance(estimator, MediationFormula) or draws < _LEAST_DRAWS:
+        return estimator
+    if not estimator.can_use_other_rows:
         return estimator
     grid = CovariateGrid.of(estimator.predictors, estimator.population)
-    sizes = grid.sizes_that_pay(draws, is_reweighted) if grid and draws >= _LEAST_DRAWS else []
-    if grid is None or not sizes:
+    # Integrals over a numeric variable already cost little for each further row.
+    saving = 3 if estimator.integration.values_per_row == 1 else 8
+    if grid is None or not (sizes := grid.sizes_that_pay(draws, is_reweighted, saving)):
         return estimator
     parameters, multipliers = examples(_EXAMPLES)
     outwards = _EXAGGERATION * (parameters - estimator.parameters)

@@ -11,7 +11,7 @@ from pymed.estimators.counterfactual import Predicted
 _RANKS = 24
 _FIRST_ROW = [np.zeros(1, dtype=int)]
 # Every replicate is probed in some rows, and a small batch in more of them.
-_LEAST_ROWS_EACH, _LEAST_PROBES = 2, 96
+_LEAST_PROBES = 200
 
 
 def _at_even_ranks(values: Array) -> Array:
@@ -43,19 +43,16 @@ class Probes(NamedTuple):
 
     @classmethod
     def of(cls, predictions: Sequence[Predicted], batch: int) -> "Probes":
-        """Rows that span the predictions lie in the first half of each replicate's, and the rest
-        are random.
-        """
+        """The first half of a replicate's rows span the predictions, and the rest are random."""
         parts = [own[0].real for one in predictions for part in one.components for own in part]
-        spanning = np.unique(
-            [_at_even_values(part) for part in parts if len(part) > 1] or _FIRST_ROW
-        )
-        each = max(_LEAST_ROWS_EACH, -(-max(_LEAST_PROBES, len(spanning)) // batch))
-        random = np.random.default_rng(0)
-        rows = random.integers(max(map(len, parts)), size=(batch, 2 * each))
+        spanning = np.unique([_at_even_values(x) for x in parts if len(x) > 1] or _FIRST_ROW)
         share = -(-len(spanning) // batch)
-        rows[:, :share] = np.resize(random.permutation(spanning), (batch, share))
-        return cls(np.repeat(np.arange(batch), 2 * each), rows.ravel())
+        half = max(2 + share, -(-_LEAST_PROBES // batch))
+        random = np.random.default_rng(0)
+        rows = random.integers(max(map(len, parts)), size=(batch, 2 * half))
+        rows[:, :2] = parts[0].argmin(), parts[0].argmax()
+        rows[:, 2 : 2 + share] = np.resize(random.permutation(spanning), (batch, share))
+        return cls(np.repeat(np.arange(batch), 2 * half), rows.ravel())
 
     def by_replicate(self, curves: Sequence[Array], nodes: int) -> Array:
         """From arrays (curve, probe, node) to one (replicate, probe, curve, node)."""

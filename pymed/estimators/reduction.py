@@ -16,9 +16,10 @@ from scipy import linalg
 from pymed.common.chebyshev import Gather, Span, to_coefficients
 from pymed.common.numeric import COMPLEX_STEP, Array
 
-_ERROR = 2e-11
+# Over the probes, each at its worst predictor. An average over the rows errs far less.
+_MEAN_ERROR, _MOST_ERROR = 2e-11, 1e-9
 _NEGLIGIBLE_PIVOTS = (1e-12, 1e-13, 1e-14, 1e-15)
-_GRID_SIZES = (18, 28, 44, 72)
+_GRID_SIZES = (18, 28, 44, 72, 110)
 # The probes are mixed into this many curves, which must be well above the number of nodes kept.
 _MIXTURES = 120
 _MOST_NODES = 100
@@ -78,13 +79,13 @@ def _scales(curves: Array, central_weights: Array) -> Array:
 
 
 def _is_negligible(errors: Array, integrals: Array, scales: Array) -> bool:
-    """A complex step's derivatives are held to the same standard as the values."""
-    if not (np.abs(errors.real) <= _ERROR * scales).all():
-        return False
-    if not np.iscomplexobj(errors):
-        return True
-    slopes = np.abs(integrals.imag).max(axis=1, keepdims=True)
-    return bool((np.abs(errors.imag) <= 10 * _ERROR * (slopes + COMPLEX_STEP * scales)).all())
+    """A complex step's derivatives may err ten times as much as the values."""
+    relative = [np.abs(errors.real) / scales]
+    if np.iscomplexobj(errors):
+        slopes = np.abs(integrals.imag).max(axis=1, keepdims=True)
+        relative.append(0.1 * np.abs(errors.imag) / (slopes + COMPLEX_STEP * scales))
+    by_probe = [own.max(axis=1) for own in relative]
+    return all(own.mean() <= _MEAN_ERROR and own.max() <= _MOST_ERROR for own in by_probe)
 
 
 def _skeletons(curves: Array, heights: Array) -> Iterator[tuple[Array, Array]]:

@@ -31,18 +31,16 @@ def seeded_size(rows: int) -> int:
     return int(np.clip(100_000 // rows, 8, _MOST_DRAWS))
 
 
-def block_sizes(count: int, rows: int, values_each: int | None = None) -> list[int]:
-    """Fixed by the problem alone, so that a seed gives one result on any number of threads.
-
-    The blocks are alike, and even in number, so that no thread is left to finish alone.
-    """
-    seeded, values_each = seeded_size(rows), values_each or rows
-    groups = math.ceil(count / seeded)
+def block_sizes(count: int, rows: int, values_each: int) -> list[int]:
+    """Fixed by the problem alone, so that a seed gives one result on any number of threads."""
+    seeded = seeded_size(rows)
     values = _BLOCK_VALUES_OF_FEW if rows <= _FEW_ROWS else CACHE_VALUES
-    most_groups = max(1, min(values // values_each, _MOST_IN_BLOCK) // seeded)
-    blocks = math.ceil(groups / most_groups)
-    if count * values_each > _WORTH_SHARING:
-        blocks = min(groups, blocks + blocks % 2)
+    size = seeded * max(1, min(values // values_each, _MOST_IN_BLOCK) // seeded)
+    if rows > _FEW_ROWS or count * values_each < _WORTH_SHARING:
+        return [min(size, count - start) for start in range(0, count, size)]
+    # The blocks are few, so they are made alike and even in number, and two threads end together.
+    groups = math.ceil(count / seeded)
+    blocks = min(groups, 2 * math.ceil(count / size / 2))
     ends = np.minimum(seeded * (groups * np.arange(blocks + 1) // blocks), count)
     return np.diff(ends).tolist()
 

@@ -1,7 +1,7 @@
 """Refits on many rows, where each row's score is a short polynomial in the move of its predictor.
 
 The polynomials' straight parts are summed exactly, by one matrix product. What is left of them is
-so small that single precision keeps the fits within about 1e-10, and no exponential is needed at all.
+so small that single precision keeps the fits within about 1e-10. No exponential is needed.
 """
 
 from collections.abc import Callable
