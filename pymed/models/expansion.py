@@ -21,7 +21,9 @@ _POINTS = 18
 _MOST_DEGREE, _ROUGH_DEGREE = 14, 4
 # The share of a bootstrap's replicates that the polynomials are made to cover.
 _COVERED = 0.9995
-_ROUNDING = 5e-8
+_ROUNDING = 1e-7
+# For the polynomials' error, and for what the last step leaves.
+_ERROR = CONVERGED / 4
 _MOST_STEPS = 5
 # An information of the rough degree is at least this wrong.
 _LEAST_RATE = 1e-4
@@ -97,7 +99,7 @@ class Expansion(NamedTuple):
         (scores,), _ = family.derivatives([eta + reach * points[:, None]], y, None)
         series = to_coefficients(_POINTS).T @ scores
         errors = np.cumsum((np.abs(series) @ weights)[::-1])[::-1] / abs(information.sum())
-        enough = np.flatnonzero(errors[_ROUGH_DEGREE + 1 : _MOST_DEGREE + 2] < CONVERGED)
+        enough = np.flatnonzero(errors[_ROUGH_DEGREE + 1 : _MOST_DEGREE + 2] < _ERROR)
         # The rows' rounding errors are independent, and in proportion to the curved parts.
         rounding = _ROUNDING * errors[2] / np.sqrt(likelihood.rows)
         if not len(enough) or rounding > CONVERGED:
@@ -160,7 +162,7 @@ class Expansion(NamedTuple):
             step = _times(inverse[active], straight + _in_tiles(self._exact_sums, steps, weights))
             steps = steps + step
             is_covered = self._is_covered(steps)
-            done = is_covered & (np.abs(step).max(axis=1) * rates[active] < CONVERGED)
+            done = is_covered & (np.abs(step).max(axis=1) * rates[active] < _ERROR)
             fitted[active[done]] = self.estimate + steps[done]
             going = is_covered & ~done
             if not going.any():
