@@ -100,4 +100,10 @@ class RowGrid(NamedTuple):
     def gatherer(self, weights: Array) -> Gather:
         """What does the same for these weights times each of some factors (batch, any, row)."""
         polynomials = self.span.polynomials(self.values, self.size, weights).swapaxes(1, 2)
-        return lambda factors: factors @ polynomials @ to_coefficients(self.size).T
+
+        def gather(factors: Array) -> Array:
+            is_alike = factors.shape[-1] == 1
+            by_degree = polynomials.sum(axis=1, keepdims=True) if is_alike else polynomials
+            return factors @ by_degree @ to_coefficients(self.size).T
+
+        return gather

@@ -201,6 +201,11 @@ class Predicted:
         self._odds: Array | None = None
 
     @property
+    def row_count(self) -> int:
+        """1 if the rows do not differ."""
+        return max(component.shape[-1] for component in self.components)
+
+    @property
     def row_part(self) -> Array:
         """That number (batch, row), if the predictor `has_one_row_part`."""
         return self.components[0][0]

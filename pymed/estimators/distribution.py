@@ -1,37 +1,24 @@
 """The modelled distribution of a mediator or confounder, as values with probabilities."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
-from pymed.common import size_limits
 from pymed.common.chebyshev import Gather
 from pymed.common.errors import FitError
 from pymed.common.numeric import Array
-from pymed.estimators import quadrature, variable
-from pymed.estimators.count_panels import COUNT_PANELS, count_edges, count_rule
+from pymed.estimators import variable
 from pymed.estimators.counterfactual import Predicted, Predictor, Setting
-from pymed.estimators.reduction import shortened
-from pymed.formulas.design import Design
-from pymed.models.links import PROBIT
+from pymed.estimators.long_rule import Curves, LongRule
+from pymed.estimators.reduction import GRID_SIZES, shortened
 
-_TAIL = 1e-15
-_UNDERFLOW = -500
-MOST_UNDEFINED = 0.01
 Weighted = Iterator[tuple[Any, list[Array]]]
-# The outcome's means at some values of the variable, which are their last axis.
-Curves = Callable[[Array], Array]
 # Rising shifts (batch, 1) of a predictor, each with its probability.
 Latent = Sequence[tuple[Any, float]]
 _NONE: Latent = ((0.0, 1.0),)
-# With fewer rows, or more nodes, looking for a short rule costs more than it saves.
-_LEAST_ROWS, _MOST_NODES = 60, 4000
-_POOLED_DENSITIES = 40
-# How many standard deviations a panel of counts spans at the estimate, and at most.
-_PANEL_SDS, _REPLICATE_PANEL_SDS = 3, 4
+# With fewer rows a short rule saves nothing, and with more values it needs too much memory.
+_LEAST_ROWS, _MOST_VALUES = 60, 25_000_000
 
 
 class Line(NamedTuple):
@@ -46,11 +33,12 @@ class Line(NamedTuple):
 class Use(NamedTuple):
     """What a variable's weights are for.
 
-    They integrate `curves`, which are (replicate, probe, curve, value) in probes. If the outcome is
-    on a grid, `gather` takes them there from the rows.
+    They integrate `curves`, which are (replicate, probe, curve, value) in probes, on so many
+    `rows`. If the outcome is on a grid, `gather` takes them there from the rows.
     """
 
     curves: Curves
+    rows: int
     gather: Gather | None = None
 
 
@@ -88,20 +76,14 @@ class Levels:
 
 
 class Numbers:
-    """A count, which is summed by panels, or a continuous variable, which is integrated by them.
-
-    The nodes stay put while the parameters move, so any term of the outcome formula works and a
-    complex step passes through the weights. A gamma variable is integrated on the log scale.
-    """
+    """A count or a continuous variable. Its `long_rule` must be prepared before it is used."""
 
     def __init__(self, name: str, predictor: Predictor) -> None:
         self.name, self.predictor = name, predictor
         self.model, self.family = predictor.model, predictor.model.family
         self.own_value = variable.inverse_of_response(self.model, name)
-        self.is_count, self.is_logged = self.family.kind == "count", self.family.kind == "positive"
-        self.edges, self.width, self.domain = np.zeros(0), 1.0, (-np.inf, np.inf)
-        self.lost = 0.0
-        self._is_smooth = False
+        self.is_count = self.family.kind == "count"
+        self.long_rule = LongRule(name, self.model, self.own_value)
 
     @property
     def line(self) -> Line:
@@ -110,178 +92,6 @@ class Numbers:
         anchor, step = float(values.mean()), float(values.std())
         low, high = (float(self.own_value(value)) for value in (anchor, anchor + step))
         return Line(anchor, step, low, high)
-
-    def _values(self, nodes: Array) -> Array:
-        return self.own_value(np.exp(nodes) if self.is_logged else nodes)
-
-    def _density(self, eta: Array, dispersion: Array, nodes: Array) -> Array:
-        response = np.exp(nodes) if self.is_logged else nodes
-        log_density = self.family.log_likelihood([eta, dispersion], response)
-        log_density = log_density + nodes if self.is_logged else log_density
-        # An exponential that underflows takes several times as long as another.
-        is_wanted = ~(log_density.real < _UNDERFLOW)
-        return np.exp(log_density, out=np.zeros_like(log_density), where=is_wanted)
-
-    def _range(self, etas: list[Array], dispersion: Array) -> tuple[float, float]:
-        ends = np.array([[eta.real.min(), eta.real.max()] for eta in etas])
-        spreads = {float(dispersion.real.min()), float(dispersion.real.max())}
-        bounds = np.array([self.family.bounds(ends, spread, _TAIL) for spread in spreads])
-        bounds = np.log(bounds) if self.is_logged else bounds
-        return max(bounds.min(), self.domain[0]), min(bounds.max(), self.domain[1])
-
-    def prepare(
-        self,
-        everywhere: list[Array],
-        etas: list[Array],
-        dispersion: Array,
-        curves: Curves,
-        outcome: Design,
-    ) -> None:
-        """Choose the nodes at the estimate, from the predictors in all rows and in some probes.
-
-        `curves` gives the outcome's means in those probes: (any, probe, value).
-        """
-        probes = np.array(np.broadcast_arrays(*(eta[0, 0, :, None] for eta in etas)))
-
-        def integrand(nodes: Array) -> Array:
-            densities = self._density(probes, dispersion, nodes)
-            return (densities[:, None] * curves(self._values(nodes))).reshape(-1, len(nodes))
-
-        def pooled(nodes: Array) -> Array:
-            """Large counts can have distributions so narrow that the probes leave gaps."""
-            between = np.linspace(probes.min(), probes.max(), _POOLED_DENSITIES)[:, None]
-            density = self._density(between, dispersion, nodes).mean(axis=0)
-            return (density * curves(self._values(nodes))).reshape(-1, len(nodes))
-
-        low, high = self._range(everywhere, dispersion)
-        name = repr(self.name)
-        rough = self.on_node_scale(variable.rough_points(outcome, self.name))
-        if self.is_count:
-            low, high, self.width = np.floor(low), np.ceil(high), np.ceil(0.25 * (high - low))
-            self.domain = (0.0, np.inf)
-            low, high = self._with_tails(low, high, integrand)
-            self._is_smooth = variable.is_smooth(outcome, self.name)
-            self.edges = count_edges([low, high + 1], self._count_sd(dispersion), name, _PANEL_SDS)
-            if self._is_smooth:
-                rough = np.concatenate([np.ceil(rough), np.floor(rough) + 1])
-                edges = np.union1d(self.edges, rough[(rough > max(low, 1)) & (rough < high)])
-                self.edges = quadrature.refined_edges(pooled, edges, COUNT_PANELS, name)
-            return
-        spread = np.exp(dispersion.item())
-        self.width = 2 * (np.sqrt(special.zeta(2, spread)) if self.is_logged else spread)
-        low, high = self._where_defined(low, high, curves)
-        if self.domain != (-np.inf, np.inf):
-            self._measure_loss(everywhere, dispersion.item())
-        low, high = self._with_tails(low, high, integrand)
-        edges = np.union1d(self._steps(low, high), rough[(rough > low) & (rough < high)])
-        self.edges = quadrature.refined_edges(integrand, edges, quadrature.CONTINUOUS_PANELS, name)
-
-    def on_node_scale(self, values: list[float]) -> Array:
-        design = self.model.design
-        nodes = design.evaluator.numbers(design.formula.response, {self.name: np.array(values)})
-        return np.log(nodes) if self.is_logged else nodes
-
-    def _steps(self, low: float, high: float) -> Array:
-        panels = np.ceil((high - low) / self.width)
-        if not panels * quadrature.PANEL_SIZE <= size_limits.INTEGRATION_NODES:
-            raise quadrature.too_many_nodes(repr(self.name))
-        return np.linspace(low, high, int(panels) + 1)
-
-    def _where_defined(self, low: float, high: float, curves: Curves) -> tuple[float, float]:
-        """Cut the range where a term such as log(m) ends."""
-
-        def is_defined(node: float) -> bool:
-            return not np.isnan(curves(self._values(np.array([node])))).any()
-
-        typical = np.median(self.model.response.values)
-        ends = [low, high]
-        domain = list(self.domain)
-        for side, outside in enumerate((low - 8 * self.width, high + 8 * self.width)):
-            inside = np.log(typical) if self.is_logged else typical
-            if is_defined(outside):
-                continue
-            for _ in range(70):
-                middle = (inside + outside) / 2
-                inside, outside = (middle, outside) if is_defined(middle) else (inside, middle)
-            domain[side] = inside
-            ends[side] = min(high, inside) if side else max(low, inside)
-        self.domain = (domain[0], domain[1])
-        return ends[0], ends[1]
-
-    def _measure_loss(self, etas: list[Array], dispersion: float) -> None:
-        if self.is_logged:
-            return
-        low, high = self.domain
-        sigma = np.exp(dispersion)
-        tails = (special.ndtr((low - x) / sigma) + special.ndtr((x - high) / sigma) for x in etas)
-        self.lost = max(float(tail.mean()) for tail in tails)
-        if self.lost > MOST_UNDEFINED:
-            raise FitError(
-                f"The model for {self.name!r} puts {self.lost:.1%} of it where the outcome formula "
-                f"is undefined. If it is always positive, model log({self.name}) on the left side "
-                "or use the gamma family. Otherwise use a term that is defined everywhere, such as "
-                f"ns({self.name}, 3)."
-            )
-
-    def _with_tails(
-        self, low: float, high: float, integrand: Callable[[Array], Array]
-    ) -> tuple[float, float]:
-        """Go on outwards for as long as a growing outcome makes up for the falling density."""
-        grid = np.linspace(low, high, 42)[1:-1]
-        if self.is_count:
-            grid = grid.round()
-        peak = np.abs(integrand(grid)).max(axis=1)
-        ends = [low, high]
-        for side, step in enumerate((-self.width, self.width)):
-            for _ in range(200):
-                if ends[side] == self.domain[side] or (self.is_logged and ends[side] < -660):
-                    break
-                size = np.abs(integrand(np.array([ends[side]])))[:, 0]
-                peak = np.maximum(peak, size)
-                if not np.isfinite(peak).all() or (size <= 1e-13 * peak).all():
-                    break
-                ends[side] = float(np.clip(ends[side] + step, *self.domain))
-            else:
-                peak = np.full(1, np.inf)
-        if not np.isfinite(peak).all():
-            raise FitError(
-                f"The mean outcome is infinite or undefined over the modelled distribution of "
-                f"{self.name!r}, so there is no effect to estimate. Let the outcome grow more "
-                f"slowly, as with log1p({self.name}), or choose another family."
-            )
-        return ends[0], ends[1]
-
-    def _nodes(self, etas: list[Array], dispersion: Array) -> tuple[Array, Array]:
-        low, high = self._range(etas, dispersion)
-        # A count's last edge lies just past its range.
-        first, last = self.edges[0], self.edges[-1] - self.is_count
-        # A wild replicate may reach far; what lies beyond three more spans is not worth its nodes.
-        span = 3 * (last - first)
-        low, high = np.clip(low, first - span, first), np.clip(high, last, last + span)
-        if self.is_count:
-            return self._count_nodes(max(np.floor(low), 0.0), np.ceil(high) + 1, dispersion)
-        below = first - self.width * np.arange(np.ceil((first - low) / self.width), 0, -1)
-        above = last + self.width * np.arange(1, np.ceil((high - last) / self.width) + 1)
-        edges = np.clip(np.concatenate([below, self.edges, above]), *self.domain)
-        return quadrature.panel_rule(np.unique(edges))
-
-    def _count_nodes(self, low: float, high: float, dispersion: Array) -> tuple[Array, Array]:
-        """A replicate with less dispersion than the estimate may need shorter panels."""
-        edges, sd = np.union1d(self.edges, [low, high]), self._count_sd(dispersion)
-        return count_rule(count_edges(edges, sd, repr(self.name), _REPLICATE_PANEL_SDS))
-
-    def _count_sd(self, dispersion: Array) -> Callable[[float], float] | None:
-        """The least standard deviation at each mean, unless every count must be a node."""
-        least = partial(self.family.standard_deviation, float(dispersion.real.max()))
-        return least if self._is_smooth else None
-
-    def _mass_in_domain(self, eta: Array, dispersion: Array) -> Any:
-        """The probability that the variable lies where the outcome's formula is defined."""
-        if not self.lost:
-            return 1.0
-        low, high = np.clip(self.domain, -1e100, 1e100)
-        precision = np.exp(-dispersion)
-        return PROBIT.mean((high - eta) * precision) - PROBIT.mean((low - eta) * precision)
 
     def weighted_values(
         self, predicted: Predicted, settings: list[Setting], use: Use | None = None
@@ -297,20 +107,23 @@ class Numbers:
         Each predictor is moved by each shift of `latent` with that shift's probability.
         """
         outermost = [eta + latent[end][0] for eta in etas for end in {0, len(latent) - 1}]
-        nodes, weights = self._nodes(outermost, dispersion)
-        values, gather = self._values(nodes), use and use.gather
+        rule = self.long_rule
+        nodes, weights = rule.nodes(outermost, dispersion)
+        values, gather = rule.values(nodes), use and use.gather
         predictors = list(np.broadcast_arrays(*(eta[0] for eta in etas)))
 
         def probabilities(eta: Array, which: slice = slice(None)) -> Array:
             spread, total = dispersion[..., None], np.zeros(1)
             for shift, share in latent:
                 moved = (eta + shift)[..., None]
-                factor = share * weights[which] / self._mass_in_domain(moved, spread)
-                total = total + self._density(moved, spread, nodes[which]) * factor
+                factor = share * weights[which] / rule.mass_in_domain(moved, spread)
+                total = total + rule.density(moved, spread, nodes[which]) * factor
             return total
 
-        pays = predictors[0].shape[1] >= _LEAST_ROWS and len(nodes) <= _MOST_NODES
-        if use and pays and (short := shortened(predictors, probabilities, use.curves(values))):
+        short = None
+        if use and _is_worth_shortening(use, predictors[0], values):
+            short = shortened(predictors, probabilities, use.curves(values))
+        if short is not None:
             by_node = (short.weights(eta, gather).swapaxes(0, 1) for eta in predictors)
             for value, *shares in zip(values[short.nodes].tolist(), *by_node, strict=True):
                 yield value, shares
@@ -318,6 +131,13 @@ class Numbers:
         for place, value in enumerate(values.tolist()):
             shares = [probabilities(eta, slice(place, place + 1))[..., 0] for eta in predictors]
             yield value, [gather(own[:, None])[:, 0] for own in shares] if gather else shares
+
+
+def _is_worth_shortening(use: Use, eta: Array, values: Array) -> bool:
+    if max(eta.shape[1], use.rows) < _LEAST_ROWS:
+        return False
+    for_each_node = max(use.curves(values[:1]).size, len(eta) * GRID_SIZES[-1])
+    return for_each_node * len(values) <= _MOST_VALUES
 
 
 def distribution_of(name: str, predictor: Predictor) -> Levels | Numbers:

@@ -1,89 +1,26 @@
 """Row by row: the outcome's mean in each cell, with the mediator integrated out."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pymed.common.chebyshev import Gather, RowGrid
+from pymed.common.chebyshev import RowGrid
 from pymed.common.errors import OptionError
-from pymed.common.numeric import Array, row_dots
+from pymed.common.numeric import Array
 from pymed.data.columns import Factor
 from pymed.effects.cells import Cell
 from pymed.effects.means import Means
 from pymed.estimators import variable
 from pymed.estimators.counterfactual import Nodes, Predicted, Predictor, Setting
-from pymed.estimators.distribution import Curves, Levels, Numbers, Use, Weighted
+from pymed.estimators.distribution import Levels, Numbers, Use, Weighted
+from pymed.estimators.integrator import Integrator, State
+from pymed.estimators.long_rule import Curves
 from pymed.estimators.methods import Method
 from pymed.estimators.probes import Probes, probe_rows
 from pymed.formulas.expression import names_in
 from pymed.models.tobit import CensoredNormal
-
-
-class State(NamedTuple):
-    """The outcome's predictions, then the other models', and further inputs (batch, any).
-
-    If the outcome's are on a grid, `gather` turns the rows' weights into those of its points.
-    """
-
-    predicted: list[Predicted]
-    scale: Array
-    gather: Gather | None = None
-
-
-class Integrator(ABC):
-    """What turns the models' predictions into each row's counterfactual means."""
-
-    def __init__(
-        self,
-        exposure: str,
-        means: Means,
-        method: Method,
-        outcome: Predictor,
-        distributions: Sequence[Levels | Numbers],
-    ) -> None:
-        self.exposure, self.means, self.method, self.outcome = exposure, means, method, outcome
-        self.distributions = distributions
-        self.predictors = [outcome, *(distribution.predictor for distribution in distributions)]
-        # What stands for the outcome's inverse link, if anything does.
-        self.curve = method.curve
-        self.settings: list[Setting] = [((exposure, value),) for value in means.exposures]
-
-    @property
-    @abstractmethod
-    def shared_errors(self) -> str:
-        """Why the models' estimates are correlated, or nothing."""
-
-    @property
-    @abstractmethod
-    def is_linear_in_rows(self) -> bool:
-        """Whether the mean of the rows' means is the mean at the average row."""
-
-    @abstractmethod
-    def prepare(self, parameters: list[Array]) -> None:
-        """Choose any integration nodes, from each model's estimate."""
-
-    @abstractmethod
-    def cells(self, state: State) -> Iterator[tuple[Cell, Array]]:
-        """Each cell's means (category, batch, row)."""
-
-    @property
-    def values_per_row(self) -> int:
-        """About how many arrays of the rows are held at once, beside a plain analysis's."""
-        return 1
-
-    def on_grid(self, state: State, weights: Array, strip: float) -> tuple[State, Array] | None:
-        """A state on a few points that stand for the rows, and the points' weights, if that pays.
-
-        The outcome's curves must be bounded within `strip` of the real line.
-        """
-        return None
-
-    def totals(self, state: State, weights: Array) -> Iterator[tuple[Cell, Array]]:
-        """Each cell's means summed over the rows, under weights (batch or 1, row)."""
-        return ((cell, _total(means, weights)) for cell, means in self.cells(state))
 
 
 class Integration(Integrator):
@@ -171,7 +108,9 @@ class Integration(Integrator):
             everywhere = [whole[index].eta(setting) for setting in self.settings]
             etas = [probes[index].eta(setting) for setting in self.settings]
             dispersion = whole[index].dispersion
-            distribution.prepare(everywhere, etas, dispersion, curves, self.outcome.design)
+            distribution.long_rule.prepare(
+                everywhere, etas, dispersion, curves, self.outcome.design
+            )
 
     def _typical(self, distribution: Levels | Numbers) -> list[Setting]:
         column = self.outcome.table[distribution.name]
@@ -213,7 +152,11 @@ class Integration(Integrator):
 
     def mediator_values(self, state: State, curves: Curves) -> Weighted:
         """Each of the mediator's nodes, with its weight under each exposure."""
-        use = None if self.outcome.is_mixed else Use(curves, state.gather)
+        use = (
+            None
+            if self.outcome.is_mixed
+            else Use(curves, state.predicted[0].row_count, state.gather)
+        )
         return self.mediator.weighted_values(state.predicted[1], self.settings, use)
 
     def on_grid(self, state: State, weights: Array, strip: float) -> tuple[State, Array] | None:
@@ -234,94 +177,29 @@ class Integration(Integrator):
             return
         name, totals = self.confounder.name, dict[Cell, Array]()
         is_mixed = any(predictor.is_mixed for predictor in self.predictors)
-        use = None if is_mixed else Use(partial(self._confounder_curves, state, name))
+        rows = max(predicted.row_count for predicted in state.predicted)
+        use = None if is_mixed else Use(partial(self._confounder_curves, state, name), rows)
         weighted = self.confounder.weighted_values(state.predicted[2], self.settings, use)
         for value, weights in weighted:
             for cell, means in self._given(state, ((name, value),)):
                 totals[cell] = totals.get(cell, 0.0) + weights[cell.exposure] * means
         yield from totals.items()
 
-    def totals(self, state: State, weights: Array) -> Iterator[tuple[Cell, Array]]:
-        errors, family = self.mediator.predictor.model.family, self.outcome.model.family
-        if self.confounder is None and errors.kind == "binary":
-            return self._binary_totals(state, weights)
-        # The other curves cost no more in each row than a grid does.
-        if self.method.name != "exact" or np.isinf(family.link.strip) or self.confounder:
-            return super().totals(state, weights)
-        has_one_row_part = all(predictor.has_one_row_part for predictor in self.predictors)
-        if self.closed_form and errors.name == "linear" and has_one_row_part:
-            return self._normal_totals(state, weights)
-        if on_grid := self.on_grid(state, weights, family.link.strip):
-            points, masses = on_grid
-            return (
-                (cell, means.sum(axis=-1) if cell.source is not None else _total(means, masses))
-                for cell, means in self.cells(points)
-            )
-        return super().totals(state, weights)
-
-    def _normal_totals(self, state: State, weights: Array) -> Iterator[tuple[Cell, Array]]:
-        """Under each exposure, a row matters only through one blend of its two predictors."""
-        outcome, mediator = state.predicted
-        strip = self.outcome.model.family.link.strip
-
-        def condensed(values: Array) -> tuple[Predicted, Array]:
-            grid = RowGrid.of(values, strip)
-            if grid is None:
-                return outcome.with_row_part(values), weights
-            return outcome.with_row_part(grid.points), grid.masses(weights)
-
-        at_zero = mediator.with_row_part(np.zeros((1, 1)))
-        for exposure, setting in enumerate(self.settings):
-            slope = outcome.slope(*(setting + end for end in self._ends))[0] / self._step
-            blended, masses = condensed(outcome.row_part + slope * mediator.row_part)
-            cells = [c for c in self.means.cells if c.source is not None and c.exposure == exposure]
-            for cell, means in self._closed_forms(
-                State([blended, at_zero], state.scale), (), cells
-            ):
-                yield cell, _total(means, masses)
-        if self.means.mediator_values:
-            # One logistic curve in each row costs less than a grid does.
-            is_cheap = self.outcome.model.family.name == "logit"
-            points, masses = (outcome, weights) if is_cheap else condensed(outcome.row_part)
-            for cell, means in self._controlled(
-                points, (), dict(enumerate(self.means.mediator_values))
-            ):
-                yield cell, _total(means, masses)
-
-    def _binary_totals(self, state: State, weights: Array) -> Iterator[tuple[Cell, Array]]:
-        """y0 + p (y1 - y0) is summed term by term, and never formed row by row."""
-        mediator, outcome, curve = self.mediator, state.predicted[0], self.curve
-        assert isinstance(mediator, Levels)
-        events = [state.predicted[1].mean(setting)[0] * weights for setting in self.settings]
-        for exposure, setting in enumerate(self.settings):
-            held = {
-                value: outcome.mean(setting + ((mediator.name, value),), curve)
-                for value in dict.fromkeys((*mediator.values, *self.means.mediator_values))
-            }
-            totals = {value: _total(means, weights) for value, means in held.items()}
-            low, high = mediator.values
-            gain = held[high] - held[low]
-            for cell in self.means.cells:
-                if cell.exposure == exposure and cell.source is not None:
-                    yield cell, totals[low] + _total(gain, events[cell.source])
-            for position, value in enumerate(self.means.mediator_values):
-                yield Cell(exposure, fixed=position), totals[value]
-
     def _given(self, state: State, held: Setting) -> Iterator[tuple[Cell, Array]]:
         natural = [cell for cell in self.means.cells if cell.source is not None]
         fixed = dict(enumerate(self.means.mediator_values))
         if self.closed_form:
-            yield from self._closed_forms(state, held, natural)
+            yield from self.closed_forms(state, held, natural)
         else:
             yield from self._sums(state, held, natural, fixed)
-        yield from self._controlled(state.predicted[0], held, fixed)
+        yield from self.controlled(state.predicted[0], held, fixed)
 
     def _at(self, outcome: Predicted, held: Setting, value: Any) -> list[Array]:
         """The means under each exposure, at one value of the mediator."""
         given = (*held, (self.mediator.name, value))
         return [outcome.mean(setting + given, self.curve) for setting in self.settings]
 
-    def _controlled(
+    def controlled(
         self, outcome: Predicted, held: Setting, fixed: dict[int, Any]
     ) -> Iterator[tuple[Cell, Array]]:
         for position, value in fixed.items():
@@ -350,6 +228,11 @@ class Integration(Integrator):
         """A sensitivity analysis corrects the predictor here, from the mediator's two means."""
         return centre
 
+    def slope(self, outcome: Predicted, setting: Setting) -> Array:
+        """The outcome's predictors per unit of the modelled mediator, in a closed form."""
+        low, high = (setting + end for end in self._ends)
+        return outcome.slope(low, high) / self._step
+
     def normal_predictors(
         self, state: State, held: Setting, natural: list[Cell]
     ) -> Iterator[tuple[Cell, Array, Array]]:
@@ -357,8 +240,8 @@ class Integration(Integrator):
         outcome, mediator = state.predicted[:2]
         shifts = [mediator.mean(setting) - self._anchor for setting in self.settings]
         for exposure in dict.fromkeys(cell.exposure for cell in natural):
-            low, high = (self.settings[exposure] + held + end for end in self._ends)
-            at_anchor, slope = outcome.eta(low), outcome.slope(low, high) / self._step
+            setting = self.settings[exposure] + held
+            at_anchor, slope = outcome.eta(setting + self._ends[0]), self.slope(outcome, setting)
             spread = slope * np.exp(mediator.dispersion)
             for cell in natural:
                 if cell.exposure == exposure:
@@ -366,7 +249,7 @@ class Integration(Integrator):
                     centre = at_anchor + slope * shift
                     yield cell, self.unconfounded(centre, shift, shifts[exposure], state), spread
 
-    def _closed_forms(
+    def closed_forms(
         self, state: State, held: Setting, natural: list[Cell]
     ) -> Iterator[tuple[Cell, Array]]:
         family, errors = self.outcome.model.family, self.mediator.predictor.model.family
@@ -377,12 +260,3 @@ class Integration(Integrator):
                 yield cell, family.mean_over(centre, spread, state.predicted[0].dispersion)
             else:
                 yield cell, self.method.over_errors(family, errors, centre, spread, state.scale)
-
-
-def _total(values: Array, weights: Array) -> Array:
-    """Sum (category, batch, row) values over rows, under weights (batch or 1, row)."""
-    if values.shape[-1] == 1:
-        return values[..., 0] * weights.sum(axis=1)
-    if len(weights) == 1:
-        return np.dot(values.reshape(-1, values.shape[-1]), weights[0]).reshape(values.shape[:-1])
-    return row_dots(values, weights)

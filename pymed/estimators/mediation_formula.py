@@ -10,7 +10,8 @@ from pymed.common.numeric import COMPLEX_STEP, Array, directional_derivatives, r
 from pymed.data.sample import Sample
 from pymed.estimators.base import Estimator
 from pymed.estimators.counterfactual import Predicted, on_rows
-from pymed.estimators.integration import Integrator, State
+from pymed.estimators.integrator import Integrator, State
+from pymed.estimators.row_totals import row_totals
 from pymed.models.fit import Fit
 from pymed.models.model import Model
 
@@ -149,7 +150,7 @@ class MediationFormula(Estimator):
         for some, rows in tiles(batch, weights.shape[1], self._width):
             state = self._state(parameters[some], rows)
             own_weights = weights[some, rows] if len(weights) > 1 else weights[:, rows]
-            for cell, total in self.integration.totals(state, own_weights):
+            for cell, total in row_totals(self.integration, state, own_weights):
                 totals[self.means.position[cell], :, some] += total
         if self.means.kind == "ordinal" and self.regressions[0].family.can_be_invalid:
             totals[:, :, (np.diff(totals, axis=1) > 0).any(axis=(0, 1))] = np.nan

@@ -19,7 +19,7 @@ from pymed.common.numeric import COMPLEX_STEP, Array
 # Over the probes, each at its worst predictor. An average over the rows errs far less.
 _MEAN_ERROR, _MOST_ERROR = 2e-11, 1e-9
 _NEGLIGIBLE_PIVOTS = (1e-12, 1e-13, 1e-14, 1e-15)
-_GRID_SIZES = (18, 28, 44, 72, 110)
+GRID_SIZES = (18, 28, 44, 72, 110)
 # The probes are mixed into this many curves, which must be well above the number of nodes kept.
 _MIXTURES = 120
 _MOST_NODES = 100
@@ -48,7 +48,7 @@ def shortened(
     """
     span = Span.of(etas)
     by_curve = curves.reshape(len(curves), -1, curves.shape[-1]).swapaxes(1, 2)
-    for size in _GRID_SIZES:
+    for size in GRID_SIZES:
         long_weights = probabilities(span.points(size))
         integrals = long_weights @ by_curve
         if not np.isfinite(integrals).all():

@@ -30,7 +30,7 @@ class HeadStart(NamedTuple):
     @classmethod
     def of(cls, likelihood: Likelihood, estimate: Array, weights: Array) -> "HeadStart | None":
         """None for a model that is too wide, or nearly singular."""
-        if likelihood.size > _MOST_PARAMETERS or not likelihood.has_cheap_information:
+        if likelihood.size > _MOST_PARAMETERS:
             return None
         points = estimate + _DIFFERENCE_STEP * np.eye(likelihood.size + 1, likelihood.size, -1)
         everyone = np.broadcast_to(weights, (len(points), len(weights)))

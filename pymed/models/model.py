@@ -7,26 +7,23 @@ import numpy as np
 
 from pymed.common.errors import DataError, FitError, OptionError, SeparationError
 from pymed.common.numeric import Array, invert_each, sums_over_rows, triangular_root
-from pymed.data.columns import as_factor, two_values
+from pymed.data.columns import two_values
 from pymed.formulas.design import Design
 from pymed.models.continuous import Linear
 from pymed.models.counts import Poisson, binomial_misfit, poisson_misfit
-from pymed.models.expansion import Expansion
-from pymed.models.family import Curvature, Family, Response
+from pymed.models.family import Family, Response
 from pymed.models.firth import FirthLikelihood
 from pymed.models.fit import Fit
-from pymed.models.head_start import HeadStart
 from pymed.models.likelihood import Likelihood
 from pymed.models.newton import (
-    Derivatives,
     Failure,
     damped_newton,
     flat_directions,
     generic_direction,
     null_space,
-    quick_newton,
     take,
 )
+from pymed.models.quick_refits import QuickRefits
 from pymed.models.survival.cox import Cox, PartialLikelihood
 
 
@@ -107,70 +104,16 @@ class Model(Fit):
         self, weights: Array, y: Array | None
     ) -> tuple[Array, dict[int, Failure]]:
         """Quick steps serve most replicates, and the careful fit is kept for the rest."""
-        if y is not None or self._expansion is None:
-            return self._fit_by_newton(weights, y)
-        parameters, failures = self._expansion.fit(weights), dict[int, Failure]()
+        parameters = self._quick_refits.fit(weights, y)
         rest = np.flatnonzero(np.isnan(parameters[:, 0]))
-        if len(rest):
-            parameters[rest], failures = self._fit_by_newton(weights[rest], None)
-        return parameters, {int(rest[index]): failure for index, failure in failures.items()}
-
-    def _fit_by_newton(self, weights: Array, y: Array | None) -> tuple[Array, dict[int, Failure]]:
-        likelihood, totals, means = self.likelihood.collapsed(weights, y)
-        shares_information = not likelihood.has_cheap_information
-        inverse = self._observed_inverse if shares_information else None
-        start, roughly = self.parameters, self._rough_derivatives
-        if roughly is not None:
-            # Each row's influence gives the first step, without a pass over the risk sets.
-            start = start + np.dot(totals, self._unit_influence)
-        last_step = None
-        if likelihood is self.likelihood and self._head_start is not None:
-            start, inverse, last_step = self._head_start.run(totals, means)
-        parameters, converged = quick_newton(
-            likelihood, start, totals, means, inverse, roughly, last_step
-        )
-        if shares_information:
-            converged &= self._touches_every_column(weights)
-        rest = np.flatnonzero(~converged)
         if not len(rest):
             return parameters, {}
         parameters[rest], failures = self._fit_afresh(self.parameters, weights[rest], take(y, rest))
         return parameters, {int(rest[index]): failure for index, failure in failures.items()}
 
     @cached_property
-    def _expansion(self) -> Expansion | None:
-        likelihood = self.likelihood
-        if isinstance(likelihood, PartialLikelihood) or not likelihood.has_cheap_information:
-            return None
-        return (
-            None
-            if likelihood.has_few_distinct_rows
-            else Expansion.of(likelihood, self.parameters, self.weights)
-        )
-
-    @cached_property
-    def _head_start(self) -> HeadStart | None:
-        if isinstance(self.likelihood, PartialLikelihood):
-            return None
-        return HeadStart.of(self.likelihood, self.parameters, self.weights)
-
-    @cached_property
-    def _observed_inverse(self) -> Array:
-        return self._inverse_information("observed")
-
-    @cached_property
-    def _unit_influence(self) -> Array:
-        return self.likelihood.row_scores(self.parameters) @ self._observed_inverse
-
-    @cached_property
-    def _rough_derivatives(self) -> Derivatives | None:
-        if isinstance(self.likelihood, PartialLikelihood):
-            return self.likelihood.rough_derivatives(self.parameters)
-        return None
-
-    def _inverse_information(self, curvature: Curvature) -> Array:
-        point, weights = self.parameters[None], self.weights[None]
-        return np.linalg.inv(self.likelihood.derivatives(point, weights, None, curvature)[1][0])
+    def _quick_refits(self) -> QuickRefits:
+        return QuickRefits(self.design, self.likelihood, self.parameters, self.weights)
 
     def _fit_what_is_determined(
         self, weights: Array, y: Array | None, drift: float
@@ -189,21 +132,6 @@ class Model(Fit):
             if failed:
                 failures[index] = failed[0]
         return parameters, failures
-
-    @cached_property
-    def _sparse_supports(self) -> list[Array]:
-        """Sets of rows that a resample can lose: a factor's levels, and each sparse column's."""
-        design = self.design
-        supports = [np.flatnonzero(column) for column in design.matrix().T]
-        for variable in design.factors:
-            codes = as_factor(design.checked(variable)).codes
-            supports += [np.flatnonzero(codes == code) for code in np.unique(codes)]
-        return [rows for rows in supports if len(rows) < design.rows / 4]
-
-    def _touches_every_column(self, weights: Array) -> Array:
-        # A shared information matrix cannot notice that a replicate has lost a level.
-        touched = [weights[:, rows].any(axis=1) for rows in self._sparse_supports]
-        return np.all([np.ones(len(weights), dtype=bool), *touched], axis=0)
 
     def _fit_afresh(
         self, start: Array, weights: Array, y: Array | None
@@ -309,7 +237,8 @@ class Model(Fit):
     @cached_property
     def bread(self) -> Array:
         """The inverse of the expected information, as R's glm and sandwich use it."""
-        return self._inverse_information("expected")
+        point, weights = self.parameters[None], self.weights[None]
+        return np.linalg.inv(self.likelihood.derivatives(point, weights, None, "expected")[1][0])
 
     def covariance(self) -> Array:
         """The model-based covariance of the parameters."""

@@ -12,7 +12,8 @@ from pymed.common.errors import OptionError
 from pymed.common.numeric import Array, directional_derivatives
 from pymed.data.columns import Table
 from pymed.data.sample import Sample
-from pymed.estimators.integration import Integration, State
+from pymed.estimators.integration import Integration
+from pymed.estimators.integrator import State
 from pymed.estimators.mediation_formula import MediationFormula
 from pymed.estimators.two_stage import Inputs, OnTable, TwoStage
 from pymed.models.links import inverse_mills

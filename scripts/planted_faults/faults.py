@@ -12,6 +12,7 @@ from cosmic_ray.plugins import get_operator
 
 NUMERICAL_CODE = (
     "common/numeric.py",
+    "common/chebyshev.py",
     "marginal.py",
     "formulas/bases.py",
     "formulas/contrasts.py",
@@ -24,6 +25,7 @@ NUMERICAL_CODE = (
     "results/hypotheses.py",
     "sensitivity/[cens]*.py",
     "rcompat/fits/irls.py",
+    "rcompat/fits/logit_replicates.py",
     "rcompat/mediation/correlated_errors.py",
     "rcompat/mediation/simulation.py",
     "rcompat/stream/*.py",

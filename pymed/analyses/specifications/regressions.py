@@ -206,10 +206,10 @@ def binary_as_normal(name: str, table: Table, outcome: Family, mediator: Family)
 
 
 def lost_probability(distribution: Levels | Numbers) -> list[str]:
-    if not (isinstance(distribution, Numbers) and distribution.lost > 1e-9):
+    if not (isinstance(distribution, Numbers) and distribution.long_rule.lost > 1e-9):
         return []
     return [
-        f"The model for {distribution.name!r} puts {distribution.lost:.2g} of its probability "
-        "where the outcome formula is undefined; that part is left out. Consider "
+        f"The model for {distribution.name!r} puts {distribution.long_rule.lost:.2g} of its "
+        "probability where the outcome formula is undefined; that part is left out. Consider "
         f"log({distribution.name}) on the left side, or the gamma family."
     ]

@@ -15,7 +15,7 @@ from pymed.data.sample import Sample
 from pymed.effects.means import Means
 from pymed.effects.scales import RISK_SCALES
 from pymed.estimators.counterfactual import Predictor
-from pymed.estimators.integration import Integrator
+from pymed.estimators.integrator import Integrator
 from pymed.estimators.mediation_formula import MediationFormula
 from pymed.estimators.methods import METHODS, Method
 from pymed.estimators.survival.baselines import Parametric, Stepped

@@ -158,7 +158,7 @@ class MultilevelIntegration:
             [side.predicted.eta(setting) + shift for setting in self.settings for shift in shifts]
             for side in (whole, mediator)
         )
-        self.mediator.prepare(everywhere, etas, dispersion, curves, self._outcome.design)
+        self.mediator.long_rule.prepare(everywhere, etas, dispersion, curves, self._outcome.design)
 
     def _curves(self, outcome: Side, probes: Probes, values: Array) -> Array:
         """What is integrated over the mediator: (replicate, probe, curve, value)."""
@@ -284,7 +284,7 @@ class MultilevelIntegration:
         use = None
         if self._can_probe and variance.shape[-1] == 1 and not self._are_correlated:
             probes = Probes.of([outcome.predicted], eta.shape[1])
-            use = Use(partial(self._curves, outcome, probes), gather)
+            use = Use(partial(self._curves, outcome, probes), outcome.predicted.row_count, gather)
 
         def gathered(share: Array) -> Array:
             return share if gather is None else gather(share[:, None])[:, 0]
@@ -293,7 +293,9 @@ class MultilevelIntegration:
             assert isinstance(self.mediator, Numbers)
             variance = variance + np.exp(2 * predicted.dispersion)
             for value, (share,) in self.mediator.weighted_at([eta], np.log(variance) / 2, use):
-                modelled = self.mediator.on_node_scale([value]) if self._are_correlated else 0.0
+                modelled = (
+                    self.mediator.long_rule.on_node_scale([value]) if self._are_correlated else 0.0
+                )
                 yield (
                     value,
                     [Draw(share if use else gathered(share), modelled - eta[0], 1 / variance)],

@@ -11,8 +11,9 @@ from pymed.common.numeric import CACHE_VALUES, Array
 from pymed.effects.cells import Cell
 from pymed.effects.means import Means
 from pymed.estimators.counterfactual import Setting
-from pymed.estimators.distribution import MOST_UNDEFINED, Levels, Numbers
-from pymed.estimators.integration import State
+from pymed.estimators.distribution import Levels, Numbers
+from pymed.estimators.integrator import State
+from pymed.estimators.long_rule import MOST_UNDEFINED
 from pymed.estimators.methods import Method
 from pymed.estimators.probes import probe_rows
 from pymed.estimators.several.dependence import Correlations

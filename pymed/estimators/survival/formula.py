@@ -14,7 +14,7 @@ from pymed.common.numeric import Array, directional_derivatives, row_chunks
 from pymed.data.sample import Sample
 from pymed.effects.cells import Cell
 from pymed.estimators.counterfactual import on_rows
-from pymed.estimators.integration import State
+from pymed.estimators.integrator import State
 from pymed.estimators.mediation_formula import MediationFormula
 from pymed.estimators.quadrature import normal_rule
 from pymed.estimators.survival.baselines import Baseline, Timing

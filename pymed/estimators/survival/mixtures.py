@@ -10,7 +10,8 @@ import numpy as np
 from pymed.common.numeric import Array
 from pymed.effects.cells import Cell
 from pymed.estimators.counterfactual import Nodes, Setting
-from pymed.estimators.integration import Integration, Integrator, State
+from pymed.estimators.integration import Integration
+from pymed.estimators.integrator import Integrator, State
 from pymed.estimators.probes import Probes
 from pymed.estimators.survival.grid import OnGrid
 
