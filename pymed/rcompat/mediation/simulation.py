@@ -85,7 +85,8 @@ class Simulation:
                 "link."
             )
         if self.kind == "binary":
-            return bernoulli(STREAM.uniform(means.shape) if uniforms is None else uniforms, means)
+            uniforms = STREAM.uniform(means.shape) if uniforms is None else uniforms
+            return bernoulli(uniforms, means).astype(float, order="C")
         if self.kind == "positive":
             return means / spread * STREAM.gamma(np.broadcast_to(spread, means.shape))
         return STREAM.poisson(means) if self.kind == "count" else STREAM.category(means)
@@ -102,9 +103,10 @@ class Simulation:
         totals = [self.averaged(np.broadcast_to(first, (len(first), *shape)), rows)] * len(drawn)
         for level, means in enumerate(others, start=1):
             gain = means - first
+            is_drawn = drawn if self.kind == "binary" else [own == level for own in drawn]
             totals = [
-                total + self.averaged(gain * (own if self.kind == "binary" else own == level), rows)
-                for total, own in zip(totals, drawn, strict=True)
+                total + self.averaged(gain * own, rows)
+                for total, own in zip(totals, is_drawn, strict=True)
             ]
         return totals
 
