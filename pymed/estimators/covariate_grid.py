@@ -70,10 +70,8 @@ class CovariateGrid:
         """One of the columns, at the grid's points."""
         for place, (axis, span) in enumerate(zip(self._axes, self._spans, strict=True)):
             if np.array_equal(column, axis):
-                later = [1] * (len(self._axes) - place - 1)
-                return np.broadcast_to(
-                    span.points(size).reshape(size, *later), self._shape(size)
-                ).ravel()
+                points = span.points(size).reshape(size, *[1] * (len(self._axes) - place - 1))
+                return np.broadcast_to(points, self._shape(size)).ravel()
         return np.repeat(column[self._examples], self._points_in_cell(size))
 
     def _rows_by_cell(self) -> list[Array]:
@@ -117,12 +115,10 @@ class CovariateGrid:
         """
         degrees = np.indices(self._shape(size)[1:]).reshape(-1, self._points_in_cell(size))
         total = degrees.sum(axis=0)
+        is_low, is_kept = total <= _EXACT_DEGREE, total < size + _FURTHER_DEGREES
         bands = [
-            (np.flatnonzero(total <= _EXACT_DEGREE), np.float64),
-            (
-                np.flatnonzero((total > _EXACT_DEGREE) & (total < size + _FURTHER_DEGREES)),
-                np.float32,
-            ),
+            (np.flatnonzero(is_low), np.float64),
+            (np.flatnonzero(is_kept & ~is_low), np.float32),
         ]
 
         def products(rows: Array) -> Iterator[Array]:
@@ -135,7 +131,7 @@ class CovariateGrid:
 
         cells = [(rows, list(products(rows))) for rows in self._rows_by_cell()]
         # Sums of the multipliers' departures from 1 are small, and so are their rounding errors.
-        plain = self._moments(size).reshape(1, len(cells), -1) * (total < size + _FURTHER_DEGREES)
+        plain = self._moments(size).reshape(1, len(cells), -1) * is_kept
 
         def gather(multipliers: Array) -> Array:
             moments = np.repeat(plain, len(multipliers), axis=0)

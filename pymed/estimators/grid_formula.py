@@ -7,6 +7,7 @@ import numpy as np
 
 from pymed.common.errors import LimitError
 from pymed.common.numeric import Array
+from pymed.estimators import variable
 from pymed.estimators.base import Estimator
 from pymed.estimators.covariate_grid import CovariateGrid
 from pymed.estimators.mediation_formula import MediationFormula
@@ -80,11 +81,10 @@ def for_many_draws(
     multipliers = None if multipliers is None else np.tile(multipliers, (2, 1))
     try:
         exact = estimator.evaluate(probes, multipliers)
+        allowed = _ERROR * (variable.unit_of(estimator.regressions[0]) or np.abs(exact))
         for size in sizes:
             quick = GridFormula(estimator, grid, size, probes, is_reweighted)
-            if (
-                np.abs(quick.evaluate(probes, multipliers) - exact) <= _ERROR * np.abs(exact)
-            ).all():
+            if (np.abs(quick.evaluate(probes, multipliers) - exact) <= allowed).all():
                 return quick
     except LimitError:
         # The probes are wilder than the draws, which may well stay within the limits.

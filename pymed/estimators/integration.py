@@ -44,6 +44,7 @@ class Integration(Integrator):
         method.check(family, model.family, affine)
         if model.family.name == "bridge":
             self._check_one_slope()
+        self._can_shorten = not (outcome.is_mixed or variable.has_far_origin(outcome.model))
         self.closed_form = affine and (
             model.family.kind == "continuous"
             or (family.link.name == "identity" and isinstance(mediator, Numbers))
@@ -152,11 +153,7 @@ class Integration(Integrator):
 
     def mediator_values(self, state: State, curves: Curves) -> Weighted:
         """Each of the mediator's nodes, with its weight under each exposure."""
-        use = (
-            None
-            if self.outcome.is_mixed
-            else Use(curves, state.predicted[0].row_count, state.gather)
-        )
+        use = Use(curves, state.predicted[0].row_count, state.gather) if self._can_shorten else None
         return self.mediator.weighted_values(state.predicted[1], self.settings, use)
 
     def on_grid(self, state: State, weights: Array, strip: float) -> tuple[State, Array] | None:
@@ -176,9 +173,9 @@ class Integration(Integrator):
             yield from self._given(state, ())
             return
         name, totals = self.confounder.name, dict[Cell, Array]()
-        is_mixed = any(predictor.is_mixed for predictor in self.predictors)
+        is_plain = self._can_shorten and not any(own.is_mixed for own in self.predictors)
         rows = max(predicted.row_count for predicted in state.predicted)
-        use = None if is_mixed else Use(partial(self._confounder_curves, state, name), rows)
+        use = Use(partial(self._confounder_curves, state, name), rows) if is_plain else None
         weighted = self.confounder.weighted_values(state.predicted[2], self.settings, use)
         for value, weights in weighted:
             for cell, means in self._given(state, ((name, value),)):

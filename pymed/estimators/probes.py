@@ -56,7 +56,6 @@ class Probes(NamedTuple):
 
     def by_replicate(self, curves: Sequence[Array], nodes: int) -> Array:
         """From arrays (curve, probe, node) to one (replicate, probe, curve, node)."""
-        stacked = np.concatenate(
-            [np.broadcast_to(x, (len(x), len(self.rows), nodes)) for x in curves]
-        )
+        whole = [np.broadcast_to(x, (len(x), len(self.rows), nodes)) for x in curves]
+        stacked = np.concatenate(whole)
         return stacked.swapaxes(0, 1).reshape(self.replicates[-1] + 1, -1, len(stacked), nodes)

@@ -19,6 +19,7 @@ _INVERSES: dict[str, Callable[[Any], Any]] = {
     "log10": lambda t: 10.0**t,
     "log1p": np.expm1,
 }
+_FAR_ORIGIN = 30
 _SMOOTH = {"(", "I", "+", "-", "*", "/", "^", "exp", "sqrt", "offset", *_INVERSES, *BASES}
 
 
@@ -63,6 +64,17 @@ def inverse_of_response(model: Regression, name: str) -> Callable[[Any], Any]:
         f"pymed cannot undo {deparse(node)} to get {name!r}. Compute it as a column of the data, "
         "and use that column in both formulas."
     )
+
+
+def unit_of(model: Regression) -> float | None:
+    """The size against which a mean's error is judged, if the mean itself is no guide."""
+    return float(model.response.values.std()) if model.family.kind == "continuous" else None
+
+
+def has_far_origin(model: Regression) -> bool:
+    """Whether an error that is small beside a mean may still be large beside an effect."""
+    unit = unit_of(model)
+    return unit is not None and abs(model.response.values.mean()) > _FAR_ORIGIN * unit
 
 
 def is_affine(design: Design, name: str, response: Node) -> bool:

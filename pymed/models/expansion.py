@@ -64,7 +64,8 @@ class Expansion(NamedTuple):
 
     That step times `scaled` is each row's move, from -1 to 1. `straight` (term, row) has the rows'
     scores and information at the estimate. `curved` (power, row) has the scores' higher
-    coefficients, and `bending` those of the information.
+    coefficients, and `bending` those of the information. `products` are the rows' columns and then
+    their products, and `bends` is as in `corrected_step`.
     """
 
     likelihood: Likelihood
@@ -86,10 +87,9 @@ class Expansion(NamedTuple):
         (eta,) = likelihood.evaluate_indices(estimate[None])
         (score,), second = family.derivatives([eta], y, "observed")
         information = weights * second[0, 0][0]
-        spread = invert_each(((matrix * information) @ matrix.T)[None])[0] @ (
-            matrix * weights * score
-        )
-        variances, directions = np.linalg.eigh(np.nan_to_num(spread @ spread.T))
+        inverse = invert_each(((matrix * information) @ matrix.T)[None])[0]
+        influence = inverse @ (matrix * weights * score)
+        variances, directions = np.linalg.eigh(np.nan_to_num(influence @ influence.T))
         if not variances[0] > 0:
             return None
         radii = np.sqrt(special.chdtri(likelihood.size, 1 - _COVERED) * variances)

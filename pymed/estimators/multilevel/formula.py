@@ -14,6 +14,7 @@ from pymed.estimators.multilevel.random_effects import RandomEffects, Variation
 from pymed.estimators.probes import probe_rows
 from pymed.models.fit import Fit
 
+# The integrals hold several arrays of the rows at once, so they take fewer rows at a time.
 _VALUES_PER_ROW = 4
 
 

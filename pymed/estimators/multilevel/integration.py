@@ -110,6 +110,9 @@ class MultilevelIntegration:
         self._has_random_slope = any(mediator.name in d.formula.predictors for d in random_designs)
         effects = outcome_effects.predictors if outcome_effects else []
         self._can_probe = not (outcome.is_mixed or any(own.varies_by_row for own in effects))
+        self._can_shorten = self._can_probe and not (
+            are_correlated or variable.has_far_origin(outcome.model)
+        )
         link = self._family.link.name
         if link == "identity":
             is_simple = self._is_normal or not are_correlated
@@ -186,7 +189,7 @@ class MultilevelIntegration:
     def totals(self, outcome: Side, mediator: Side, weights: Array) -> Iterator[tuple[Cell, Array]]:
         """Each cell's means summed over the rows, from a grid in their place where that pays."""
         strip, grid = self._family.link.strip, None
-        is_plain = self._can_probe and self._outcome.has_one_row_part and not self._are_correlated
+        is_plain = self._can_shorten and self._outcome.has_one_row_part
         if is_plain and np.isfinite(strip) and not self.closed_form:
             grid = RowGrid.of(outcome.predicted.row_part, strip)
         if grid is None:
@@ -282,7 +285,7 @@ class MultilevelIntegration:
         predicted, setting = mediator.predicted, self.settings[source]
         eta, variance = predicted.eta(setting), mediator.variance(setting)
         use = None
-        if self._can_probe and variance.shape[-1] == 1 and not self._are_correlated:
+        if self._can_shorten and variance.shape[-1] == 1:
             probes = Probes.of([outcome.predicted], eta.shape[1])
             use = Use(partial(self._curves, outcome, probes), outcome.predicted.row_count, gather)
 
@@ -292,24 +295,19 @@ class MultilevelIntegration:
         if self._is_normal:
             assert isinstance(self.mediator, Numbers)
             variance = variance + np.exp(2 * predicted.dispersion)
+            on_node_scale = self.mediator.long_rule.on_node_scale
             for value, (share,) in self.mediator.weighted_at([eta], np.log(variance) / 2, use):
-                modelled = (
-                    self.mediator.long_rule.on_node_scale([value]) if self._are_correlated else 0.0
-                )
-                yield (
-                    value,
-                    [Draw(share if use else gathered(share), modelled - eta[0], 1 / variance)],
-                )
+                modelled = on_node_scale([value]) if self._are_correlated else 0.0
+                share = share if use else gathered(share)
+                yield value, [Draw(share, modelled - eta[0], 1 / variance)]
             return
 
         spread = np.sqrt(variance)
         nodes, masses = self._latent_rule(eta, spread, self._pull(outcome, mediator, source))
         if use and isinstance(self.mediator, Numbers):
             latent = [(node * spread, mass) for node, mass in zip(nodes, masses, strict=True)]
-            for value, (share,) in self.mediator.weighted_at(
-                [eta], predicted.dispersion, use, latent
-            ):
-                yield value, [Draw(share)]
+            weighted = self.mediator.weighted_at([eta], predicted.dispersion, use, latent)
+            yield from ((value, [Draw(share)]) for value, (share,) in weighted)
             return
         precision = np.where(variance.real > 0, 1 / variance, 0.0)
         etas = [eta + node * spread for node in nodes]

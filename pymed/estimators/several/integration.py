@@ -10,6 +10,7 @@ from pymed.common.errors import FitError
 from pymed.common.numeric import CACHE_VALUES, Array
 from pymed.effects.cells import Cell
 from pymed.effects.means import Means
+from pymed.estimators import variable
 from pymed.estimators.counterfactual import Setting
 from pymed.estimators.distribution import Levels, Numbers
 from pymed.estimators.integrator import State
@@ -67,8 +68,7 @@ class JointIntegration(SurvivalIntegrator):
         rows = rows[np.unique(np.linspace(0, len(rows) - 1, _PROBE_ROWS).astype(int))]
         probes = [predictor.predict(estimate[None], rows) for predictor, estimate in models]
         state = State(probes, parameters[-1][None])
-        outcome = self.outcome.model
-        unit = float(outcome.response.values.std()) if outcome.family.kind == "continuous" else None
+        unit = variable.unit_of(self.outcome.model)
         self.rule = choose_rule(self._axes, Gauge(partial(self._measure, state), unit))
         if not self.is_enumerated:
             self._measure_loss(state)
