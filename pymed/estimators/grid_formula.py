@@ -16,7 +16,8 @@ from pymed.estimators.mediation_formula import MediationFormula
 Examples = Callable[[int], tuple[Array, Array | None]]
 
 _ERROR = 1e-10
-_LEAST_DRAWS = 100
+# With fewer draws, or fewer rows times draws, making and checking a grid costs more than it saves.
+_LEAST_DRAWS, _LEAST_VALUES = 100, 400_000
 _EXAMPLES = 8
 # The grid is checked at the examples moved this many times as far from the estimate, each way.
 _EXAGGERATION = 2.5
@@ -68,7 +69,7 @@ def for_many_draws(
     """One that gives the same quantities sooner, if a grid repeats the rows' means in probes."""
     if not isinstance(estimator, MediationFormula) or draws < _LEAST_DRAWS:
         return estimator
-    if not estimator.can_use_other_rows:
+    if draws * estimator.sample.rows < _LEAST_VALUES or not estimator.can_use_other_rows:
         return estimator
     grid = CovariateGrid.of(estimator.predictors, estimator.population)
     # Integrals over a numeric variable already cost little for each further row.

@@ -17,6 +17,7 @@ from pymed.common.numeric import Array, invert_each, row_chunks, sums_over_rows
 from pymed.models.likelihood import Likelihood
 from pymed.models.newton import CONVERGED, corrected_step, inverse_if_sound
 
+_LEAST_ROWS = 1500
 _POINTS = 18
 _MOST_DEGREE, _ROUGH_DEGREE = 14, 4
 # The share of a bootstrap's replicates that the polynomials are made to cover.
@@ -81,7 +82,8 @@ class Expansion(NamedTuple):
     @classmethod
     def of(cls, likelihood: Likelihood, estimate: Array, weights: Array) -> "Expansion | None":
         """None if a model has several indices, or too few rows to keep its replicates near."""
-        if len(likelihood.indices) > 1 or likelihood.family.can_be_invalid:
+        is_plain = len(likelihood.indices) == 1 and not likelihood.family.can_be_invalid
+        if not is_plain or likelihood.rows < _LEAST_ROWS:
             return None
         matrix, family, y = likelihood.indices[0].matrix, likelihood.family, likelihood.y
         (eta,) = likelihood.evaluate_indices(estimate[None])

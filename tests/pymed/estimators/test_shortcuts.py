@@ -186,9 +186,9 @@ def test_a_grid_of_covariates_repeats_the_rows(
 
 @pytest.mark.parametrize(("mediator", "terms"), [("logit", "a * m"), ("negbin", "a * log1p(m)")])
 def test_a_far_origin_of_the_outcome_loosens_no_check(mediator, terms):
-    data = pair_data(mediator, "linear", 1500)
+    data = pair_data(mediator, "linear", 4000)
     if mediator == "logit":
-        data["m"] = (2 * data["c2"] + np.random.default_rng(1).logistic(size=1500) > 0) * 1
+        data["m"] = (2 * data["c2"] + np.random.default_rng(1).logistic(size=4000) > 0) * 1
     options = {"terms": f"{terms} + c2", "inference": pymed.QuasiBayes(draws=100, seed=1)}
     near, far = (
         fit(data.assign(y=data["y"] + origin), mediator, "linear", **options) for origin in (0, 1e5)
@@ -197,8 +197,8 @@ def test_a_far_origin_of_the_outcome_loosens_no_check(mediator, terms):
 
 
 def test_no_grid_is_used_for_a_covariate_that_is_too_steep(monkeypatch):
-    data = pair_data("logit", "logit", 2000)
-    data["y"] = (20 * data["c2"] + np.random.default_rng(1).logistic(size=2000) > 0) * 1
+    data = pair_data("logit", "logit", 4000)
+    data["y"] = (20 * data["c2"] + np.random.default_rng(1).logistic(size=4000) > 0) * 1
     chosen = recorded(monkeypatch, resampling, "for_many_draws")
     fit(data, "logit", "logit", inference=pymed.QuasiBayes(draws=100, seed=1))
     assert not isinstance(chosen[0], grid_formula.GridFormula)
