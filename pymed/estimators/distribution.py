@@ -1,6 +1,6 @@
 """The modelled distribution of a mediator or confounder, as values with probabilities."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +11,15 @@ from pymed.common.numeric import Array
 from pymed.estimators import variable
 from pymed.estimators.counterfactual import Predicted, Predictor, Setting
 from pymed.estimators.long_rule import Curves, LongRule
-from pymed.estimators.reduction import GRID_SIZES, shortened
+from pymed.estimators.reduction import ShortRule, shortened
 
 Weighted = Iterator[tuple[Any, list[Array]]]
 # Rising shifts (batch, 1) of a predictor, each with its probability.
 Latent = Sequence[tuple[Any, float]]
 _NONE: Latent = ((0.0, 1.0),)
-# With fewer rows a short rule saves nothing, and with more values it needs too much memory.
-_LEAST_ROWS, _MOST_VALUES = 60, 25_000_000
+_LEAST_ROWS = 60
+# The values that the search for a short rule may hold at once. It saves more where rows are many.
+_VALUES_FOR_EACH_ROW, _VALUES_ANYWAY, _MOST_VALUES = 5000, 2_000_000, 25_000_000
 
 
 class Line(NamedTuple):
@@ -120,9 +121,7 @@ class Numbers:
                 total = total + rule.density(moved, spread, nodes[which]) * factor
             return total
 
-        short = None
-        if use and _is_worth_shortening(use, predictors[0], values):
-            short = shortened(predictors, probabilities, use.curves(values))
+        short = use and _short_rule(use, predictors, probabilities, values)
         if short is not None:
             by_node = (short.weights(eta, gather).swapaxes(0, 1) for eta in predictors)
             for value, *shares in zip(values[short.nodes].tolist(), *by_node, strict=True):
@@ -133,11 +132,16 @@ class Numbers:
             yield value, [gather(own[:, None])[:, 0] for own in shares] if gather else shares
 
 
-def _is_worth_shortening(use: Use, eta: Array, values: Array) -> bool:
-    if max(eta.shape[1], use.rows) < _LEAST_ROWS:
-        return False
-    for_each_node = max(use.curves(values[:1]).size, len(eta) * GRID_SIZES[-1])
-    return for_each_node * len(values) <= _MOST_VALUES
+def _short_rule(
+    use: Use, etas: list[Array], probabilities: Callable[[Array], Array], values: Array
+) -> ShortRule | None:
+    batch, rows = len(etas[0]), max(etas[0].shape[1], use.rows)
+    if rows < _LEAST_ROWS:
+        return None
+    for_each_node = np.clip(_VALUES_FOR_EACH_ROW * rows, _VALUES_ANYWAY, _MOST_VALUES) / len(values)
+    if use.curves(values[:1]).size > for_each_node:
+        return None
+    return shortened(etas, probabilities, use.curves(values), for_each_node / batch)
 
 
 def distribution_of(name: str, predictor: Predictor) -> Levels | Numbers:

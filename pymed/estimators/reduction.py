@@ -19,7 +19,7 @@ from pymed.common.numeric import COMPLEX_STEP, Array
 # Over the probes, each at its worst predictor. An average over the rows errs far less.
 _MEAN_ERROR, _MOST_ERROR = 2e-11, 1e-9
 _NEGLIGIBLE_PIVOTS = (1e-12, 1e-13, 1e-14, 1e-15)
-GRID_SIZES = (18, 28, 44, 72, 110)
+_GRID_SIZES = (18, 28, 44, 72, 110)
 # The probes are mixed into this many curves, which must be well above the number of nodes kept.
 _MIXTURES = 120
 _MOST_NODES = 100
@@ -39,16 +39,17 @@ class ShortRule(NamedTuple):
 
 
 def shortened(
-    etas: list[Array], probabilities: Callable[[Array], Array], curves: Array
+    etas: list[Array], probabilities: Callable[[Array], Array], curves: Array, most_points: float
 ) -> ShortRule | None:
     """A rule for the mediator's predictors (batch, row), or None if there is no short one.
 
     `probabilities` gives the long rule's weights (batch, point, node) at predictors (batch, point).
-    `curves` is the outcome at its nodes: (batch, probe, curve, node).
+    `curves` is the outcome at its nodes: (batch, probe, curve, node). The grid of predictors has
+    at most `most_points`.
     """
     span = Span.of(etas)
     by_curve = curves.reshape(len(curves), -1, curves.shape[-1]).swapaxes(1, 2)
-    for size in GRID_SIZES:
+    for size in (size for size in _GRID_SIZES if size <= most_points):
         long_weights = probabilities(span.points(size))
         integrals = long_weights @ by_curve
         if not np.isfinite(integrals).all():

@@ -23,8 +23,9 @@ _MOST_DEGREE, _ROUGH_DEGREE = 14, 4
 # The share of a bootstrap's replicates that the polynomials are made to cover.
 _COVERED = 0.9995
 _ROUNDING = 1e-7
-# For the polynomials' error, and for what the last step leaves.
-_ERROR = CONVERGED / 4
+# In the predictor of any row, at the edge of what is covered.
+_SERIES_ERROR, _ROUNDING_ERROR = 2e-10, 1e-9
+_JUDGED_ROWS = 8
 _MOST_STEPS = 5
 # An information of the rough degree is at least this wrong.
 _LEAST_RATE = 1e-4
@@ -37,6 +38,16 @@ def _to_powers(degree: int) -> Array:
     for own in range(degree + 1):
         matrix[: own + 1, own] = chebyshev.cheb2poly(np.eye(own + 1)[own])
     return matrix
+
+
+def _degree_needed(series: Array, pulls: Array) -> int | None:
+    """`pulls` (judged row, row) is how far each row's score moves the judged rows' predictors."""
+    sizes = np.abs(series)
+    tails = np.cumsum((pulls @ sizes.T)[:, ::-1], axis=1)[:, ::-1].max(axis=0)
+    enough = np.flatnonzero(tails[_ROUGH_DEGREE + 1 : _MOST_DEGREE + 2] < _SERIES_ERROR)
+    # The rows' rounding errors are independent, and in proportion to the curved parts.
+    rounding = _ROUNDING * np.linalg.norm(pulls * sizes[2:].sum(axis=0), axis=1).max()
+    return int(_ROUGH_DEGREE + enough[0]) if len(enough) and rounding < _ROUNDING_ERROR else None
 
 
 def _horner(coefficients: Array, moves: Array, factor: Array) -> Array:
@@ -100,13 +111,12 @@ class Expansion(NamedTuple):
         points = chebyshev.chebpts1(_POINTS)
         (scores,), _ = family.derivatives([eta + reach * points[:, None]], y, None)
         series = to_coefficients(_POINTS).T @ scores
-        errors = np.cumsum((np.abs(series) @ weights)[::-1])[::-1] / abs(information.sum())
-        enough = np.flatnonzero(errors[_ROUGH_DEGREE + 1 : _MOST_DEGREE + 2] < _ERROR)
-        # The rows' rounding errors are independent, and in proportion to the curved parts.
-        rounding = _ROUNDING * errors[2] / np.sqrt(likelihood.rows)
-        if not len(enough) or rounding > CONVERGED:
+        # A few rows, such as a rare group's, can decide a coefficient. So the errors are judged in
+        # the predictors of the rows that move most.
+        loosest = np.argsort(reach)[-_JUDGED_ROWS:]
+        degree = _degree_needed(series, np.abs(matrix[:, loosest].T @ inverse @ matrix) * weights)
+        if degree is None:
             return None
-        degree = _ROUGH_DEGREE + enough[0]
         powers = _to_powers(degree) @ series[: degree + 1]
         slopes = -np.arange(1, degree + 1)[:, None] * powers[1:] / reach
         products, place = likelihood.outer_products(0, 0)
@@ -164,7 +174,7 @@ class Expansion(NamedTuple):
             step = _times(inverse[active], straight + _in_tiles(self._exact_sums, steps, weights))
             steps = steps + step
             is_covered = self._is_covered(steps)
-            done = is_covered & (np.abs(step).max(axis=1) * rates[active] < _ERROR)
+            done = is_covered & (np.abs(step).max(axis=1) * rates[active] < CONVERGED / 4)
             fitted[active[done]] = self.estimate + steps[done]
             going = is_covered & ~done
             if not going.any():

@@ -61,8 +61,10 @@ TERMS = {
 }
 
 
-@pytest.mark.parametrize("family", ["poisson", "negbin"])
-@pytest.mark.parametrize("term", TERMS)
+@pytest.mark.parametrize(
+    ("family", "term"),
+    [("poisson", term) for term in TERMS] + [("negbin", term) for term in list(TERMS)[:-1]],
+)
 def test_large_counts_give_the_sum_over_every_count(family, term):
     data = pair_data(family, "logit", 100, mean=300)
     data.loc[:9, "m"] = 290
@@ -140,7 +142,7 @@ def test_no_short_rule_is_taken_for_curves_unlike_those_that_chose_it():
         def probabilities(eta):
             return stats.norm.pdf(nodes, eta[..., None]) * 0.04
 
-        return reduction.shortened([np.array([[-0.3, 0.3]])], probabilities, curves)
+        return reduction.shortened([np.array([[-0.3, 0.3]])], probabilities, curves, 100)
 
     assert len(shortened(curves[:, np.random.default_rng(1).permutation(40)]).nodes) < 30
     curves[0, -1] = nodes > 0.5

@@ -41,6 +41,12 @@ def test_a_replicate_beyond_the_polynomials_is_fitted_another_way():
     np.testing.assert_allclose(model.refit(weights)[0], careful, 0, 3e-10)
 
 
+@np.errstate(all="ignore")
+def test_a_rare_group_is_not_left_to_single_precision():
+    assert outcome_model("poisson", 4000, "a * m + c2")._quick_refits._expansion is not None
+    assert outcome_model("poisson", 4000, "a * m + c2 + rare")._quick_refits._expansion is None
+
+
 @pytest.mark.parametrize("family", ["logit", "ordinal_logit", "multinomial", "gamma"])
 @np.errstate(all="ignore")
 def test_single_precision_leaves_no_trace_and_hides_no_failure(family):
