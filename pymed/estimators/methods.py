@@ -75,6 +75,10 @@ class Exact(Method):
         elif np.iscomplexobj(centre) or np.iscomplexobj(spread):
             return _stepped_sum(outcome, centre, spread, nodes, weights)
         elif is_safe and centre.min() > -_PAIRED_REACH:
+            if centre.ndim == spread.ndim == 3 and centre.shape[2] < centre.shape[1]:
+                # NumPy's passes are quickest along a long last axis, which a grid does not have.
+                centre, spread = (x.swapaxes(-1, -2).copy() for x in (centre, spread))
+                return _logistic_sum(centre, spread, nodes, weights).swapaxes(-1, -2)
             return _logistic_sum(centre, spread, nodes, weights)
         terms = (w * outcome.mean(centre + z * spread) for z, w in zip(nodes, weights, strict=True))
         return sum(terms, np.zeros(1))

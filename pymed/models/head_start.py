@@ -15,7 +15,7 @@ _DIFFERENCE_STEP = 1e-4
 _WORST_ESTIMATE = 500.0
 _MOST_ROUGH_STEPS = 3
 # After a Newton step this short, the exact steps need no further information.
-_NEAR = 1e-2
+_NEAR = 1e-3
 # A shorter step than this may be mostly rounding error, and says nothing of the rate.
 _LEAST_TRUSTED_STEP = 1e-4
 
