@@ -3,6 +3,7 @@
 See Trefethen (2013), Approximation Theory and Approximation Practice, chapters 4 and 8.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from pymed.common.numeric import Array, row_dots
+from pymed.common.numeric import Array
 
 Gather = Callable[[Array], Array]
 
@@ -57,6 +58,9 @@ class Span(NamedTuple):
         return terms.transpose(1, 0, 2)
 
 
+_UNIT = Span(np.zeros((1, 1)), np.ones((1, 1)))
+
+
 class RowGrid(NamedTuple):
     """A few points that stand for all the rows' `values` (batch, row) in a sum of a function."""
 
@@ -84,18 +88,18 @@ class RowGrid(NamedTuple):
     def masses(self, weights: Array) -> Array:
         """The points' weights, from those of the rows (batch or 1, row).
 
-        Half the polynomials give all the moments, since 2 T(j) T(k) = T(j + k) + T(j - k).
+        A few polynomials and a few of their multiples give all the moments by one matrix product,
+        since T(j k) = T(j) of T(k), and 2 T(j) T(k) = T(j + k) + T(j - k).
         """
-        twice = (self.values - self.span.centre) * (2 / self.span.half_width)
-        lower, upper, spare = np.ones_like(twice), 0.5 * twice, np.empty_like(twice)
-        moments = [row_dots(lower, weights), row_dots(upper, weights)]
-        while len(moments) < self.size:
-            np.multiply(twice, upper, out=spare)
-            lower, upper = upper, np.subtract(spare, lower, out=lower)
-            weighted = np.multiply(lower, weights, out=spare)
-            moments.append(2 * row_dots(weighted, lower) - moments[0])
-            moments.append(2 * row_dots(weighted, upper) - moments[1])
-        return np.column_stack(moments[: self.size]) @ to_coefficients(self.size).T
+        stride = math.isqrt(self.size - 1) + 1
+        low = self.span.polynomials(self.values, stride + 1)
+        high = _UNIT.polynomials(low[:, stride], stride, weights)
+        products = high @ low[:, :stride].swapaxes(1, 2)
+        for multiple in range(1, stride):
+            products[:, multiple, 1:] *= 2
+            products[:, multiple, 1:] -= products[:, multiple - 1, :0:-1]
+        moments = products.reshape(len(products), -1)[:, : self.size]
+        return moments @ to_coefficients(self.size).T
 
     def gatherer(self, weights: Array) -> Gather:
         """What does the same for these weights times each of some factors (batch, any, row)."""
