@@ -22,7 +22,7 @@ _MOST_DRAWS = 250
 # Each block has a fixed cost in Python, which shows in a short job. So few rows get larger blocks,
 # and with many rows the memory counts for more.
 _FEW_ROWS, _BLOCK_VALUES_OF_FEW = 8_000, 1_300_000
-_MOST_IN_BLOCK, _WORTH_SHARING = 300, 200_000
+_WORTH_SHARING = 200_000
 _LARGE_BLOCK_BYTES = 30 * 2**20
 
 
@@ -35,14 +35,13 @@ def block_sizes(count: int, rows: int, values_each: int) -> list[int]:
     """Fixed by the problem alone, so that a seed gives one result on any number of threads."""
     seeded = seeded_size(rows)
     values = _BLOCK_VALUES_OF_FEW if rows <= _FEW_ROWS else CACHE_VALUES
-    size = seeded * max(1, min(values // values_each, _MOST_IN_BLOCK) // seeded)
+    size = max(seeded, min(values // values_each, _MOST_DRAWS))
     if rows > _FEW_ROWS or count * values_each < _WORTH_SHARING:
+        size -= size % seeded
         return [min(size, count - start) for start in range(0, count, size)]
     # The blocks are few, so they are made alike and even in number, and two threads end together.
-    groups = math.ceil(count / seeded)
-    blocks = min(groups, 2 * math.ceil(count / size / 2))
-    ends = np.minimum(seeded * (groups * np.arange(blocks + 1) // blocks), count)
-    return np.diff(ends).tolist()
+    blocks = 2 * math.ceil(count / size / 2)
+    return np.diff(count * np.arange(blocks + 1) // blocks).tolist()
 
 
 @cache

@@ -28,10 +28,14 @@ def block_generator(seed: int | None, *block: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=block))
 
 
-def _generators(seed: int | None, draws: slice, rows: int) -> Sources:
+def _seeded(
+    draw: Callable[[Sources], Array], seed: int | None, draws: slice, count: int, rows: int
+) -> Array:
+    """Some of `count` draws. A generator makes all of its own, even if only part are wanted."""
     size = seeded_size(rows)
-    starts = range(draws.start, draws.stop, size)
-    return [(block_generator(seed, at // size), min(size, draws.stop - at)) for at in starts]
+    starts = range(draws.start - draws.start % size, draws.stop, size)
+    made = draw([(block_generator(seed, at // size), min(size, count - at)) for at in starts])
+    return made[draws.start - starts[0] : draws.stop - starts[0]]
 
 
 def fresh_integers(generator: np.random.Generator, size: int, count: int) -> Array:
@@ -96,14 +100,14 @@ def bootstrap(estimator: Estimator, options: Bootstrap, given: Array | None = No
     """`given` holds replicate weights for the rows used, in place of resampling."""
     sample = estimator.sample
 
-    def multipliers(seed: int | None, draws: slice) -> Array:
+    def multipliers(seed: int | None, draws: slice, count: int) -> Array:
         if given is not None:
             return given[draws]
-        counts = resample(sample, _generators(seed, draws, sample.rows))
+        counts = _seeded(partial(resample, sample), seed, draws, count, sample.rows)
         return sample.bootstrap_multipliers(counts)
 
     def examples(count: int) -> tuple[Array, Array]:
-        some = multipliers(0, slice(0, count))
+        some = multipliers(0, slice(0, count), count)
         return estimator.refit(some)[0], some
 
     count = options.draws if given is None else len(given)
@@ -113,7 +117,7 @@ def bootstrap(estimator: Estimator, options: Bootstrap, given: Array | None = No
         if draws.start == 0:
             # One thread looks for a grid while the others begin to fit.
             quicker()
-        return reweighted(estimator, multipliers(options.seed, draws), quicker)
+        return reweighted(estimator, multipliers(options.seed, draws, count), quicker)
 
     blocks = _run(estimator, work, count, options.workers, "Bootstrap")
     left_out = _jackknife(estimator, options.workers) if options.interval == "bca" else []
@@ -194,9 +198,11 @@ def quasi_bayes(estimator: Estimator, options: QuasiBayes, root: Array) -> Draws
 
     quick = for_many_draws(estimator, options.draws, examples, is_reweighted=False)
 
+    def normal(sources: Sources) -> Array:
+        return np.vstack([source.normal(size=(count, len(root))) for source, count in sources])
+
     def work(draws: slice) -> Block:
-        sources = _generators(options.seed, draws, estimator.sample.rows)
-        normals = np.vstack([source.normal(size=(count, len(root))) for source, count in sources])
+        normals = _seeded(normal, options.seed, draws, options.draws, estimator.sample.rows)
         return Block(quick.quantities(estimator.parameters + normals @ root), {})
 
     return as_draws(estimator, _run(quick, work, options.draws, options.workers, "Quasi-Bayes"))
