@@ -28,7 +28,7 @@ _SERIES_ERROR, _ROUNDING_ERROR = 2e-10, 1e-9
 _JUDGED_ROWS = 8
 _MOST_STEPS = 5
 # An information of the rough degree is at least this wrong.
-_LEAST_RATE = 1e-4
+_LEAST_RATE, _UNKNOWN_SHARE = 3e-5, 0.25
 
 
 @cache
@@ -167,7 +167,10 @@ class Expansion(NamedTuple):
         sums = _in_tiles(self._rough_sums, steps, weights)
         inverse = inverse_if_sound(information + sums[:, size:][:, place])
         step = _times(inverse, score - _times(information, steps) + sums[:, :size])
-        steps, rates = steps + step, np.maximum(np.abs(step).max(axis=1), _LEAST_RATE)
+        # That step moves the information too. Most of that is known, and the rest slows the steps.
+        inverse -= inverse @ (step @ self.bends).reshape(inverse.shape) @ inverse
+        rates = np.maximum(_UNKNOWN_SHARE * np.abs(step).max(axis=1), _LEAST_RATE)
+        steps = steps + step
         for _ in range(_MOST_STEPS):
             steps = steps.astype(np.float32)
             straight = score[active] - _times(information[active], steps)
