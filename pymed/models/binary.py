@@ -20,25 +20,21 @@ class Binary(Family):
         eta = indices[0]
         if self.link is LOGIT:
             return y * eta - np.maximum(eta, 0) - np.log1p(np.exp(-np.abs(eta)))
-        event, other = self._both(eta)
+        event, other = (np.maximum(share, _TINY) for share in self.link.both(eta))
         return y * np.log(event) + (1 - y) * np.log(other)
-
-    def _both(self, eta: Array) -> tuple[Array, Array]:
-        event, other = self.link.both(eta)
-        return np.maximum(event, _TINY), np.maximum(other, _TINY)
 
     def derivatives(self, indices: list[Array], y: Array, curvature: Curvature) -> Derivatives:
         eta = indices[0]
         if self.link is LOGIT:
             event = LOGIT.value(eta)
             return [y - event], {(0, 0): event * (1 - event)} if curvature else {}
-        event, other = self._both(eta)
-        slope = self.link.slope(eta)
+        event, other = self.link.both(eta)
+        slope, bend = self.link.slope_and_bend(eta, other)
+        event, other = np.maximum(event, _TINY), np.maximum(other, _TINY)
         up, down = slope / event, slope / other
         score = [y * up - (1 - y) * down]
         if curvature != "observed":
             return score, {(0, 0): up * down} if curvature else {}
-        bend = self.link.bend(eta)
         return score, {(0, 0): y * (up**2 - bend / event) + (1 - y) * (down**2 + bend / other)}
 
     def probabilities(self, eta: Array) -> list[Array]:

@@ -33,6 +33,9 @@ class Link:
 
     def both(self, eta: Array) -> tuple[Array, Array]:
         """The value and the complement, each to its full precision."""
+        if self.name == "cloglog":
+            log_complement = -np.exp(eta)
+            return -np.expm1(log_complement), np.exp(log_complement)
         if self.name not in _SYMMETRIC:
             return self.value(eta), self.complement(eta)
         # One slow function call gives the smaller, and the larger loses nothing by subtraction.
@@ -40,6 +43,15 @@ class Link:
         gap = 1 - 2 * smaller
         above = gap * (eta > 0)
         return smaller + above, smaller + (gap - above)
+
+    def slope_and_bend(self, eta: Array, complement: Array) -> tuple[Array, Array]:
+        """Both derivatives, from as few exponentials as the link allows."""
+        if self.name == "cloglog":
+            hazard = np.exp(np.minimum(eta, 700))
+            slope = hazard * complement
+            return slope, slope * (1 - hazard)
+        slope = self.slope(eta)
+        return slope, -eta * slope if self.name == "probit" else self.bend(eta)
 
     def __reduce__(self) -> tuple[Callable[[str], "Link"], tuple[str]]:
         return link_named, (self.name,)

@@ -176,9 +176,10 @@ def _expected_information(stretch: Stretch, eta: Array, observed: Array) -> tupl
     if link is LOGIT:
         return observed, observed * (1 - 2 * link.value(eta))
     event, other = link.both(eta)
-    slope, variance = link.slope(eta), np.maximum(event * other, 1e-300)
+    slope, bend = link.slope_and_bend(eta, other)
+    variance = np.maximum(event * other, 1e-300)
     expected = stretch.trials * slope**2 / variance
-    by_variance = 2 * stretch.trials * link.bend(eta) - expected * (other - event)
+    by_variance = 2 * stretch.trials * bend - expected * (other - event)
     return expected, slope * by_variance / variance
 
 

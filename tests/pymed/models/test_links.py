@@ -36,3 +36,13 @@ def test_the_normal_rule_is_right_to_ten_decimals(name, steepness):
 def test_a_gentle_logistic_curve_needs_few_nodes():
     nodes, _ = normal_rule(link_named("logit"), 0.1)
     assert len(nodes) <= 10
+
+
+@pytest.mark.parametrize("name", ["logit", "probit", "cloglog", "cauchit"])
+@np.errstate(all="ignore")
+def test_the_functions_that_share_their_work_give_the_same(name):
+    link, eta = link_named(name), np.array([-800, -30, -2, 0, 0.3, 3, 30, 800])
+    event, other = link.both(eta)
+    together = [event, other, *link.slope_and_bend(eta, other)]
+    apart = [function(eta) for function in (link.value, link.complement, link.slope, link.bend)]
+    np.testing.assert_allclose(together, apart, rtol=1e-13)
