@@ -65,6 +65,11 @@ class SurvivalIntegrator(Integrator):
 
 
 class Mixtures(Integration, SurvivalIntegrator):
+    @property
+    def values_per_row(self) -> int:
+        """A normal mediator is added on the grid of the curves, and takes no arrays of the rows."""
+        return 1 if self.closed_form and self.confounder is None else super().values_per_row
+
     def parts(self, state: State, risks: Risks) -> Iterator[Part]:
         if self.confounder is None:
             yield from self._parts_given(state, risks, ())
