@@ -58,9 +58,14 @@ def _deviance(family: GlmFamily, y: Array, mean: Array, weights: Array, is_binar
     return factor * np.where(weights > 0, weights * terms, 0.0).sum(axis=1)
 
 
+def first_risks(y: Array, prior: Array) -> Array:
+    """Where R starts a binomial fit."""
+    return (prior * y + 0.5) / (prior + 1)
+
+
 def _first_means(family: GlmFamily, y: Array, prior: Array) -> Array:
     if family.variance == "mu(1-mu)":
-        return (prior * y + 0.5) / (prior + 1)
+        return first_risks(y, prior)
     return y + 0.1 * (family.variance == "mu")
 
 

@@ -12,7 +12,7 @@ from pymed.common.numeric import Array, solve_each
 from pymed.models.likelihood import Likelihood
 from pymed.models.newton import flat_directions, inverse_if_sound
 from pymed.models.registry import FAMILIES
-from pymed.rcompat.fits.irls import Control
+from pymed.rcompat.fits.irls import Control, first_risks
 
 # A fit that takes more steps may be running away, which `irls` follows as R does.
 _MOST_STEPS = 8
@@ -34,7 +34,7 @@ def quick_logits(
     at_estimate = likelihood.family.log_likelihood(likelihood.evaluate_indices(estimate[None]), y)
     deviances = -2 * weights @ at_estimate[0]
 
-    mean = (prior * y + 0.5) / (prior + 1)
+    mean = first_risks(y, prior)
     eta = np.log(mean / (1 - mean)) - (0.0 if index.offset is None else index.offset)
     slope = mean * (1 - mean)
     information = likelihood.cross_products(0, 0, slice(None), weights, slope[None])
