@@ -67,7 +67,7 @@ class Levels:
             shares = [family.probabilities(predicted.eta(setting)) for setting in settings]
         return self._by_level(shares)
 
-    def weighted_at(self, etas: list[Array], dispersion: Array, use: Use | None = None) -> Weighted:
+    def weighted_at(self, etas: list[Array], dispersion: Array) -> Weighted:
         """The same under each of some linear predictors."""
         return self._by_level([self.predictor.model.family.probabilities(eta) for eta in etas])
 

@@ -121,11 +121,8 @@ class MultilevelIntegration:
             is_simple = self._is_normal and not (link == "log" and self._has_random_slope)
         self.closed_form = is_simple and self._is_affine and isinstance(mediator, Numbers)
         if self.closed_form and isinstance(mediator, Numbers):
-            # Two typical values, from which the outcome's slope follows without cancellation.
-            values = model.response.values
-            self._anchor, self._step = float(values.mean()), float(values.std())
-            ends = (self._anchor, self._anchor + self._step)
-            self._ends = [((mediator.name, float(mediator.own_value(t))),) for t in ends]
+            self._anchor, self._step, *ends = mediator.line
+            self._ends = [((mediator.name, value),) for value in ends]
 
     def prepare(self, whole: Side, outcome: Side, mediator: Side) -> None:
         """Choose a numeric mediator's nodes, from its side in all rows and both sides in probes."""
